@@ -1,0 +1,4 @@
+"""From MNE's objects to clean array segments, and back.
+
+Only this layer knows about ``first_samp``, ``meas_date``, BAD spans and joins.
+"""

@@ -1,0 +1,61 @@
+"""Choose the channels of a fit, matched by name across runs."""
+
+from typing import Any
+
+from ..core.journal import listing, note, warn
+from .space import Sensors, pick_names
+
+
+def select_channels(infos: list[Any], picks: Any, spare: list[str]) -> Sensors:
+    """Resolve ``picks``, by default the good data channels other than ``spare``."""
+    info = infos[0].copy()
+    bads = {name for each in infos for name in each["bads"]}
+    info["bads"] = [name for name in info["ch_names"] if name in bads]
+    if picks is None:
+        names = _data_channels(info, spare)
+        others = {name for each in infos[1:] for name in _data_channels(each, spare)}
+        require_channels(infos, sorted(others - bads))
+    else:
+        names = pick_names(info, picks)
+    require_channels(infos, names)
+    if left_out := [name for name in info["bads"] if name not in names]:
+        note("Bad channels", f"left out {listing(left_out)}")
+    return Sensors(info).subset(names)
+
+
+def match_channels(infos: list[Any], wanted: Sensors) -> Sensors:
+    """Find a fit's channels in other data."""
+    require_channels(infos, wanted.names)
+    bads = {name for info in infos for name in info["bads"]}
+    if spoiled := [n for n in wanted.names if n in bads - set(wanted.info["bads"])]:
+        warn(
+            f"The fit uses {listing(spoiled)}, which these data mark as bad. "
+            "Interpolate them, or fit without them."
+        )
+    return Sensors(infos[0]).subset(wanted.names)
+
+
+def require_channels(infos: list[Any], names: list[str]) -> None:
+    """Check that every run has all of ``names``."""
+    for run, info in enumerate(infos, 1):
+        if missing := [name for name in names if name not in info["ch_names"]]:
+            where = f"Run {run} lacks" if len(infos) > 1 else "The data lack"
+            raise ValueError(
+                f"{where} the channel(s) {listing(missing)}. Channels are matched by "
+                "name: rename them, or fit with picks that all the data share."
+            )
+
+
+def _data_channels(info: Any, spare: list[str]) -> list[str]:
+    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    try:
+        names = pick_names(info, "data")
+    except ValueError:
+        names = []
+    names = [name for name in names if types[name] != "ref_meg" and name not in spare]
+    if not names:
+        raise ValueError(
+            f"There is no good data channel (types {listing(sorted(set(types.values())))}"
+            f", bads {listing(info['bads'])}). Name the channels to use with picks."
+        )
+    return names

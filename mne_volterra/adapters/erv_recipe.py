@@ -1,0 +1,235 @@
+"""How an ERV fit reads its events, amplitudes and covariates from any data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import window_lags
+from ..core.event_design import from_position
+from ..core.journal import listing
+from ..core.signals import Rows, Span, subtract
+from ..core.types import Array
+from ..estimators.erv.terms import check_windows, list_covariates
+from ..estimators.erv.trials import EventTable, Occurrences, Trials
+from .events import (
+    Found,
+    find_events,
+    locate_events,
+    run_markers,
+    unknown_stretches,
+    warn_about_epochs,
+)
+from .markers import Clock, column_values, per_run
+from .optional import is_data_frame
+from .recipe import Prepared, Recipe
+from .recording import open_recording
+
+# The column under which amplitudes passed as arrays are kept.
+_AMPLITUDE = "(amplitude)"
+
+
+@dataclass
+class EventRecipe(Recipe):
+    """The names under which an ERV model finds its inputs.
+
+    Attributes
+    ----------
+    windows : dict of str to (float, float)
+        Each event's window.
+    trial_start : str
+        The event that begins a trial.
+    event_id : dict | None
+        Names for event codes.
+    covariates : dict of str to list of str
+        Each event's covariate columns.
+    amplitudes : dict of str to str
+        Each event's amplitude column.
+    given : dict of str to dict of str to array
+        Columns that were passed as values rather than by name.
+    positions : dict of str to array
+        The events those values belong to, so that they are reused for no others.
+    """
+
+    windows: dict[str, Any]
+    trial_start: str
+    event_id: Any
+    covariates: dict[str, list[str]]
+    amplitudes: dict[str, str]
+    given: dict[str, dict[str, Array]]
+    positions: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def create(
+        cls,
+        selection: Any,
+        windows: Any,
+        trial_start: str | None,
+        event_id: Any,
+        covariates: Any,
+        amplitudes: Any,
+    ) -> "EventRecipe":
+        """Sort ``fit_erv``'s arguments into column names and given values."""
+        check_windows(windows)
+        events = list(windows)
+        start = events[0] if trial_start is None else trial_start
+        for name, window in windows.items():
+            window_lags(f"The window of {name!r}", window, 1.0)
+        recipe = cls(selection, dict(windows), start, event_id, {}, {}, {})
+        for event, name in list_covariates(events, covariates):
+            if not isinstance(name, str):
+                raise TypeError(
+                    f"The covariates of {event!r} need names: give column names, a dict "
+                    "from name to values, or a DataFrame."
+                )
+            recipe.covariates.setdefault(event, []).append(name)
+            if isinstance(covariates[event], Mapping) or is_data_frame(
+                covariates[event]
+            ):
+                recipe._give(event, name, covariates[event][name])
+        for event, values in _amplitudes_by_event(amplitudes, events).items():
+            recipe.amplitudes[event] = values if isinstance(values, str) else _AMPLITUDE
+            if not isinstance(values, str):
+                recipe._give(event, _AMPLITUDE, values)
+        return recipe
+
+    @property
+    def names(self) -> list[str]:
+        """The events to look up."""
+        return list(dict.fromkeys([*self.windows, self.trial_start]))
+
+    def prepare(self, inst: Any, inputs: Any) -> Prepared:
+        recording = open_recording(inst, self.selection, inputs)
+        fitting = self.selection.space is None
+        found = find_events(recording, self.names, inputs, self.event_id, fitting)
+        if recording.epochs is not None:
+            warn_about_epochs(recording, {name: found[name] for name in self.windows})
+        table = self.table(
+            found, None if recording.epochs is None else len(recording.epochs)
+        )
+        ends = {
+            n: round(float(np.max(w)) * recording.sfreq) + 1
+            for n, w in self.windows.items()
+        }
+        recording.rows = subtract(recording.rows, unknown_stretches(found, ends))
+        return Prepared(recording, recording.dataset(table))
+
+    def without_data(self, events: Any, sfreq: float) -> tuple[EventTable, Rows, int]:
+        """Read events alone, with rows that hold every window, and the longest run."""
+        clock, runs = Clock(sfreq, 0, np.inf), per_run(events, None, "events")
+        markers = [run_markers(clock, self.names, run, self.event_id) for run in runs]
+        found = locate_events(
+            markers, [{k: 0} for k in range(len(runs))], self.names, sfreq, True
+        )
+        reach = (
+            round(max(np.abs(np.ravel(w)).max() for w in self.windows.values()) * sfreq)
+            + 1
+        )
+        rows = tuple(
+            Span(
+                k,
+                int(m.samples.min(initial=0)) - reach,
+                int(m.samples.max(initial=0)) + reach,
+            )
+            for k, m in enumerate(markers)
+        )
+        return (
+            self.table(found, None),
+            rows,
+            max(span.size for span in rows) - 2 * reach,
+        )
+
+    def table(self, found: dict[str, Found], n_epochs: int | None) -> EventTable:
+        """Attach amplitudes and covariates to the events, and put them in order."""
+        order, table = {}, EventTable({}, n_epochs is not None)
+        for name, each in found.items():
+            which = np.argsort(each.positions, kind="stable")
+            if each.false_onsets is not None:
+                which = which[~each.false_onsets[which]]
+            strays = None if each.strays is None else each.strays[which]
+            order[name] = which
+            table.events[name] = Occurrences(
+                each.positions[which], np.ones(len(which)), {}, strays
+            )
+        trials = Trials(table, self.trial_start)
+        for name in self.windows:
+            event = table.events[name]
+            numbers, n_trials = trials.numbers[name], len(trials.anchors)
+            if n_epochs is not None:
+                numbers, n_trials = from_position(event.positions)[0], n_epochs
+            where = (found[name], order[name], numbers, n_trials)
+            for column in self.covariates.get(name, []):
+                event.covariates[column] = self._column(name, column, *where)
+            if name in self.amplitudes:
+                values = self._column(name, self.amplitudes[name], *where)
+                event.amplitudes = _checked_amplitudes(name, values)
+        return table
+
+    def _give(self, event: str, column: str, values: Any) -> None:
+        self.given.setdefault(event, {})[column] = column_values(values)
+
+    def _column(
+        self,
+        name: str,
+        column: str,
+        found: Found,
+        order: Array,
+        trials: Array,
+        n_trials: int,
+    ) -> Array:
+        """Get one value per occurrence from the given values or the events' columns."""
+        values = self.given.get(name, {}).get(column)
+        if values is not None and self.selection.space is None:
+            self.positions[name] = found.positions
+        if values is None or not np.array_equal(self.positions[name], found.positions):
+            if len(order) == 0:
+                return np.empty(0)
+            if column in found.columns:
+                return found.columns[column][order]
+            cause = (
+                ""
+                if values is None
+                else " The values given when fitting were for other events."
+            )
+            raise ValueError(
+                f"The event {name!r} has no column {column!r}; it has "
+                f"{listing(sorted(found.columns))}.{cause} Give it as a column of the "
+                "event table or of the Epochs' metadata."
+            )
+        if values.shape == found.positions.shape and found.strays is None:
+            return values[order]
+        if values.shape == (n_trials,):
+            return np.append(values, np.nan)[trials]
+        raise ValueError(
+            f"{column!r} of {name!r} has shape {values.shape}, but needs one value for "
+            f"each of its {len(found.positions)} occurrences or of the {n_trials} trials."
+        )
+
+
+def _amplitudes_by_event(amplitudes: Any, events: list[str]) -> dict[str, Any]:
+    if amplitudes is None or (isinstance(amplitudes, str) and amplitudes == "fit"):
+        return {}
+    if is_data_frame(amplitudes):
+        amplitudes = {
+            str(c).removesuffix("_amplitude"): amplitudes[c] for c in amplitudes
+        }
+    elif not isinstance(amplitudes, Mapping) and np.shape(amplitudes)[1:] == (
+        len(events),
+    ):
+        amplitudes = dict(zip(events, np.transpose(amplitudes), strict=True))
+    if not isinstance(amplitudes, Mapping) or not set(amplitudes) <= set(events):
+        raise ValueError(
+            f"amplitudes must be 'fit', an array of shape (n_trials, {len(events)}), or a "
+            f"dict or DataFrame whose keys are among the events {listing(events)}."
+        )
+    return dict(amplitudes)
+
+
+def _checked_amplitudes(name: str, values: Array) -> Array:
+    if values.dtype.kind != "f" or not np.isfinite(values).all():
+        raise ValueError(
+            f"The amplitudes of {name!r} must be a finite number for every occurrence. "
+            "Use 1 where one is unknown."
+        )
+    return values

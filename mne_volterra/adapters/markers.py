@@ -1,0 +1,274 @@
+"""Annotations, event arrays and tables, on the clock of the data they describe."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..core.bases import category_labels
+from ..core.journal import count, listing, warn
+from ..core.types import Array
+from .optional import is_data_frame
+from .reporting import quiet
+from .tables import read_event_table, with_responses
+
+# With more than this share of events past the end, the clocks cannot agree.
+_TOO_MANY_OUTSIDE = 0.25
+
+
+@dataclass
+class Markers:
+    """Named moments in one recording, counted from its first sample.
+
+    Attributes
+    ----------
+    names : array of str
+        The descriptions.
+    onsets, durations : array
+        In seconds. A duration is NaN if unknown.
+    samples : array of int
+        The sample nearest to each onset.
+    columns : dict of str to array
+        Whatever else is known about each marker.
+    cropped : bool
+        Whether MNE has moved onsets that lay before a cut up to it.
+    """
+
+    names: Array
+    onsets: Array
+    durations: Array
+    samples: Array
+    columns: dict[str, Array] = field(default_factory=dict)
+    cropped: bool = False
+
+    def matching(self, *tags: str) -> Array:
+        """Find the markers that any of ``tags`` selects."""
+        wanted = [
+            n for n in set(self.names.tolist()) if any(matches(t, n) for t in tags)
+        ]
+        return np.flatnonzero(np.isin(self.names, wanted))
+
+
+def matches(tag: str, name: str) -> bool:
+    """Match as ``epochs[tag]`` does: every /-separated part of the tag is in the name."""
+    return set(tag.split("/")) <= set(name.split("/"))
+
+
+def is_bad(description: str) -> bool:
+    """Recognise a span that MNE rejects."""
+    return description.lower().startswith("bad")
+
+
+def is_join(description: str) -> bool:
+    """Recognise a break in time, as MNE, EEGLAB and BrainVision mark it."""
+    text = description.lower()
+    return text.startswith(("edge", "new segment")) or text in (
+        "bad boundary",
+        "boundary",
+    )
+
+
+def is_table(value: Any) -> bool:
+    """Recognise a DataFrame or the path of a table."""
+    if isinstance(value, str):
+        return value.lower().endswith((".tsv", ".csv", ".txt"))
+    return isinstance(value, PathLike) or is_data_frame(value)
+
+
+@dataclass
+class Clock:
+    """How one recording counts time. ``raw`` is None where there is no Raw."""
+
+    sfreq: float
+    first_samp: int
+    n_times: float
+    raw: Any = None
+
+    def own_markers(self) -> Markers:
+        """Get the recording's annotations."""
+        if self.raw is None or len(self.raw.annotations) == 0:
+            return self._markers([], np.empty(0), np.empty(0))
+        annotations = self.raw.annotations
+        markers = self._markers(
+            annotations.description,
+            self.raw.get_annotation_spans()[0],
+            annotations.duration,
+        )
+        with quiet():  # MNE's own rounding, so that events agree with its Epochs
+            events, _ = mne.events_from_annotations(self.raw, lambda _: 1, regexp=None)
+        markers.samples = events[:, 0] - self.first_samp
+        markers.columns, markers.cropped = _extras(annotations), True
+        return markers
+
+    def markers(
+        self, source: Any, event_id: Any = None, responses: bool = False
+    ) -> Markers:
+        """Read Annotations, a table, or an MNE events array."""
+        if isinstance(source, mne.Annotations):
+            return self._from_annotations(source)
+        if is_table(source) or isinstance(source, str):
+            table = read_event_table(source)
+            table = with_responses(table) if responses else table
+            markers = self._markers(
+                table["trial_type"],
+                table["onset"].to_numpy(),
+                table["duration"].to_numpy(),
+            )
+            markers.columns = {str(name): column_values(table[name]) for name in table}
+            return markers
+        return self._from_array(source, event_id)
+
+    def stim_markers(self, event_id: Any) -> Markers | None:
+        """Read the stim channel, if there is one."""
+        if self.raw is None or "stim" not in self.raw.get_channel_types():
+            return None
+        with quiet():
+            return self._from_array(
+                mne.find_events(self.raw, shortest_event=1), event_id
+            )
+
+    def check_inside(self, samples: Array, noun: str) -> None:
+        """Object to markers that lie beyond the recording."""
+        late, early = np.sum(samples >= self.n_times), np.sum(samples < 0)
+        if late > max(_TOO_MANY_OUTSIDE * len(samples), 1):
+            raise ValueError(
+                f"{late} of {count(len(samples), noun)} lie past the end of the data "
+                f"(the last at {samples.max() / self.sfreq:g} s of "
+                f"{self.n_times / self.sfreq:g} s). They may be counted at another "
+                f"sampling rate than the data's {self.sfreq:g} Hz (pass events= to "
+                "raw.resample), or in milliseconds. If the data were cropped, leave "
+                "out those beyond the cut."
+            )
+        if late + early > max(_TOO_MANY_OUTSIDE * len(samples), 1):
+            warn(
+                f"{late + early} of {count(len(samples), noun)} lie outside the data. "
+                f"Event samples must include first_samp ({self.first_samp}); onsets in "
+                "tables and arrays of blocks count from the first sample."
+            )
+
+    def _markers(self, names: Any, onsets: Array, durations: Array) -> Markers:
+        samples = np.round(onsets * self.sfreq).astype(np.int64)
+        return Markers(np.array(list(names), dtype=str), onsets, durations, samples)
+
+    def _from_annotations(self, annotations: Any) -> Markers:
+        if self.raw is not None and (which := self._attached(annotations)) is not None:
+            own = self.own_markers()
+            onsets, samples = own.onsets[which], own.samples[which]
+            names, columns = own.names[which], _extras(annotations)
+            return Markers(names, onsets, annotations.duration, samples, columns, True)
+        onsets = annotations.onset
+        if self.raw is not None and annotations.orig_time is not None:
+            if (start := self.raw.info["meas_date"]) is None:
+                raise ValueError(
+                    "The annotations have an orig_time but the data have no meas_date, "
+                    "so they cannot be aligned. Make them with orig_time=None."
+                )
+            onsets = onsets + (annotations.orig_time - start).total_seconds()
+        if self.raw is None or annotations.orig_time is not None:
+            onsets = onsets - self.first_samp / self.sfreq
+        markers = self._markers(annotations.description, onsets, annotations.duration)
+        markers.columns = _extras(annotations)
+        return markers
+
+    def _attached(self, annotations: Any) -> Array | None:
+        """Find annotations among the recording's own, whose onsets hold first_time."""
+        own = self.raw.annotations
+        index = {
+            key: k for k, key in enumerate(zip(own.onset, own.description, strict=True))
+        }
+        keys = list(zip(annotations.onset, annotations.description, strict=True))
+        if annotations.orig_time != own.orig_time or not all(
+            key in index for key in keys
+        ):
+            return None
+        return np.array([index[key] for key in keys], dtype=int)
+
+    def _from_array(self, source: Any, event_id: Any) -> Markers:
+        events = np.asarray(source)
+        numeric = (
+            events.ndim == 2 and events.shape[1] == 3 and events.dtype.kind in "iuf"
+        )
+        if not numeric or (events != np.round(events)).any():
+            raise TypeError(
+                "events must be an integer array of shape (n_events, 3), Annotations, a "
+                f"DataFrame or the path of a table; got {type(source).__name__} of shape "
+                f"{events.shape} and type {events.dtype}."
+            )
+        events = events.astype(np.int64)
+        if event_id is None:
+            event_id = {str(code): code for code in np.unique(events[:, 2])}
+        if not isinstance(event_id, Mapping):
+            raise TypeError(
+                f"event_id must be a dict from name to code; got {event_id!r}."
+            )
+        named = sorted(
+            (row, str(name))
+            for name, codes in event_id.items()
+            for row in np.flatnonzero(np.isin(events[:, 2], codes))
+        )
+        samples = events[[row for row, _ in named], 0] - self.first_samp
+        names = np.array([name for _, name in named], dtype=str)
+        return Markers(
+            names, samples / self.sfreq, np.full(len(names), np.nan), samples
+        )
+
+
+def column_values(column: Any) -> Array:
+    """Get a column as floats, or as text with None where it is missing."""
+    categorical = str(getattr(column, "dtype", "")) == "category"
+    if hasattr(column, "isna"):
+        column = np.where(column.isna(), None, column.to_numpy(dtype=object))
+    values = np.asarray(column, dtype=object)
+    if not categorical and not any(
+        isinstance(v, str | bool | np.bool_) for v in values.flat
+    ):
+        try:
+            return values.astype(float)
+        except (TypeError, ValueError):
+            pass
+    missing = np.array([v is None or v != v for v in values.flat], bool).reshape(
+        values.shape
+    )
+    values = values.copy()
+    values[missing] = None
+    values[~missing] = category_labels(values[~missing])
+    return values
+
+
+def _extras(annotations: Any) -> dict[str, Array]:
+    keys = {key for extra in annotations.extras for key in extra}
+    columns = {k: column_values([e.get(k) for e in annotations.extras]) for k in keys}
+    return {"duration": np.array(annotations.duration), **columns}
+
+
+def not_found(tag: str, found: list[Markers], noun: str = "event") -> ValueError:
+    """Make the error for a name that selects nothing."""
+    names = sorted({name for markers in found for name in markers.names.tolist()})
+    return ValueError(
+        f"No {noun} is called {tag!r}. The names found are: {listing(names, 40)}. Use "
+        f"one of them, or pass the {noun}s yourself."
+    )
+
+
+def per_run(value: Any, n_runs: int | None, what: str) -> list[Any]:
+    """Give each run its own entry of ``value``; None accepts any number of runs."""
+    if value is None:
+        return [None] * (n_runs or 1)
+    is_sequence = isinstance(value, list | tuple) and len(value) > 0
+    if is_sequence and (
+        isinstance(value[0], mne.Annotations)
+        or is_table(value[0])
+        or np.ndim(value[0]) == 2
+    ):
+        values = list(value)
+    else:
+        values = list(value) if getattr(value, "ndim", 0) == 3 else [value]
+    if n_runs not in (None, len(values)):
+        raise ValueError(
+            f"Got {what} for {count(len(values), 'run')} but the data have {n_runs}. "
+            "Pass a list with one entry per run."
+        )
+    return values

@@ -1,0 +1,25 @@
+"""Import optional dependencies where they are used."""
+
+import importlib
+from typing import Any
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import a module, or name the extra that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}. Install mne-volterra with its "
+            f"'{extra}' extra: pip install \".[{extra}]\" in a clone."
+        ) from error
+
+
+def pandas(purpose: str) -> Any:
+    """Import pandas."""
+    return require("pandas", "tables", purpose)
+
+
+def is_data_frame(value: Any) -> bool:
+    """Recognise a DataFrame without importing pandas."""
+    return hasattr(value, "columns") and hasattr(value, "iloc")

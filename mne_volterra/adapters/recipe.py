@@ -1,0 +1,48 @@
+"""What a fit remembers about reading data, so that it can read more the same way."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ..core.signals import Dataset
+from .recording import Recording, Selection
+from .space import Space
+
+
+@dataclass
+class Prepared:
+    """Data and inputs as an estimator takes them.
+
+    ``origin`` is the recording as it came, if ``recording`` is its envelope.
+    """
+
+    recording: Recording
+    data: Dataset
+    origin: Recording | None = None
+
+
+@dataclass
+class Recipe(ABC):
+    """Turns MNE objects and a method's inputs into a dataset."""
+
+    selection: Selection
+
+    @abstractmethod
+    def prepare(self, inst: Any, inputs: Any) -> Prepared:
+        """Read data, looking the inputs up by name if they are None."""
+
+    def bound_to(self, prepared: Prepared) -> Self:
+        """Require of later data the channels and the rate of these."""
+        recording = prepared.recording
+        selection = replace(
+            self.selection, picks=None, space=recording.space, sfreq=recording.sfreq
+        )
+        return replace(self, selection=selection)
+
+    def for_group(self, space: Space) -> Self:
+        """Require of later data only the channels that several fits share."""
+        return replace(self, selection=replace(self.selection, space=space))
+
+    def for_output(self) -> Self:
+        """Reject nothing, for output that covers every sample."""
+        return replace(self, selection=replace(self.selection, reject=None, flat=None))

@@ -1,0 +1,1 @@
+"""The numerical engine shared by all methods. Works on arrays and imports no MNE."""

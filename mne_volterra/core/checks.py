@@ -1,0 +1,88 @@
+"""Argument checks and the limit on model size."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .journal import listing
+from .types import Lags
+
+#: Default for ``max_memory``, in GB.
+MAX_MEMORY = 8.0
+
+# No EEG or MEG response lasts this many seconds, so the number may be milliseconds.
+_SUSPICIOUS_SECONDS = 20.0
+
+
+def check_option(name: str, value: Any, allowed: Collection[Any]) -> None:
+    """Require one of a few values."""
+    if not np.isscalar(value) or value not in allowed:
+        raise ValueError(f"{name} must be one of {listing(allowed)}; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, minimum: int) -> None:
+    """Require a whole number of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number; got {value!r}.")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}; got {value}.")
+
+
+def check_positive(name: str, value: Any) -> None:
+    """Require a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number; got {value!r}.")
+    if not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} must be finite and above 0; got {value}.")
+
+
+def window_lags(name: str, window: Any, sfreq: float, longest: float = np.inf) -> Lags:
+    """Round a ``(tmin, tmax)`` window to samples, as ``mne.Epochs`` does.
+
+    ``longest`` is the length in samples of the longest stretch of data.
+    """
+    try:
+        tmin, tmax = (float(edge) for edge in window)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{name} must be (tmin, tmax) in seconds; got {window!r}."
+        ) from None
+    if not (np.isfinite([tmin, tmax]).all() and tmin <= tmax):
+        raise ValueError(f"{name} needs finite tmin <= tmax; got {tmin:g}, {tmax:g}.")
+    reach = max(abs(tmin), abs(tmax))
+    if reach > _SUSPICIOUS_SECONDS and reach * sfreq > longest / 4:
+        raise ValueError(
+            f"{name} runs from {tmin:g} to {tmax:g} s, but the longest stretch of data "
+            f"lasts {longest / sfreq:g} s. {seconds_hint(reach)}"
+        )
+    return round(tmin * sfreq), round(tmax * sfreq)
+
+
+def seconds_hint(reach: float) -> str:
+    """Suggest seconds when a window's edge looks like milliseconds."""
+    if reach <= _SUSPICIOUS_SECONDS:
+        return ""
+    return f"Times are in seconds: if {reach:g} means ms, write {reach / 1000:g}. "
+
+
+def check_memory(n_values: float, max_memory: float, what: str, remedy: str) -> None:
+    """Refuse work that would hold more than ``max_memory`` GB of float64."""
+    check_positive("max_memory", max_memory)
+    size = 8 * n_values / 1e9
+    if size > max_memory:
+        raise ValueError(
+            f"{what} would need about {size:,.3g} GB, over the limit of "
+            f"{max_memory:g} GB. {remedy}."
+        )
+
+
+def check_model_size(
+    n_columns: int, n_channels: int, n_folds: int, max_memory: float, remedy: str
+) -> None:
+    """Refuse a model whose normal equations would not fit in ``max_memory`` GB."""
+    # Each fold has raw, held-out and training moments; the solver copies a few more.
+    n_values = (3 * n_folds + 3) * float(n_columns) * (n_columns + n_channels)
+    what = f"A model with {n_columns:,} coefficients per channel"
+    check_memory(n_values, max_memory, what, f"{remedy}, or raise max_memory")

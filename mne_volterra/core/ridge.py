@@ -1,0 +1,103 @@
+"""Minimise |y - Xw|² + Σ alpha·w'Pw from normal equations."""
+
+import numpy as np
+from scipy import sparse
+
+from .linalg import Factor, matmul
+from .moments import Products
+from .penalty import Block
+from .types import Array, Term
+
+
+class RidgeSystem:
+    """Penalised normal equations, factorised once for all channels.
+
+    Parameters
+    ----------
+    xx : array, shape (p, p)
+        X'X.
+    blocks : list of Block
+        The terms.
+    alphas : array, shape (n_blocks,)
+        Their penalty weights. Infinity sets a term to zero.
+    power : array, shape (p,) | None
+        The diagonal of X'X over all the data, if ``xx`` covers only a part.
+    singular_ok : bool
+        If False, singular equations raise ``LinAlgError``.
+    """
+
+    def __init__(
+        self,
+        xx: Array,
+        blocks: list[Block],
+        alphas: Array,
+        power: Array | None = None,
+        singular_ok: bool = True,
+    ) -> None:
+        power = xx.diagonal() if power is None else power
+        self._blocks, self._size = blocks, len(xx)
+        self._kept = np.zeros(len(xx), bool)
+        matrices, scales = [], []
+        for block, alpha in zip(blocks, alphas, strict=True):
+            if np.isfinite(alpha):
+                self._kept[block.columns] = True
+                matrices.append(alpha * block.matrix)
+                scale = np.mean(power[block.columns] + matrices[-1].diagonal())
+                scales.append(np.full(block.matrix.shape[0], scale))
+        if not matrices:
+            raise ValueError("alpha is infinite for every term. Give a finite one.")
+        self._penalty = sparse.block_diag(matrices, format="coo")
+        self._penalty.eliminate_zeros()
+        matrix = xx.copy() if self._kept.all() else xx[np.ix_(self._kept, self._kept)]
+        matrix[self._penalty.row, self._penalty.col] += self._penalty.data
+        self._factor = Factor(matrix, np.concatenate(scales), singular_ok)
+
+    def solve(self, xy: Array) -> Array:
+        """Get the coefficients, shape (p, n_channels)."""
+        coef = np.zeros(xy.shape)
+        coef[self._kept] = self._factor.solve(xy[self._kept])
+        return coef
+
+    def covariance_factors(self) -> tuple[Array, Array]:
+        """Get A and B such that A B' is the covariance under unit white noise.
+
+        Kernels need only a few diagonals of that product, so it is left to them.
+        """
+        inverse = self._factor.inverse()
+        if self._penalty.nnz:
+            # With M = X'X + P, the covariance M⁻¹ X'X M⁻¹ is M⁻¹ (I - M⁻¹P)'.
+            shrunk = -(self._penalty.tocsr() @ inverse).T
+            shrunk[np.diag_indices_from(shrunk)] += 1
+        else:
+            shrunk = np.eye(len(inverse))
+        return self._all_rows(inverse), self._all_rows(shrunk)
+
+    def null_space(self) -> Array:
+        """Get the directions that the data and the penalty leave open, as columns."""
+        return self._all_rows(self._factor.null_space)
+
+    def undetermined_terms(self) -> list[Term]:
+        """Name the terms that those directions involve."""
+        share = (self.null_space() ** 2).sum(1)
+        return [b.term for b in self._blocks if share[b.columns].sum() > 1e-6]
+
+    def _all_rows(self, matrix: Array) -> Array:
+        if self._kept.all():
+            return matrix
+        full = np.zeros((self._size, matrix.shape[1]))
+        full[self._kept] = matrix
+        return full
+
+
+def explained(products: Products, coef: Array) -> tuple[Array, Array]:
+    """Get ŷ'y and ŷ'ŷ per channel, without predicting."""
+    return (
+        np.einsum("pc,pc->c", coef, products.xy),
+        np.einsum("pc,pc->c", coef, matmul(products.xx, coef)),
+    )
+
+
+def squared_error(products: Products, coef: Array) -> Array:
+    """Get |y - Xw|² per channel, without predicting."""
+    covariance, power = explained(products, coef)
+    return products.yy - 2 * covariance + power

@@ -1,0 +1,5 @@
+"""Event-related Volterra models."""
+
+from .estimator import ERV
+
+__all__ = ["ERV"]

@@ -1,0 +1,5 @@
+"""Oscillatory response functions."""
+
+from .estimator import ORF
+
+__all__ = ["ORF"]

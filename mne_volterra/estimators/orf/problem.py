@@ -1,0 +1,96 @@
+"""Least squares for an ORF, on the whole envelope or on block averages."""
+
+import numpy as np
+
+from ...core.folds import Folder
+from ...core.laguerre import LaguerreDesign
+from ...core.model import Solution
+from ...core.moments import combine, pearson
+from ...core.problem import Problem
+from ...core.signals import Dataset, Rows, Span, contains, join
+from ...core.types import Array
+from .averages import MARGIN, averaged_equations, block_windows
+from .model import ORFModel
+from .pole import Equations, PoleGrid, search_pole
+
+
+class ORFProblem(Problem):
+    """An ORF whose pole is a number, ``"auto"`` or ``"channel"``."""
+
+    design: LaguerreDesign
+
+    def __init__(
+        self,
+        model: ORFModel,
+        data: Dataset,
+        n_jobs: int | None,
+        *,
+        pole: float | str,
+        average: bool,
+    ) -> None:
+        self.grid = (
+            model.pole_grid() if isinstance(pole, str) else PoleGrid(np.array([pole]))
+        )
+        self._per_channel, self._average = pole == "channel", average
+        design = model.design(data.inputs, self.grid.poles)
+        super().__init__(model, design, data, _folder(data, model.sfreq), n_jobs)
+
+    def solve(self, folds: list[Rows]) -> Solution:
+        return self._fit(self.equations(folds, np.ones(len(folds))))
+
+    def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
+        return self._fit(self.equations(folds, weights))
+
+    def correlate(self, solution: Solution, rows: Rows) -> Array:
+        assert solution.poles is not None
+        nodes = Equations.from_moments(self.moments([rows])[0])
+        xx, xy, yy, *_ = nodes.at(self.grid.weights(solution.poles))
+        coef = solution.coef.T
+        power = (coef * (xx @ coef[..., None])[..., 0]).sum(1)
+        return pearson((coef * xy).sum(1), power, yy)
+
+    def equations(self, folds: list[Rows], weights: Array) -> Equations:
+        """Get the normal equations at every node, over weighted folds."""
+        if not self._average:
+            return Equations.from_moments(combine(self.moments(folds), weights))
+        windows = list(self.windows(join(folds)).values())
+
+        def weight(window: Span) -> float:
+            first = window._replace(stop=window.start + 1)
+            return next(
+                w for w, f in zip(weights, folds, strict=True) if contains(f, first)
+            )
+
+        shares = [[weight(window) for window in group] for group in windows]
+        return averaged_equations(self.design, self.data.signals, windows, shares)
+
+    def windows(self, rows: Rows) -> dict[float, list[Span]]:
+        """Find the blocks that can be averaged, by duration."""
+        windows = block_windows(self.data.inputs, rows, self.model.sfreq)
+        if not windows:
+            raise ValueError(
+                f"average=True needs blocks with {MARGIN:g} s of usable data on either "
+                "side, and none is left. Reject less, or use average=False."
+            )
+        return windows
+
+    def _fit(self, nodes: Equations) -> Solution:
+        poles = self.grid.poles
+        if len(poles) > 1:
+            poles = search_pole(self.grid, nodes, self._per_channel)
+        equations = nodes.at(self.grid.weights(poles))
+        inverse, undetermined = equations.inverse()
+        coef = (inverse @ equations.xy[..., None])[..., 0]
+        intercept = equations.y_mean - (equations.x_mean * coef).sum(1)
+        details = {"explained": equations.explained(), "undetermined": undetermined}
+        return Solution(coef.T, intercept, poles=poles, details=details)
+
+
+def _folder(data: Dataset, sfreq: float) -> Folder:
+    """Cut in the rest between blocks, just before the next one's margin."""
+    cuts = {}
+    for segment, blocks in enumerate(data.inputs):
+        onsets, offsets = blocks[1:, 0], blocks[:-1, 1]
+        times = np.maximum(onsets - MARGIN, (onsets + offsets) / 2)
+        cuts[segment] = np.append(0, np.round(times * sfreq)).astype(int)
+    return Folder(list(range(len(data.signals))), cuts)

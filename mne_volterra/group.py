@@ -1,0 +1,264 @@
+"""Fit many subjects, and combine their fits and maps."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .adapters.reporting import reporting
+from .adapters.space import Sensors, Space
+from .core.journal import Summary, count, listing, muted, warn
+from .core.moments import inverse_or_zero
+from .core.parallel import run_tasks
+from .core.types import Array, Term
+from .estimators.ensemble import Ensemble
+from .results.depth import ModulationDepth
+from .results.fit import VolterraFit
+
+
+@dataclass(eq=False)
+class Study(Mapping):
+    """The results of :func:`fit_subjects`: a mapping from subject to result.
+
+    Attributes
+    ----------
+    results : dict
+        Those that succeeded.
+    errors : dict of str to str
+        For each subject that failed, why.
+    """
+
+    results: dict[str, Any]
+    errors: dict[str, str]
+
+    def __getitem__(self, subject: str) -> Any:
+        return self.results[subject]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study | {count(len(self), 'subject')}; failed: {listing(self.errors)}>"
+        )
+
+
+def fit_subjects(
+    function: Callable[..., Any],
+    subjects: Mapping[str, Any],
+    *,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+    **options: Any,
+) -> Study:
+    """Run one analysis on every subject, carrying on past those that fail.
+
+    The work goes through joblib, so ``joblib.parallel_config(backend="dask")`` moves
+    it to a cluster. File names, and Raw that is not preloaded, are read by the workers.
+
+    Parameters
+    ----------
+    function : callable
+        :func:`fit_erv`, :func:`fit_orf`, :func:`fit_aespa`, :func:`modulation_depth`,
+        or any function whose first argument is the data.
+    subjects : dict
+        For each name, the data; or a dict with ``"inst"`` and any other arguments that
+        differ between subjects.
+    n_jobs : int | None
+        The number of subjects to work on at once.
+    verbose : bool | str | int | None
+        MNE's log level.
+    **options
+        The arguments that all subjects share.
+
+    Returns
+    -------
+    study : Study
+        The results by name. Failures and warnings are reported with the name.
+    """
+    if not isinstance(subjects, Mapping) or not subjects:
+        raise TypeError(
+            "subjects must be a dict from each subject's name to their data."
+        )
+    study = Study({}, {})
+    with reporting(verbose):
+        task = partial(_attempt, function, options)
+        outcomes = run_tasks(
+            task, list(subjects.values()), n_jobs, "Subjects", "processes"
+        )
+    messages = []
+    for name, (result, error) in zip(subjects, outcomes, strict=True):
+        if error is None:
+            study.results[name] = result
+            messages += [
+                f"{name}: {text}"
+                for text in getattr(result, "summary", Summary()).warnings
+            ]
+        else:
+            study.errors[name] = error
+            messages.append(f"{name} failed and is left out: {error}")
+    if not study.results:
+        raise ValueError(f"Every subject failed. {messages[0]}")
+    for message in messages:
+        warn(message)
+    return study
+
+
+def _attempt(
+    function: Callable[..., Any], options: dict[str, Any], subject: Any
+) -> tuple[Any, str | None]:
+    try:
+        arguments = options | (
+            dict(subject) if isinstance(subject, Mapping) else {"inst": subject}
+        )
+        with muted():
+            return function(arguments.pop("inst"), **arguments), None
+    except Exception as error:  # whatever one file does, the other results must survive
+        return None, f"{type(error).__name__}: {error}"
+
+
+def as_list(results: Any, kind: type, minimum: int = 1) -> list[Any]:
+    """List results of one kind, given as a sequence or by subject."""
+    values = results.values() if isinstance(results, Mapping) else results
+    values = list(values) if isinstance(values, Iterable) else [values]
+    if len(values) < minimum or not all(isinstance(value, kind) for value in values):
+        raise TypeError(
+            f"Expected a list or dict of at least {minimum} {kind.__name__}; got "
+            f"{listing([type(value).__name__ for value in values], 5)}."
+        )
+    return values
+
+
+def common_space(spaces: list[Space]) -> tuple[Space, list[Array]]:
+    """Find the channels that all results have, and each result's rows for them."""
+    first, names = spaces[0], [space.names for space in spaces]
+    if not all(isinstance(space, Sensors) for space in spaces):
+        subjects = {getattr(space, "subject", "sensors") for space in spaces}
+        if any(each != names[0] for each in names) or len(subjects) > 1:
+            raise ValueError(
+                "The results lie in different source spaces. Morph them to one first."
+            )
+        return first, [np.arange(len(names[0]))] * len(spaces)
+    assert isinstance(first, Sensors)
+    shared = [name for name in names[0] if all(name in each for each in names)]
+    if not shared:
+        raise ValueError(
+            "The results have no channel in common. Rename the channels to match."
+        )
+    if lost := sorted({name for each in names for name in each} - set(shared)):
+        warn(
+            f"Left out {listing(lost)}, which not every result has. Interpolate bad "
+            "channels before fitting to keep them."
+        )
+    return first.subset(shared), [
+        np.array([each.index(n) for n in shared]) for each in names
+    ]
+
+
+def average_fits(fits: Any) -> VolterraFit:
+    """Average kernels over subjects, with equal weights.
+
+    Interaction kernels are averaged at the intervals that every fit covers. In ERV,
+    each is the departure from that subject's own mean response.
+
+    Parameters
+    ----------
+    fits : list | dict of VolterraFit
+        Fits of one method, with the same terms, windows and sampling rate.
+
+    Returns
+    -------
+    fit : VolterraFit
+        Over the channels they share. It predicts the mean of their predictions.
+    """
+    fits = as_list(fits, VolterraFit)
+    first = fits[0]
+    for fit in fits:
+        if (fit.method, set(fit), fit.output_space is fit.space) != (
+            first.method,
+            set(first),
+            first.output_space is first.space,
+        ):
+            raise ValueError(
+                f"The fits are different models: {first.method} with {listing(first)}, "
+                f"and {fit.method} with {listing(fit)}. Fit them all alike."
+            )
+    with reporting() as summary:
+        space, channels = common_space([fit.space for fit in fits])
+    ensemble = Ensemble([fit.estimator for fit in fits], channels)
+    summary.facts["Average"] = f"of {count(len(fits), 'fit')}"
+    recipe = first.recipe.for_group(space)
+    average = type(first)(ensemble, recipe, space, summary)
+    for kernel in average.arrays.values():  # fails now, if times or intervals disagree
+        kernel.at(*kernel.sample_points(1)[0])
+    return average
+
+
+def stack_kernels(fits: Any, term: Term, *intervals: Any) -> Array:
+    """Stack one kernel over subjects, for the cluster tests of :mod:`mne.stats`.
+
+    Parameters
+    ----------
+    fits : list | dict of VolterraFit
+        As for :func:`average_fits`, whose result has the matching channels, times
+        and intervals.
+    term : str | tuple of str
+        The kernel.
+    *intervals : float | str
+        Above first order, where to take it. By default, at all shared intervals.
+
+    Returns
+    -------
+    data : array, shape (n_subjects, [n_intervals, ...,] n_times, n_channels)
+        The kernels.
+    """
+    fits = as_list(fits, VolterraFit)
+    average = average_fits(fits)
+    mean = average.arrays[average.check_term(term)]
+    whole = not isinstance(term, str) and not intervals
+    shape = tuple(map(len, mean.grids())) if whole else ()
+    points = mean.sample_points(max(shape)) if whole else [intervals]
+    data = np.array(
+        [
+            [fit.arrays[term].at(*point).data[rows].T for point in points]
+            for fit, rows in zip(fits, average.estimator.channels, strict=True)
+        ]
+    )
+    return data.reshape(len(fits), *shape, *data.shape[2:])
+
+
+def average_depths(depths: Any) -> ModulationDepth:
+    """Average depth maps over subjects.
+
+    Parameters
+    ----------
+    depths : list | dict of ModulationDepth
+        Two or more, at the sensors or morphed to one brain.
+
+    Returns
+    -------
+    depth : ModulationDepth
+        The mean depth. Its t and p test that mean across subjects.
+    """
+    depths = as_list(depths, ModulationDepth, 2)
+    with reporting() as summary:
+        space, channels = common_space([depth.space for depth in depths])
+    values = np.array(
+        [depth.values[rows] for depth, rows in zip(depths, channels, strict=True)]
+    )
+    t = values.mean(0) * inverse_or_zero(values.std(0, ddof=1)) * np.sqrt(len(values))
+    summary.facts["Average"] = f"of {len(depths)} maps; t is across them"
+    return replace(
+        depths[0],
+        space=space,
+        values=values.mean(0),
+        t_values=t,
+        dof=len(values) - 1.0,
+        summary=summary,
+        courses={},
+    )

@@ -1,0 +1,1 @@
+"""What the user gets back: kernels, fits, maps and their files."""

@@ -1,0 +1,222 @@
+"""A kernel of order two or more: a family of waveforms indexed by intervals."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import MAX_MEMORY, check_memory
+from ..core.kernels import Family, LagSurface, MeanFamily
+from ..core.types import Array
+from .kernel import Wrapper, term_label
+
+
+class InteractionKernel:
+    """How a response changes with an interval, or with a covariate.
+
+    =====  ==================================  =======================
+    Model  Interval                            Times count from
+    =====  ==================================  =======================
+    ERV    Primary event minus modulator       The primary event
+    ORF    Offset minus onset: the duration    The offset
+    AESPA  Second input's lag minus first's    The first input
+    =====  ==================================  =======================
+
+    Fits make these; there is no need to construct one.
+
+    Attributes
+    ----------
+    term : tuple of str
+        The kernel's name in its fit.
+    family : object
+        The kernel as arrays.
+    wrap : object
+        Its channels or sources (``space``) and its ``unit``.
+    """
+
+    def __init__(self, term: tuple[str, ...], family: Family, wrap: Wrapper) -> None:
+        self.term, self.family, self.wrap = term, family, wrap
+
+    @property
+    def intervals(self) -> Any:
+        """The intervals in seconds, or covariate values; a tuple of arrays above order 2."""
+        grids = self.family.grids()
+        return grids[0] if len(grids) == 1 else tuple(grids)
+
+    @property
+    def times(self) -> Array:
+        """The times of each waveform in seconds."""
+        return self.family.at(*(grid[0] for grid in self.family.grids())).times
+
+    @property
+    def info(self) -> Any:
+        """The channels' :class:`mne.Info`, or None in source space."""
+        return getattr(self.wrap.space, "info", None)
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The names of the channels or sources."""
+        return self.wrap.space.names
+
+    def at(self, *intervals: Any) -> Any:
+        """Get the correction at given intervals.
+
+        Parameters
+        ----------
+        *intervals : float | str
+            One per modulator, in seconds and within :attr:`intervals`; or the value
+            of the covariate. ORF and AESPA round to the nearest sample.
+
+        Returns
+        -------
+        kernel : Kernel | mne.SourceEstimate
+            The departure from the first-order response.
+        """
+        waveform = self.family.at(*intervals)
+        where = ", ".join(
+            v if isinstance(v, str) else f"{float(v):g}" for v in intervals
+        )
+        return self.wrap(waveform, f"{term_label(self.term)} at {where}")
+
+    def get_data(self, picks: Any = None) -> Array:
+        """Get the waveform at every interval.
+
+        Parameters
+        ----------
+        picks : str | array-like | None
+            Channels to include, by default all.
+
+        Returns
+        -------
+        data : array, shape (n_channels, n_intervals, ..., n_times)
+            With one axis of intervals per modulator.
+        """
+        rows, grids = self.wrap.space.indices(picks), self.family.grids()
+        shape = (len(rows), *map(len, grids), len(self.times))
+        check_memory(
+            np.prod(shape, dtype=float),
+            MAX_MEMORY,
+            "The whole kernel",
+            "Use picks or .at()",
+        )
+        data = np.empty(shape)
+        for index in product(*(range(len(grid)) for grid in grids)):
+            values = (grid[k] for grid, k in zip(grids, index, strict=True))
+            np.moveaxis(data, 0, -2)[index] = self.family.at(*values).data[rows]
+        return data
+
+    def get_lag_matrix(self, picks: Any = None) -> Array:
+        """Get an ORF or AESPA kernel as a weight for each pair of lags.
+
+        Parameters
+        ----------
+        picks : str | array-like | None
+            Channels to include, by default all.
+
+        Returns
+        -------
+        matrix : array, shape (n_channels, n_times, n_times)
+            Both axes are :attr:`times`: first the lag of the input that times count
+            from, then that of the other.
+        """
+        return _lag_matrix(self.family, self.wrap.space.indices(picks))
+
+    def to_source(self, inverse: Any, *intervals: Any, **options: Any) -> Any:
+        """Project to source space.
+
+        Parameters
+        ----------
+        inverse : mne.minimum_norm.InverseOperator | mne.beamformer.Beamformer
+            A minimum-norm operator or LCMV filters.
+        *intervals : float | str
+            As for :meth:`at`.
+        **options
+            Passed to :meth:`Kernel.to_source`.
+
+        Returns
+        -------
+        stc : mne.SourceEstimate
+            The correction at those intervals.
+        """
+        return self._at_sensors(intervals).to_source(inverse, **options)
+
+    def plot_topomap(self, *intervals: Any, **options: Any) -> Any:
+        """Plot topographies of the correction.
+
+        Parameters
+        ----------
+        *intervals : float | str
+            As for :meth:`at`. By default, where the kernel is strongest.
+        **options
+            Passed to :meth:`mne.Evoked.plot_topomap`, such as ``times``.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        return self._at_sensors(intervals or self.strongest()).plot_topomap(**options)
+
+    def plot(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> Any:
+        """Plot the interval × time image.
+
+        Above order 2, further intervals are held where the kernel is strongest.
+
+        Parameters
+        ----------
+        picks : str | array-like | None
+            Channels of one type to average. By default, the strongest channel.
+        axes : matplotlib.axes.Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.kernels import plot_interaction
+
+        return plot_interaction(self, picks, axes, show)
+
+    def strongest(self) -> tuple[Any, ...]:
+        """Find roughly the intervals at which the kernel is largest.
+
+        Returns
+        -------
+        intervals : tuple
+            Arguments for :meth:`at`.
+        """
+        coarse = self.family.sample_points(25 // (len(self.term) - 1) ** 2 + 1)
+        return max(coarse, key=lambda values: np.sum(self.family.at(*values).data ** 2))
+
+    def _at_sensors(self, intervals: tuple[Any, ...]) -> Any:
+        if self.info is None:
+            raise ValueError("This kernel already is in source space. Use .at(...).")
+        return self.at(*intervals)
+
+    def __repr__(self) -> str:
+        ranges = " and ".join(
+            f"{grid[0]} to {grid[-1]}"
+            if grid.dtype.kind == "U"
+            else f"{grid[0]:g} to {grid[-1]:g}{' s' * timed}"
+            for grid, timed in zip(
+                self.family.grids(), self.family.is_interval(), strict=True
+            )
+        )
+        return (
+            f"<InteractionKernel | {term_label(self.term)}, at {ranges}, times "
+            f"{self.times[0]:g} to {self.times[-1]:g} s, {self.wrap.space.describe()}>"
+        )
+
+
+def _lag_matrix(family: Family, rows: Array) -> Array:
+    if isinstance(family, MeanFamily):
+        members = zip(family.members, family.channels, strict=True)
+        return np.mean(
+            [_lag_matrix(member, own[rows]) for member, own in members], axis=0
+        )
+    if not isinstance(family, LagSurface):
+        raise ValueError("An ERV kernel has no lag × lag form. Use get_data.")
+    return family.matrix(rows)

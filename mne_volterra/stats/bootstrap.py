@@ -1,0 +1,131 @@
+"""Standard errors that allow for autocorrelated noise."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..adapters.reporting import reporting
+from ..core.checks import check_integer, check_memory, check_option
+from ..core.journal import warn
+from ..core.model import Solution
+from ..core.problem import Problem
+from ..core.signals import Rows, by_segment, n_rows
+from ..core.types import Array
+from ..results.fit import VolterraFit
+from ..results.inference import Bootstrap
+from .permutation import generator
+from .validation import over_problem, pose, read_folds
+
+# By default the data are cut into between this many units, about this many seconds long.
+_FEWEST, _MOST, _SECONDS = 10, 50, 5.0
+_N_TASKS = 10
+
+
+def bootstrap(
+    fit: VolterraFit,
+    inst: Any,
+    inputs: Any = None,
+    *,
+    n_resamples: int = 200,
+    units: int | str = "auto",
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> Bootstrap:
+    """Estimate the sampling error of a fit's kernels by refitting to resampled data.
+
+    Units of the data get random Dirichlet weights (the Bayesian bootstrap), so no rare
+    event drops out of a resample. Penalties stay as fitted; poles and amplitudes are
+    estimated anew.
+
+    Parameters
+    ----------
+    fit : VolterraFit
+        The fit.
+    inst : Raw | Epochs | SourceEstimate | path-like | list
+        The data that it was fitted to.
+    inputs : object
+        Their events, blocks or stimulus; None looks them up by name.
+    n_resamples : int
+        The number of refits.
+    units : "auto" | "runs" | "trials" | int
+        What is resampled. A number cuts the data into that many blocks, of whole runs
+        or trials where there are enough. ``"auto"`` makes 10 to 50 such blocks, of 5 s
+        or more where the data allow.
+    random_state : int | numpy.random.Generator | None
+        The seed.
+    n_jobs : int | None
+        The number of refits to work on at once. It does not change the result.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    bootstrap : Bootstrap
+        With ``standard_error``, ``confidence_band`` and ``plot``.
+    """
+    check_integer("n_resamples", n_resamples, 2)
+    with reporting(verbose):
+        problem = pose(fit, inst, inputs, n_jobs, same_model=True)
+        fitted, pieces = fit.estimator.solution_, _cut(problem, units)
+        check_memory(
+            float(n_resamples) * fitted.coef.size,
+            fit.estimator.max_memory,
+            f"Keeping {n_resamples:,} resamples",
+            "Use fewer resamples or channels, or raise max_memory",
+        )
+        read_folds(fit, problem, pieces, copies=1)
+        _require_same_data(
+            problem.resample(pieces, np.ones(len(pieces)), fitted), fitted
+        )
+        weights = len(pieces) * generator(random_state).dirichlet(
+            np.ones(len(pieces)), n_resamples
+        )
+        batches = np.array_split(weights, min(_N_TASKS, n_resamples))
+        done = over_problem(
+            partial(_refit, pieces, fitted), problem, batches, "Resampling"
+        )
+    return Bootstrap(
+        fit, [solution for batch in done for solution in batch], len(pieces)
+    )
+
+
+def _cut(problem: Problem, units: int | str) -> list[Rows]:
+    rows, folder = problem.rows, problem.folder
+    if not isinstance(units, str):
+        check_integer("units", units, 2)
+        pieces = folder.split(rows, units)
+    else:
+        check_option("units", units, ("auto", "runs", "trials"))
+        runs = [tuple(spans) for spans in by_segment(rows).values()]
+        pieces = folder.trials(rows) if folder.cuts and units != "runs" else runs
+    if units == "auto":
+        number = int(
+            np.clip(n_rows(rows) / problem.model.sfreq / _SECONDS, _FEWEST, _MOST)
+        )
+        whole = folder.cuts and len(pieces) >= _FEWEST
+        pieces = folder.split(rows, min(number, len(pieces)) if whole else number)
+    if len(pieces) < 2:
+        raise ValueError(f"The data have only one of the {units}. Use units='auto'.")
+    if len(pieces) < _FEWEST // 2:
+        warn(
+            f"With only {len(pieces)} units, standard errors are very rough. Use units='auto'."
+        )
+    return pieces
+
+
+def _require_same_data(refitted: Solution, fitted: Solution) -> None:
+    size = np.linalg.norm(fitted.coef, axis=0)
+    change = np.linalg.norm(refitted.coef - fitted.coef, axis=0)
+    if np.mean(change > 0.05 * size) > 0.5:
+        raise ValueError(
+            "These data and inputs do not reproduce the fit, so their errors are not "
+            "its errors. Pass what it was fitted to."
+        )
+
+
+def _refit(
+    pieces: list[Rows], fitted: Solution, problem: Problem, weights: Array
+) -> list[Solution]:
+    return [problem.resample(pieces, row, fitted) for row in weights]

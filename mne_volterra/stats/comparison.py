@@ -1,0 +1,167 @@
+"""Test whether a model predicts better than a simpler one."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..adapters.recording import listed
+from ..adapters.reporting import reporting
+from ..core.checks import check_integer
+from ..core.moments import inverse_or_zero
+from ..core.problem import Problem
+from ..core.signals import Rows, subtract
+from ..core.types import Array
+from ..group import as_list, common_space
+from ..results.fit import VolterraFit
+from ..results.inference import ModelComparison
+from .permutation import centred, corrected_p, generator, in_pieces
+from .validation import Split, forward_splits, nested_scores, over_problem, pose
+
+# The held-out data are compared in about this many blocks.
+_N_BLOCKS = 32
+
+
+def compare_models(
+    fit: VolterraFit,
+    baseline: VolterraFit,
+    inst: Any,
+    inputs: Any = None,
+    *,
+    n_permutations: int = 1000,
+    cv: int = 5,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> ModelComparison:
+    """Test within one subject whether a model has lower held-out error than another.
+
+    Each fold is predicted by both models, fitted and tuned on the folds before it. The
+    differences in squared error over long blocks are tested by flipping their signs.
+
+    Parameters
+    ----------
+    fit : VolterraFit
+        The larger model, such as order 2 or an ORF.
+    baseline : VolterraFit
+        The simpler one, such as order 1 or ``model="boxcar"``.
+    inst : Raw | Epochs | SourceEstimate | path-like | list
+        The data.
+    inputs : object
+        Their events, blocks or stimulus; None looks them up by name.
+    n_permutations, cv, random_state, n_jobs, verbose
+        As in :func:`permutation_test`.
+
+    Returns
+    -------
+    comparison : ModelComparison
+        With both models' scores, and a one-sided ``p`` corrected over channels.
+    """
+    check_integer("n_permutations", n_permutations, 1)
+    check_integer("cv", cv, 2)
+    with reporting(verbose):
+        inst = listed(inst)
+        problems = [pose(each, inst, inputs, n_jobs) for each in (fit, baseline)]
+        targets = [
+            (each.method, each.output_space.names, problem.data.rows, _band(each))
+            for each, problem in zip((fit, baseline), problems, strict=True)
+        ]
+        if targets[0] != targets[1]:
+            raise ValueError(
+                "The two models must predict the same data: fit them with one method "
+                "and the same picks, rejection, band and rate."
+            )
+        rows = subtract(problems[0].rows, subtract(problems[0].rows, problems[1].rows))
+        splits = problems[0].folder.outer_splits(rows, cv)
+        n_blocks = max(_N_BLOCKS // (cv - 1), 2)
+        tasks = [
+            (split, problems[0].folder.split(split[1], n_blocks))
+            for split in forward_splits(splits)
+        ]
+        scores, errors = [], []
+        for each, problem in zip((fit, baseline), problems, strict=True):
+            scores.append(nested_scores(each, problem, splits).mean(0))
+            errors.append(
+                np.vstack(over_problem(_block_errors, problem, tasks, "Comparing"))
+            )
+    gains = errors[1] - errors[0]
+    gains[np.abs(gains) < 1e-10 * errors[1]] = 0  # the same model, but for rounding
+    t, null, p = _sign_flips(gains, n_permutations, random_state)
+    return ModelComparison(fit.output_space, scores[0], t, null, p, scores[1])
+
+
+def compare_subjects(
+    comparisons: Any, *, n_permutations: int = 10000, random_state: Any = None
+) -> ModelComparison:
+    """Test across subjects whether the gain in held-out r is above zero.
+
+    Parameters
+    ----------
+    comparisons : list | dict of ModelComparison
+        One per subject, from :func:`compare_models`.
+    n_permutations : int
+        The number of sign flips. If there are no more than this, all are used.
+    random_state : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    comparison : ModelComparison
+        With mean scores, and a paired one-sided ``p`` corrected over channels.
+    """
+    check_integer("n_permutations", n_permutations, 1)
+    comparisons = as_list(comparisons, ModelComparison, 2)
+    space, channels = common_space([each.space for each in comparisons])
+    scores, baselines = np.stack(
+        [
+            (each.scores[rows], each.baseline_scores[rows])
+            for each, rows in zip(comparisons, channels, strict=True)
+        ],
+        axis=1,
+    )
+    t, null, p = _sign_flips(scores - baselines, n_permutations, random_state)
+    return ModelComparison(space, scores.mean(0), t, null, p, baselines.mean(0))
+
+
+def _band(fit: VolterraFit) -> Any:
+    band = getattr(fit.recipe, "band", None)
+    return band and (band.fmin, band.fmax, band.sfreq)
+
+
+def _block_errors(problem: Problem, task: tuple[Split, list[Rows]]) -> Array:
+    """Get the squared error in each block of one fold, shape (n_blocks, n_channels)."""
+    (train, _), blocks = task
+    pieces = [in_pieces(problem, block) for block in blocks]
+    owners = np.repeat(np.arange(len(blocks)), list(map(len, pieces)))
+    pairs = problem.predictions(
+        problem.solve(train), tuple(p for own in pieces for p in own)
+    )
+    errors = np.zeros((len(blocks), problem.data.n_channels))
+    for owner, (predicted, observed) in zip(owners, pairs, strict=True):
+        errors[owner] += (centred(observed - predicted) ** 2).sum(1)
+    return errors
+
+
+def _sign_flips(
+    gains: Array, n_permutations: int, random_state: Any
+) -> tuple[Array, Array, Array]:
+    """Get each column's t, the null of their maximum, and the corrected p."""
+    size = len(gains)
+    if 2**size <= n_permutations:
+        signs = np.array(list(product((1, -1), repeat=size))[1:])
+    else:
+        signs = generator(random_state).choice((1, -1), (n_permutations, size))
+    # With the sum of squares fixed, t is a monotonic function of this ratio.
+    scaled = gains * np.sqrt(inverse_or_zero(size * (gains**2).sum(0)))
+    ratio = scaled.sum(0)
+    null = np.concatenate(
+        [
+            (part @ scaled).max(1)
+            for part in np.array_split(signs, 1 + len(signs) // 500)
+        ]
+    )
+
+    def as_t(values: Array) -> Array:
+        return values * np.sqrt((size - 1) / np.maximum(1 - values**2, 1e-15))
+
+    return as_t(ratio), as_t(null), corrected_p(ratio, null)

@@ -1,0 +1,139 @@
+"""Nested cross-validation."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..adapters.reporting import reporting
+from ..core.parallel import run_tasks
+from ..core.problem import Problem
+from ..core.signals import Rows
+from ..core.types import Array
+from ..estimators.base import VolterraEstimator
+from ..results.fit import VolterraFit
+
+Split = tuple[list[Rows], Rows]
+
+
+def cross_validate(
+    fit: VolterraFit,
+    inst: Any,
+    inputs: Any = None,
+    *,
+    cv: Any = 5,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> Array:
+    """Score a model on data that took no part in fitting it.
+
+    The fit supplies only its settings. Coefficients, penalties and poles are estimated
+    anew within each training set. Folds are whole runs or epochs, else whole trials,
+    else contiguous blocks. Runs with the same stimulus share a fold, or if that leaves
+    too few, are cut at the same stimulus times.
+
+    Parameters
+    ----------
+    fit : VolterraFit
+        The model.
+    inst : Raw | Epochs | SourceEstimate | path-like | list
+        The data.
+    inputs : object
+        Their events, blocks or stimulus; None looks them up by name.
+    cv : int | scikit-learn splitter
+        The number of folds, or a splitter. That is given the runs or epochs, grouped
+        by stimulus, or 20 contiguous blocks if those are too few.
+    n_jobs : int | None
+        The number of folds to work on at once.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    r : array, shape (n_folds, n_channels)
+        Pearson r in every fold.
+    """
+    with reporting(verbose):
+        problem = pose(fit, inst, inputs, n_jobs)
+        return nested_scores(
+            fit, problem, problem.folder.outer_splits(problem.rows, cv)
+        )
+
+
+def pose(
+    fit: VolterraFit,
+    inst: Any,
+    inputs: Any,
+    n_jobs: int | None,
+    same_model: bool = False,
+) -> Problem:
+    """Bind a fit's settings to data; with ``same_model``, its bases too."""
+    if not isinstance(fit, VolterraFit):
+        raise TypeError(
+            f"Expected the result of a fit_* function; got {type(fit).__name__}."
+        )
+    if (
+        not isinstance(fit.estimator, VolterraEstimator)
+        or fit.recipe.selection.space is None
+    ):
+        raise ValueError(
+            "A published or averaged model cannot be refitted. Use fit.score on data "
+            "that it has not seen."
+        )
+    data = fit.recipe.prepare(inst, inputs).data
+    problem = fit.estimator.pose(data, fit.estimator.model_ if same_model else None)
+    problem.n_jobs = n_jobs
+    return problem
+
+
+def read_folds(
+    fit: VolterraFit, problem: Problem, folds: list[Rows], copies: int = 3
+) -> None:
+    """Compute the moments of some folds, if that many ``copies`` fit in memory."""
+    remedy = "Use fewer folds or units, a smaller model"
+    fit.estimator.check_size(
+        problem.model, problem.data.n_channels, len(folds) * copies // 3, remedy
+    )
+    problem.moments(folds)
+
+
+def nested_scores(fit: VolterraFit, problem: Problem, splits: list[Split]) -> Array:
+    """Fit each training set and score its test set, shape (n_folds, n_channels)."""
+    read_folds(fit, problem, list(dict.fromkeys(test for _, test in splits)))
+    return np.array(over_problem(_score, problem, splits, "Cross-validating"))
+
+
+def forward_splits(splits: list[Split]) -> list[Split]:
+    """Train only on the folds that precede each test fold.
+
+    In ordinary cross-validation any two folds each help to predict the other, which
+    doubles the variance of the mean score and makes tests on it too liberal. Here each
+    prediction is fixed before its test data are seen, however it was tuned.
+    """
+    folds = [test for _, test in splits]
+    return [(folds[:k], folds[k]) for k in range(1, len(folds))]
+
+
+def over_problem(
+    function: Callable[[Problem, Any], Any],
+    problem: Problem,
+    items: Sequence[Any],
+    label: str,
+) -> list[Any]:
+    """Call ``function(problem, item)`` for every item, in parallel."""
+    return run_tasks(partial(_on_copy, function, problem), items, problem.n_jobs, label)
+
+
+def _on_copy(
+    function: Callable[[Problem, Any], Any], problem: Problem, item: Any
+) -> Any:
+    # Copies share the cached moments, but not the latest factorisation.
+    own = copy(problem)
+    own.n_jobs = 1
+    return function(own, item)
+
+
+def _score(problem: Problem, split: Split) -> Array:
+    return problem.correlate(problem.solve(split[0]), split[1])

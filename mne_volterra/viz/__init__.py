@@ -1,0 +1,1 @@
+"""Figures and report sections. The result classes call these."""

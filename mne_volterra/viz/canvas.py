@@ -1,0 +1,126 @@
+"""What all figures share: axes, channel choice, units and zero-centred images."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..adapters.space import Space
+from ..core.journal import listing
+from ..core.types import Array
+from ..results.kernel import display_unit
+
+DIVERGING = "RdBu_r"
+_PANEL = (4.2, 3.1)
+
+
+def make_axes(
+    axes: Any, n_rows: int, n_columns: int, **options: Any
+) -> tuple[Any, list[Any]]:
+    """Get a figure and a flat list of its axes, new unless given."""
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        options.setdefault("figsize", (_PANEL[0] * n_columns + 0.6, _PANEL[1] * n_rows))
+        axes = plt.subplots(n_rows, n_columns, layout="constrained", **options)[1]
+    flat = list(np.ravel(axes))
+    if len(flat) != n_rows * n_columns:
+        raise ValueError(
+            f"This figure needs {n_rows * n_columns} axes; got {len(flat)}."
+        )
+    return flat[0].figure, flat
+
+
+def finish(figure: Any, show: bool) -> Any:
+    """Show the figure if asked and possible, and return it."""
+    import matplotlib.pyplot as plt
+
+    if show and plt.get_backend().lower() not in ("agg", "pdf", "svg", "ps"):
+        plt.show()
+    return figure
+
+
+def plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's name as mathematics."""
+    return text.replace("$", r"\$")
+
+
+class Channels(NamedTuple):
+    """Rows of one type, with their name and how to show their values."""
+
+    rows: Array
+    name: str
+    scale: float
+    unit: str
+
+    def mean(self, data: Array) -> Array:
+        """Average the rows, in display units."""
+        return self.scale * data[self.rows].mean(0)
+
+
+def rows_by_type(space: Space, picks: Any) -> dict[str, Array]:
+    """Group the picked rows by channel type."""
+    rows = space.indices(picks)
+    types = np.array(space.types)[rows]
+    return {kind: rows[types == kind] for kind in dict.fromkeys(types.tolist())}
+
+
+def choose(space: Space, picks: Any, unit: str, strength: Array) -> Channels:
+    """Take the picked channels, or the strongest one of the first type."""
+    groups = rows_by_type(space, picks)
+    if picks is not None and len(groups) > 1:
+        raise ValueError(f"picks must be of one channel type; got {listing(groups)}.")
+    kind, rows = next(iter(groups.items()))
+    if picks is None:
+        rows = rows[[np.argmax(strength[rows])]]
+    return describe(space, rows, kind, unit)
+
+
+def describe(space: Space, rows: Array, kind: str, unit: str) -> Channels:
+    """Name some rows of one type."""
+    names = [space.names[row] for row in rows[:4]]
+    name = ", ".join(names) if len(rows) < 4 else f"mean of {len(rows)} channels"
+    return Channels(rows, plain(name), *display_unit(unit, kind))
+
+
+def power(data: Array) -> Array:
+    """Sum the squares of each channel."""
+    return (data**2).reshape(len(data), -1).sum(1)
+
+
+def time_axes(ax: Any, ylabel: str, title: str, xlabel: str = "Time (s)") -> None:
+    """Label a time course, and mark both zeros."""
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+    ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
+    ax.margins(x=0)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def limit(values: Array) -> float:
+    """Get the end of a colour scale centred on zero."""
+    return float(np.abs(np.nan_to_num(values)).max()) or 1.0
+
+
+def image(
+    ax: Any,
+    x: Array,
+    y: Array,
+    values: Array,
+    label: str | None,
+    end: float | None = None,
+) -> Any:
+    """Draw values, shape (len(y), len(x)), with a colour bar if it has a label."""
+    end = end or limit(values)
+    mesh = ax.pcolormesh(
+        x,
+        y,
+        values,
+        cmap=DIVERGING,
+        vmin=-end,
+        vmax=end,
+        shading="nearest",
+        rasterized=True,
+    )
+    if label is not None:
+        ax.figure.colorbar(mesh, ax=ax, label=label)
+    return mesh

@@ -1,0 +1,89 @@
+"""Figures of an envelope's response to blocks."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.laguerre import MODEL_RATE
+from ..core.moments import inverse_or_zero
+from ..core.types import Array
+from ..results.kernel import term_label
+from .canvas import choose, finish, make_axes, plain, power, time_axes
+
+
+def plot_response(
+    fit: Any,
+    durations: list[float],
+    observed: list[Any],
+    picks: Any,
+    axes: Any,
+    show: bool,
+) -> Any:
+    """Draw the response to each duration with its parts, in percent of rest."""
+    per_rest = 100 * inverse_or_zero(fit.estimator.intercept_)[:, None]
+    strength = power(fit.block_waveform(max(durations)).data)
+    channels = choose(fit.space, picks, "%", strength)
+    figure, axes = make_axes(axes, 1, len(durations), sharey=True)
+    for ax, duration, average in zip(axes, durations, observed, strict=True):
+        ax.axvspan(0, duration, color="0.93", zorder=-1)
+        if average is not None:
+            if len(average.data) != len(per_rest):
+                raise ValueError(
+                    "This model has no channels in these data. Leave inst out."
+                )
+            change = channels.mean(average.data * per_rest - 100)
+            ax.plot(
+                average.times, change, color="0.55", linewidth=0.8, label="Observed"
+            )
+        for term in fit if len(fit) > 1 else ():
+            part = fit.block_waveform(duration, [term])
+            ax.plot(
+                part.times,
+                channels.mean(part.data * per_rest),
+                "--",
+                label=term_label(term),
+            )
+        whole = fit.block_waveform(duration)
+        ax.plot(
+            whole.times, channels.mean(whole.data * per_rest), color="k", label="Model"
+        )
+        time_axes(
+            ax, "", f"{duration:g} s block, {channels.name}", "Time from onset (s)"
+        )
+    axes[0].set_ylabel("Change from rest (%)")
+    axes[0].legend(frameon=False, fontsize="small")
+    return finish(figure, show)
+
+
+def plot_pole(fit: Any, diagnostics: dict[str, Array], axes: Any, show: bool) -> Any:
+    """Draw the Laguerre functions, and condition and efficiency against the pole."""
+    model, pole = fit.estimator.model_, float(np.median(fit.pole))
+    figure, (left, *others) = make_axes(axes, 1, 3)
+    for order, function in enumerate(model.functions([pole])[0].T, model.first_order):
+        left.plot(
+            np.arange(len(function)) / MODEL_RATE, function, label=f"Order {order}"
+        )
+    left.legend(frameon=False)
+    time_axes(left, "Weight", f"Laguerre functions, pole {pole:.3f}", "Lag (s)")
+    for ax, name in zip(others, ("condition", "efficiency"), strict=True):
+        ax.semilogy(diagnostics["pole"], diagnostics[name], color="k")
+        ax.axvline(pole, color="C3", linestyle=":")
+        ax.set(
+            xlabel="Pole",
+            ylabel="Condition number" if name == "condition" else "Efficiency",
+        )
+    return finish(figure, show)
+
+
+def plot_peak(peak: Any, axes: Any, show: bool) -> Any:
+    """Draw a peak's observed and predicted time course for each duration."""
+    figure, axes = make_axes(axes, 1, len(peak.courses), sharey=True)
+    for ax, (duration, course) in zip(axes, peak.courses.items(), strict=True):
+        ax.axvspan(0, duration, color="0.93", zorder=-1)
+        ax.plot(course.times, course.observed, color="0.4", label="Observed")
+        ax.plot(course.times, course.predicted, color="C3", label="Predicted")
+        title = f"{plain(peak.name)}, {course.n_blocks} × {duration:g} s, r = {peak.correlations[duration]:.2f}"
+        time_axes(ax, "", title, "Time from onset (s)")
+    axes[0].set_ylabel("Change from rest (%)")
+    axes[0].legend(frameon=False)
+    return finish(figure, show)

@@ -1,0 +1,168 @@
+"""Figures of how well a model predicts."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..adapters.space import Sensors, Space
+from ..core.moments import pearson
+from ..core.types import Array
+from .canvas import DIVERGING, choose, finish, limit, make_axes, plain, rows_by_type
+
+_MOST_LABELS = 32
+_MARK = {"marker": "o", "markerfacecolor": "w", "markeredgecolor": "k", "markersize": 5}
+
+
+def has_topography(space: Space, rows: Array) -> bool:
+    """Tell whether some channels of one type can be drawn on a head."""
+    if not isinstance(space, Sensors) or space.types[rows[0]] not in (
+        "eeg",
+        "csd",
+        "mag",
+        "grad",
+    ):
+        return False
+    positions = np.array([space.info["chs"][row]["loc"][:3] for row in rows])
+    placed = np.isfinite(positions).all() and positions.any(1).all()
+    return bool(placed and len(np.unique(positions.round(4), axis=0)) >= 4)
+
+
+def plot_values(
+    values: Array,
+    space: Space,
+    label: str,
+    marked: Array | None = None,
+    axes: Any = None,
+    show: bool = True,
+) -> Any:
+    """Draw a value per channel: a topography for each type, or bars."""
+    if np.shape(values) != (len(space.names),):
+        raise ValueError(
+            f"Expected a value for each of {len(space.names)} channels; got {np.shape(values)}."
+        )
+    marked = np.zeros(len(values), bool) if marked is None else marked
+    groups = rows_by_type(space, None)
+    figure, axes = make_axes(axes, 1, len(groups))
+    for ax, (kind, rows) in zip(axes, groups.items(), strict=True):
+        if isinstance(space, Sensors) and has_topography(space, rows):
+            _topography(
+                ax,
+                np.nan_to_num(values[rows]),
+                space.subset([space.names[k] for k in rows]),
+                marked[rows],
+                label,
+            )
+        else:
+            _bars(ax, values[rows], [space.names[k] for k in rows], marked[rows], label)
+        ax.set_title(kind.upper() if len(groups) > 1 else "")
+    return finish(figure, show)
+
+
+def _topography(
+    ax: Any, values: Array, space: Sensors, marked: Array, label: str
+) -> None:
+    where = space.info
+    if space.types[0] == "grad":
+        # MNE would take the RMS of each planar pair, which loses the sign.
+        positions = np.array([channel["loc"][:3] for channel in where["chs"]]).round(4)
+        _, first, site = np.unique(
+            positions, axis=0, return_index=True, return_inverse=True
+        )
+        values = np.bincount(site.ravel(), values) / np.bincount(site.ravel())
+        marked = np.bincount(site.ravel(), marked) > 0
+        where = space.subset([space.names[k] for k in first]).info
+        for channel in where["chs"]:
+            channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_T
+            channel["coil_type"] = mne.io.constants.FIFF.FIFFV_COIL_POINT_MAGNETOMETER
+    end = limit(values)
+    drawn, _ = mne.viz.plot_topomap(
+        values,
+        where,
+        axes=ax,
+        cmap=DIVERGING,
+        vlim=(-end, end),
+        mask=marked,
+        mask_params=_MARK,
+        show=False,
+    )
+    ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.8)
+
+
+def _bars(ax: Any, values: Array, names: list[str], marked: Array, label: str) -> None:
+    places = np.arange(len(values))
+    if len(values) <= _MOST_LABELS:
+        ax.bar(places, values)
+        ax.set_xticks(
+            places, [plain(name) for name in names], rotation=90 * (len(names) > 5)
+        )
+    else:
+        ax.plot(places, values, linewidth=0.8)
+        ax.set_xlabel("Channel or source")
+    ax.plot(places[marked], values[marked], linestyle="", **_MARK)
+    ax.set_ylabel(label)
+
+
+def plot_prediction(
+    times: Array,
+    observed: Array,
+    predicted: Array,
+    space: Space,
+    picks: Any,
+    axes: Any,
+    show: bool,
+) -> Any:
+    """Draw the prediction over the data, both less their mean in this stretch."""
+    usable = np.isfinite(observed).all(0)
+    if usable.sum() < 2:
+        raise ValueError("This stretch holds only bad data. Choose another tmin.")
+    y, x = (
+        each - each[:, usable].mean(1, keepdims=True)
+        for each in np.broadcast_arrays(observed, predicted)
+    )
+    r = pearson(*((a * b)[:, usable].sum(1) for a, b in ((x, y), (x, x), (y, y))))
+    channels = choose(space, picks, "{}", r)
+    figure, (ax,) = make_axes(axes, 1, 1, figsize=(8, 3))
+    ax.plot(times, channels.mean(y), color="0.55", linewidth=0.8, label="Recorded")
+    ax.plot(times, channels.mean(x), color="C3", label="Predicted")
+    ax.set(
+        xlabel="Time (s)",
+        ylabel=channels.unit,
+        title=channels.name,
+        xlim=times[[0, -1]],
+    )
+    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    return finish(figure, show)
+
+
+def plot_validation(curves: list[Any], axes: Any, show: bool) -> Any:
+    """Draw explained held-out variance against each penalty."""
+    figure, axes = make_axes(axes, 1, len(curves))
+    for ax, curve in zip(axes, curves, strict=True):
+        explained = 100 * (1 - curve.errors)
+        inner = (curve.alphas > 0) & np.isfinite(curve.alphas)
+        ax.semilogx(curve.alphas[inner], explained[inner], "k.-")
+        for k in np.flatnonzero(~inner & np.isfinite(explained)):
+            style = ":" if curve.alphas[k] == 0 else "--"
+            label = "No penalty" if curve.alphas[k] == 0 else "Term left out"
+            ax.axhline(
+                explained[k],
+                color="C3" if k == curve.chosen else "0.5",
+                linestyle=style,
+                label=label,
+            )
+        if inner[curve.chosen]:
+            ax.plot(
+                curve.alphas[curve.chosen],
+                explained[curve.chosen],
+                "o",
+                color="C3",
+                label="Chosen",
+            )
+        ax.set(
+            xlabel="alpha",
+            ylabel="Held-out variance explained (%)",
+            title=plain(curve.name),
+        )
+        ax.legend(frameon=False, fontsize="small")
+    return finish(figure, show)

@@ -1,0 +1,67 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import matplotlib.pyplot as plt
+import mne
+import pytest
+from hypothesis import HealthCheck, settings
+
+import mne_volterra as mv
+
+matplotlib.use("Agg")
+mne.set_log_level("WARNING")
+settings.register_profile(
+    "quick",
+    max_examples=15,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    if not (folder := os.environ.get("MNE_VOLTERRA_DATA")):
+        pytest.skip("MNE_VOLTERRA_DATA does not point to the public recordings")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def erv_sim():
+    return mv.simulate_erv(200, sfreq=50, noise=2e-6, random_state=0)
+
+
+@pytest.fixture(scope="session")
+def erv_fit(erv_sim):
+    return mv.fit_erv(
+        erv_sim.raw, erv_sim.inputs, order=2, interactions=[("response", "stimulus")]
+    )
+
+
+@pytest.fixture(scope="session")
+def orf_sim():
+    return mv.simulate_orf(24, sfreq=100, noise=2e-6, random_state=0)
+
+
+@pytest.fixture(scope="session")
+def orf_fit(orf_sim):
+    return mv.fit_orf(orf_sim.raw, orf_sim.inputs)
+
+
+@pytest.fixture(scope="session")
+def aespa_sim():
+    return mv.simulate_aespa(3, duration=60, sfreq=60, noise=1e-6, random_state=0)
+
+
+@pytest.fixture(scope="session")
+def aespa_fit(aespa_sim):
+    return mv.fit_aespa(aespa_sim.raw, aespa_sim.inputs, order=2)

@@ -1,0 +1,62 @@
+"""Load the public recordings."""
+
+import mne
+import numpy as np
+
+CVEP_CHANNELS = ["Fpz", "T7", "O1", "POz", "Oz", "Iz", "O2", "T8"]
+EEGLAB_WINDOWS = {"square": (0, 0.8), "rt": (-0.3, 0.4)}
+
+
+def eeglab(folder):
+    raw = mne.io.read_raw_eeglab(folder / "eeglab/eeglab_data.set", preload=True)
+    return raw.set_channel_types({"EOG1": "eog", "EOG2": "eog"}).filter(0.5, 20)
+
+
+def eegmmidb(folder, subject=1, runs=(3, 7, 11)):
+    raws = []
+    for run in runs:
+        raw = mne.io.read_raw_edf(
+            folder / f"eegmmidb/S{subject:03}R{run:02}.edf", preload=True
+        )
+        mne.datasets.eegbci.standardize(raw)
+        raws.append(raw.set_montage("fsaverage_1005"))
+    return raws
+
+
+def laplacian(raws):
+    return [mne.preprocessing.compute_current_source_density(raw) for raw in raws]
+
+
+def referenced(raws):
+    return [raw.copy().set_eeg_reference(projection=True) for raw in raws]
+
+
+def eegmmidb_inverse(folder):
+    name = folder / "fsaverage5/eegmmidb-fsaverage5-ico3-inv.fif"
+    return mne.minimum_norm.read_inverse_operator(name)
+
+
+def eegmmidb_forward(folder):
+    return mne.read_forward_solution(
+        folder / "fsaverage5/eegmmidb-fsaverage5-ico3-fwd.fif"
+    )
+
+
+def cvep(folder, subject=1):
+    """Give the trials and their codes, without the onset response."""
+    content = np.load(folder / f"cvep/thielen2021_sub-{subject:02}.npz")
+    info = mne.create_info(CVEP_CHANNELS, 240.0, "eeg").set_montage("fsaverage_1005")
+    codes = np.tile(content["V"][content["y"]], 5)
+    return mne.EpochsArray(content["X"][..., 120:], info), codes[:, 120:]
+
+
+def speech(folder):
+    """Give ten runs filtered to 1-8 Hz, and the envelope of each."""
+    montage = mne.channels.make_standard_montage("biosemi64")
+    info = mne.create_info(montage.ch_names, 64.0, "eeg").set_montage(montage)
+    contents = [np.load(name) for name in sorted((folder / "speech").glob("*.npz"))]
+    raws = [
+        mne.io.RawArray(c["eeg"].T.astype(float) * 1e-6, info).filter(1, 8)
+        for c in contents
+    ]
+    return raws, [content["envelope"][:, 0] for content in contents]
