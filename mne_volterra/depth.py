@@ -71,8 +71,8 @@ def modulation_depth(
         The noise model behind t and p. ``"ols"`` is the paper's, and gives p-values
         that are far too small. Depth is the same for both.
     part : "whole" | "suppression" | "rebound"
-        With the last two, the onset and offset responses are separate regressors, and
-        the map is of one of them. Rebound is positive for a rise above rest.
+        With the last two, the response's rise above rest after a block is a regressor
+        of its own, and the map is of one of the two. Rebound is positive for a rise.
     conditions, duration, method, lambda2
         As in :func:`fit_orf`.
     picks, reject, flat, reject_by_annotation, verbose

@@ -1,6 +1,7 @@
 """Fit the suppression and rebound of a rhythm."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from .adapters.blocks import BlockRecipe
@@ -162,7 +163,8 @@ def published_orf(
         "Model": f"{model}, from Ramkumar et al. (2010), Table I",
         "Pole": f"{estimator.pole}",
     }
-    return template_fit(estimator, Band(fmin, fmax, sfreq), Summary(facts))
+    fit = template_fit(estimator, Band(fmin, fmax, sfreq), Summary(facts))
+    return replace(fit, scaled=False)
 
 
 def template_fit(

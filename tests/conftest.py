@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import mne
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import mne_volterra as mv
 
@@ -65,3 +66,10 @@ def aespa_sim():
 @pytest.fixture(scope="session")
 def aespa_fit(aespa_sim):
     return mv.fit_aespa(aespa_sim.raw, aespa_sim.inputs, order=2)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _share_cores():
+    """Keep parallel test workers from fighting over the cores."""
+    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None):
+        yield

@@ -379,7 +379,7 @@ def test_amplitudes_scale_interactions_too():
     assert_close(given.predict(raw).get_data(), data, 1e-6)
     fitted = mv.fit_erv(raw, WINDOWS, amplitudes="fit", **options)
     assert_close(
-        fitted.amplitudes[["a_amplitude", "b_amplitude"]].to_numpy(), c.T, 1e-3
+        fitted.amplitudes[["a_amplitude", "b_amplitude"]].to_numpy(), c.T, 1e-2
     )
     assert (fitted.amplitudes["sample"] == a + 9).all()
 

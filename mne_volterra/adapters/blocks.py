@@ -12,19 +12,19 @@ from ..core.laguerre import LOOK_AHEAD, merge_blocks
 from ..core.signals import Span, subtract
 from ..core.types import Array
 from .envelopes import Band
-from .markers import Clock, Markers, is_bad, is_join, is_table, not_found, per_run
+from .markers import (
+    Clock,
+    Markers,
+    as_names,
+    is_bad,
+    is_join,
+    is_table,
+    not_found,
+    per_run,
+)
 from .recipe import Prepared, Recipe
 from .recording import Recording, Selection
 from .space import Space
-
-
-def as_names(value: Any) -> list[str] | None:
-    """Get a description or a list of them as a list; None for anything else."""
-    values = [value] if isinstance(value, str) else value
-    if not isinstance(values, list | tuple) or not values:
-        return None
-    named = all(isinstance(v, str) and not is_table(v) for v in values)
-    return list(values) if named else None
 
 
 @dataclass

@@ -13,7 +13,8 @@ def select_channels(infos: list[Any], picks: Any, spare: list[str]) -> Sensors:
     info["bads"] = [name for name in info["ch_names"] if name in bads]
     if picks is None:
         names = _data_channels(info, spare)
-        others = {name for each in infos[1:] for name in _data_channels(each, spare)}
+        unlike = [each for each in infos if each["ch_names"] != info["ch_names"]]
+        others = {name for each in unlike for name in _data_channels(each, spare)}
         require_channels(infos, sorted(others - bads))
     else:
         names = pick_names(info, picks)

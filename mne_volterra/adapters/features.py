@@ -12,7 +12,7 @@ from ..core.signals import Dataset, Signal, Span, all_rows, by_segment, n_rows
 from ..core.types import Array
 from ..estimators.aespa.inputs import Features
 from .events import run_markers
-from .markers import not_found
+from .markers import as_names, not_found
 from .optional import is_data_frame
 from .readers import NamedSignal, StackedSignal
 from .recipe import Prepared, Recipe
@@ -149,9 +149,11 @@ def _row_names(name: str, size: int) -> list[str]:
 
 
 def _track(recording: Recording, name: str, value: Any) -> _Track:
-    track = _Track({}, False)
+    if isinstance(value, list | tuple) and len(set(as_names(value) or ())) == 1:
+        value = value[0]  # the same name for every run
     if isinstance(value, str):
         return _named_track(recording, name, value)
+    track = _Track({}, False)
     n_units = len(recording.clocks)
     values = _per_unit(value, recording)
     if len(values) == n_units:
@@ -249,7 +251,9 @@ def _marker_samples(recording: Recording, units: list[int], tag: str) -> list[Ar
         ]
     samples = [each.samples[each.matching(tag)] for each in markers]
     if not any(map(len, samples)):
-        raise not_found(tag, markers, "channel or marker")
+        error = not_found(tag, markers, "marker")
+        channels = getattr(recording.insts[0], "ch_names", [])
+        raise ValueError(f"{error} The channels are {listing(channels[::-1], 10)}.")
     return samples
 
 

@@ -78,6 +78,15 @@ def is_table(value: Any) -> bool:
     return isinstance(value, PathLike) or is_data_frame(value)
 
 
+def as_names(value: Any) -> list[str] | None:
+    """Get a description or a list of them as a list; None for anything else."""
+    values = [value] if isinstance(value, str) else value
+    if not isinstance(values, list | tuple) or not values:
+        return None
+    named = all(isinstance(v, str) and not is_table(v) for v in values)
+    return list(values) if named else None
+
+
 @dataclass
 class Clock:
     """How one recording counts time. ``raw`` is None where there is no Raw."""

@@ -8,6 +8,7 @@ from .types import Array
 
 # Up to this many series, elementwise products beat a matrix product per frequency.
 _FEW_SERIES = 3
+_TILE = 2**17
 
 
 def fft_length(reach: int) -> int:
@@ -33,20 +34,26 @@ class Correlator:
         n_blocks = n_whole + (rest > 0)
         series = np.pad(series, ((0, 0), (0, -rest % step)))
         history = sliding_window_view(series, n_fft, axis=1)[:, ::step]
-        blocks = np.zeros((len(targets), n_blocks, n_fft))
-        whole = targets[:, : n_whole * step]
-        blocks[:, :n_whole, :step] = whole.reshape(len(targets), n_whole, step)
-        blocks[:, n_whole:, :rest] = targets[:, None, n_whole * step :]
-        if len(series) <= _FEW_SERIES:
-            right = fft.rfft(history).conj()
-            left = fft.rfft(blocks, workers=-1)
-            self._spectra += np.einsum("cbk,fbk->fck", left, right).T
-        else:
-            right = fft.rfft(history.transpose(2, 0, 1), axis=0, workers=-1)
-            left = fft.rfft(blocks.transpose(2, 0, 1), axis=0, workers=-1)
-            self._spectra += left @ np.conj(right, out=right).swapaxes(1, 2)
+        few = len(series) <= _FEW_SERIES
+        right = fft.rfft(history).conj()
+        if not few:
+            right = np.ascontiguousarray(right.T)
+        # Targets go through in tiles that stay in the CPU's cache.
+        size = max(_TILE // (n_blocks * n_fft), 1 if few else 32)
+        buffer = np.zeros((min(size, len(targets)), n_blocks, n_fft))
+        for k in range(0, len(targets), size):
+            tile = targets[k : k + size]
+            blocks = buffer[: len(tile)]
+            whole = tile[:, : n_whole * step]
+            blocks[:, :n_whole, :step] = whole.reshape(len(tile), n_whole, step)
+            blocks[:, n_whole:, :rest] = tile[:, None, n_whole * step :]
+            if few:
+                product = np.einsum("cbk,fbk->kcf", fft.rfft(blocks), right)
+            else:
+                product = fft.rfft(blocks.transpose(2, 0, 1), axis=0) @ right
+            self._spectra[:, k : k + size] += product
 
     def result(self) -> Array:
         """Get the sums, shape (reach + 1, n_targets, n_series)."""
-        circular = fft.irfft(self._spectra, self._n_fft, axis=0, workers=-1)
+        circular = fft.irfft(self._spectra, self._n_fft, axis=0)
         return circular[np.arange(-self._reach, 1)]

@@ -6,7 +6,6 @@ from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .moments import Design
 from .signals import Rows, Span
@@ -173,14 +172,18 @@ def _add_windows(total: Array, train: Train, block: Array, origin: int) -> None:
     size = block.shape[1]
     events = slice(*train.reaching(origin, origin + size))
     starts, weights = train.starts[events] - origin, train.weights[events]
-    whole = (starts >= 0) & (starts + train.n_lags <= size)
-    for start, weight in zip(starts[~whole], weights[~whole], strict=True):
+    # One waveform needs no matrix product, so its windows are added where they lie.
+    batched = (starts >= 0) & (starts + train.n_lags <= size) & (len(total) > 1)
+    for start, weight in zip(
+        starts[~batched].tolist(), weights[~batched].tolist(), strict=True
+    ):
         samples, lags = clip(start, train.n_lags, size)
-        total[:, :, lags] += weight[:, None, None] * block[:, samples]
-    starts, weights = starts[whole], weights[whole]
-    batch = max(_BATCH // total[0].size, 1)
+        for waveform, factor in zip(total[:, :, lags], weight, strict=True):
+            waveform += block[:, samples] if factor == 1 else factor * block[:, samples]
+    starts, weights = starts[batched], weights[batched]
+    batch = max(_BATCH // 4 // total[0].size, 1)
     for k in range(0, len(starts), batch):
-        windows = sliding_window_view(block, train.n_lags, axis=1).transpose(1, 0, 2)
-        total += np.tensordot(
-            weights[k : k + batch].T, windows[starts[k : k + batch]], 1
+        windows = np.array(
+            [block[:, s : s + train.n_lags] for s in starts[k : k + batch]]
         )
+        total += np.tensordot(weights[k : k + batch].T, windows, 1)

@@ -6,8 +6,8 @@ from scipy.linalg import blas, lapack
 
 from .types import Array
 
-# Below this reciprocal condition number, rounding error swamps the solution.
-_SINGULAR = 1e-12
+# An eigenvalue below this share of the typical diagonal value is rounding error.
+_SINGULAR = 1e-11
 
 
 def matmul(a: Array, b: Array) -> Array:
@@ -25,7 +25,7 @@ class Factor:
     Parameters
     ----------
     matrix : array, shape (p, p)
-        The matrix.
+        The matrix, which is overwritten.
     scale : array, shape (p,)
         The typical diagonal value of each column's kind, so that units do not decide
         what counts as singular.
@@ -39,47 +39,48 @@ class Factor:
     """
 
     def __init__(self, matrix: Array, scale: Array, singular_ok: bool = True) -> None:
-        self._unit = 1 / np.sqrt(np.where(scale > 0, scale, 1.0))
         self.null_space = np.empty((len(matrix), 0))
         self._pseudo_inverse: Array | None = None
-        scaled = self._scaled(matrix).T
-        norm = lapack.dlange("1", scaled)
-        self._cholesky, failed = lapack.dpotrf(scaled, lower=1, overwrite_a=1)
-        if not failed:
-            rcond = lapack.dpocon(self._cholesky, max(norm, 1.0), uplo="L")[0]
-            failed = rcond < _SINGULAR
-        if failed and not singular_ok:
-            raise linalg.LinAlgError("singular normal equations")
-        if failed:
-            self._decompose(matrix)
+        root = np.sqrt(np.where(scale > 0, scale, 1.0))
+        diagonal = matrix.diagonal().copy()
+        self._cholesky, failed = lapack.dpotrf(
+            matrix.T, lower=1, clean=0, overwrite_a=1
+        )
+        if failed or not self._smallest_eigenvalue(root) > _SINGULAR:
+            if not singular_ok:
+                raise linalg.LinAlgError("singular normal equations")
+            # The factorisation has left the lower triangle as it was.
+            np.fill_diagonal(matrix, diagonal)
+            self._decompose(matrix, root)
 
     def solve(self, right: Array) -> Array:
         """Solve for right-hand sides of shape (p, n)."""
         if self._pseudo_inverse is not None:
             return matmul(self._pseudo_inverse, right)
-        unit = self._unit[:, None]
-        return unit * lapack.dpotrs(self._cholesky, unit * right, lower=1)[0]
+        return lapack.dpotrs(self._cholesky, right, lower=1)[0]
 
     def inverse(self) -> Array:
         """Get the inverse, or the pseudo-inverse, shape (p, p)."""
         if self._pseudo_inverse is not None:
             return self._pseudo_inverse
         lower = lapack.dpotri(self._cholesky, lower=1)[0]
-        inverse = lower + lower.T
-        np.fill_diagonal(inverse, lower.diagonal())
-        return self._scaled(inverse.T)
+        return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
 
-    def _scaled(self, matrix: Array) -> Array:
-        scaled = matrix * self._unit
-        scaled *= self._unit[:, None]
-        return scaled
+    def _smallest_eigenvalue(self, root: Array) -> float:
+        """Estimate it for the scaled matrix, by two steps of inverse iteration."""
+        vector = np.random.default_rng(0).standard_normal(len(root))
+        for _ in range(2):
+            vector = root * self.solve(
+                root * vector / linalg.norm(vector, check_finite=False)
+            )
+        return 1 / linalg.norm(vector, check_finite=False)
 
-    def _decompose(self, matrix: Array) -> None:
-        values, vectors = linalg.eigh(self._scaled(matrix), driver="evd")
-        kept = values > _SINGULAR * max(values[-1], 1.0)
-        vectors *= self._unit[:, None]
-        root = vectors[:, kept] / np.sqrt(values[kept])
+    def _decompose(self, matrix: Array, root: Array) -> None:
+        values, vectors = linalg.eigh(matrix / np.outer(root, root), driver="evd")
+        kept = values > _SINGULAR
+        vectors /= root[:, None]
+        half = vectors[:, kept] / np.sqrt(values[kept])
         if not kept.all():
             self.null_space = linalg.qr(vectors[:, ~kept], mode="economic")[0]
-            root -= self.null_space @ (self.null_space.T @ root)
-        self._pseudo_inverse = root @ root.T
+            half -= self.null_space @ (self.null_space.T @ half)
+        self._pseudo_inverse = half @ half.T

@@ -3,15 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .signals import Dataset, Rows, Span, block_size
+from .parallel import n_cores, on_all_cores
+from .signals import Dataset, Rows, Span, block_size, n_rows
 from .types import Array
 
 #: What centring leaves of a constant channel is rounding error, below this share.
 FLAT = 1e-13
+# Fewer values than this are read faster than threads are started.
+_WORTH_THREADS = 2**21
 
 
 class Design(ABC):
@@ -122,27 +126,40 @@ def combine(
 
 def accumulate(design: Design, data: Dataset, rows: Rows) -> Moments:
     """Compute the moments of ``rows``, reading each sample once."""
-    yy = np.zeros(data.n_channels)
-    y_sums = np.zeros((len(rows), data.n_channels))
     size = design.block_size(data.n_channels)
-
-    def blocks() -> Iterator[tuple[Span, Array]]:
-        for index, span in enumerate(rows):
-            signal = data.signals[span.segment]
-            for piece in span.blocks(size):
-                block = signal.read(piece.start, piece.stop)
-                power = np.einsum("ct,ct->c", block, block)
-                if not np.isfinite(power).all():
-                    signal.require_finite(block, piece.start)
-                yy[:] += power
-                y_sums[index] += np.einsum("ct->c", block)
-                yield piece, block
-
-    xy = design.cross(blocks(), data.n_channels)
-    xx, x_sums = design.gram(rows)
+    pieces = [(k, piece) for k, span in enumerate(rows) for piece in span.blocks(size)]
+    large = n_rows(rows) * data.n_channels > _WORTH_THREADS
+    step = -(-len(pieces) // (n_cores() if large else 1))
+    jobs: list[Callable[[], Any]] = [partial(design.gram, rows)]
+    jobs += [
+        partial(_read, design, data, pieces[k : k + step], len(rows))
+        for k in range(0, len(pieces), step)
+    ]
+    (xx, x_sums), *parts = on_all_cores(jobs) if large else [job() for job in jobs]
+    xy, yy, y_sums = (sum(terms) for terms in zip(*parts, strict=True))
     baselines = np.array([data.baselines[span.segment] for span in rows])
     counts = np.array([span.size for span in rows], dtype=float)
     return _merged(Products(xx, xy, yy), baselines, counts, x_sums, y_sums)
+
+
+def _read(
+    design: Design, data: Dataset, pieces: list[tuple[int, Span]], n_spans: int
+) -> tuple[Array, Array, Array]:
+    """Get X'Y, the diagonal of Y'Y and each span's sum of Y, from numbered pieces."""
+    yy, y_sums = np.zeros(data.n_channels), np.zeros((n_spans, data.n_channels))
+
+    def blocks() -> Iterator[tuple[Span, Array]]:
+        for index, piece in pieces:
+            signal = data.signals[piece.segment]
+            block = signal.read(piece.start, piece.stop)
+            power = np.einsum("ct,ct->c", block, block)
+            if not np.isfinite(power).all():
+                signal.require_finite(block, piece.start)
+            yy[:] += power
+            y_sums[index] += np.einsum("ct->c", block)
+            yield piece, block
+
+    return design.cross(blocks(), data.n_channels), yy, y_sums
 
 
 def pearson(covariance: Array, x_power: Array, y_power: Array) -> Array:

@@ -1,13 +1,20 @@
-"""Run independent tasks through joblib."""
+"""Run independent tasks: through joblib, or on the threads that BLAS would use."""
 
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
 
 from .journal import track
 
 Result = TypeVar("Result")
+
+# Each thread holds its own blocks, and memory bandwidth runs out before cores do.
+_MOST_THREADS = 4
 
 
 def run_tasks(
@@ -27,3 +34,23 @@ def run_tasks(
     parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
     results = parallel(delayed(function)(item) for item in items)
     return list(track(results, len(items), label))
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def n_cores() -> int:
+    """Count the threads that BLAS may use, which ``OMP_NUM_THREADS`` limits."""
+    threads = [pool["num_threads"] for pool in _blas().info()]
+    return min(_MOST_THREADS, *threads) if threads else 1
+
+
+def on_all_cores(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Run jobs made of many small operations, which BLAS cannot spread over cores."""
+    # The limit on BLAS is global, so only the main thread may set and restore it.
+    if threading.current_thread() is not threading.main_thread() or n_cores() == 1:
+        return [job() for job in jobs]
+    with ThreadPoolExecutor(n_cores()) as pool, _blas().limit(limits=1):
+        return list(pool.map(lambda job: job(), jobs))

@@ -74,6 +74,9 @@ class ResampledSignal(Signal):
         ]
 
     def read(self, start: int, stop: int) -> Array:
+        unchanged = self.period == 1 and type(self) is ResampledSignal
+        if unchanged and any(s.start <= start and stop <= s.stop for s in self.spans):
+            return self.source.read_finite(start, stop)
         out = np.full((stop - start, self.n_channels), np.nan)
         size = max(int(self._input_block() / self.period), 1)
         for stretch, span in zip(self.usable, self.spans, strict=True):

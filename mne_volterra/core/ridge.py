@@ -58,19 +58,22 @@ class RidgeSystem:
         coef[self._kept] = self._factor.solve(xy[self._kept])
         return coef
 
-    def covariance_factors(self) -> tuple[Array, Array]:
+    def covariance_factors(self, wanted: Array | None = None) -> tuple[Array, Array]:
         """Get A and B such that A B' is the covariance under unit white noise.
 
-        Kernels need only a few diagonals of that product, so it is left to them.
+        Kernels need only a few diagonals of that product, so it is left to them. There
+        is a row for each of the ``wanted`` coefficients, by default all.
         """
-        inverse = self._factor.inverse()
-        if self._penalty.nnz:
-            # With M = X'X + P, the covariance M⁻¹ X'X M⁻¹ is M⁻¹ (I - M⁻¹P)'.
-            shrunk = -(self._penalty.tocsr() @ inverse).T
-            shrunk[np.diag_indices_from(shrunk)] += 1
+        columns = np.arange(self._size) if wanted is None else wanted
+        picker = (columns[:, None] == np.flatnonzero(self._kept)).astype(float)
+        if wanted is None:
+            inverse = self._all_rows(self._factor.inverse())
         else:
-            shrunk = np.eye(len(inverse))
-        return self._all_rows(inverse), self._all_rows(shrunk)
+            inverse = self._factor.solve(picker.T).T
+        # With M = X'X + P, the covariance M⁻¹ X'X M⁻¹ is M⁻¹ (I - M⁻¹P)'.
+        if self._penalty.nnz:
+            picker -= inverse @ self._penalty.tocsc()
+        return inverse, picker
 
     def null_space(self) -> Array:
         """Get the directions that the data and the penalty leave open, as columns."""

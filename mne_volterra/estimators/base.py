@@ -53,16 +53,14 @@ class VolterraEstimator(SeriesRegressor):
         self, inputs: Any, terms: Collection[Term] | None = None
     ) -> Callable[[Span], Array]:
         """Make a function from a span to the response of all or some terms there."""
-        solution = self.solution_ if terms is None else self.restricted(terms)
+        solution = self.solution_
+        if terms is not None:
+            coef = np.zeros_like(solution.coef)
+            for term, columns in self.model_.columns().items():
+                if term in terms:
+                    coef[columns] = solution.coef[columns]
+            solution = replace(solution, coef=coef)
         return self.model_.predictor(inputs, solution)
-
-    def restricted(self, terms: Collection[Term]) -> Solution:
-        """Get the solution with every other term set to zero."""
-        coef = np.zeros_like(self.solution_.coef)
-        for term, columns in self.model_.columns().items():
-            if term in terms:
-                coef[columns] = self.solution_.coef[columns]
-        return replace(self.solution_, coef=coef)
 
     @property
     def coef_(self) -> Array:

@@ -29,7 +29,14 @@ class ORFFit(VolterraFit):
 
     ``predict(None, blocks)`` needs no recording. A published or group-mean model has
     one channel, and predicts that same time course for every channel of any data.
+
+    Attributes
+    ----------
+    scaled : bool
+        Whether the constant is a resting amplitude. In the published models it is not.
     """
+
+    scaled: bool = True
 
     method = "ORF"
 
@@ -126,6 +133,8 @@ class ORFFit(VolterraFit):
             ``"suppression_latency"`` from the onset and ``"rebound_latency"`` from
             the offset, in seconds.
         """
+        if not self.scaled:
+            raise ValueError("A published model has no resting level. Use fit_orf.")
         response = self.block_waveform(duration)
         times, sfreq = response.times, response.sfreq
         percent = (

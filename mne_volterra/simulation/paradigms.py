@@ -28,7 +28,7 @@ def simulate_erv(
     *,
     sfreq: float = 100.0,
     interaction: float = 1.0,
-    noise: float = 5e-6,
+    noise: float = 3e-6,
     random_state: Any = None,
 ) -> Simulation:
     """Simulate a task in which the response follows the stimulus by 0.25 to 0.65 s.
@@ -61,7 +61,7 @@ def simulate_erv(
     frontal = head.dipole(("response", "stimulus"), (0, 40, 80))
     seen = 1e-6 * _bumps(early, (5, 0.1, 0.018), (-7, 0.17, 0.028), (6, 0.38, 0.09))
     pressed = 1e-6 * _bumps(late, (-6, -0.05, 0.06), (5, 0.12, 0.05))
-    per_second = interaction * 30e-6 * _bumps(late, (1, 0.1, 0.06))
+    per_second = interaction * 60e-6 * _bumps(late, (1, 0.1, 0.06))
 
     stimuli = np.round(sfreq * np.cumsum(rng.uniform(1.3, 2.0, n_trials))).astype(int)
     delays = np.round(sfreq * (0.25 + 0.4 * rng.beta(1.5, 2, n_trials))).astype(int)
@@ -97,7 +97,7 @@ def simulate_orf(
     sfreq: float = 200.0,
     depth: float = 30.0,
     rebound: float = 30.0,
-    noise: float = 5e-6,
+    noise: float = 3e-6,
     random_state: Any = None,
 ) -> Simulation:
     """Simulate a 20 Hz rhythm that blocks of 0.5 to 4 s suppress, and that rebounds.
@@ -166,7 +166,7 @@ def simulate_aespa(
     duration: float = 120.0,
     sfreq: float = 128.0,
     quadratic: float = 1.0,
-    noise: float = 5e-6,
+    noise: float = 3e-6,
     random_state: Any = None,
 ) -> Simulation:
     """Simulate listening to noise whose amplitude changes 60 times a second.

@@ -20,7 +20,9 @@ def make_axes(
     if axes is None:
         import matplotlib.pyplot as plt
 
-        options.setdefault("figsize", (_PANEL[0] * n_columns + 0.6, _PANEL[1] * n_rows))
+        size = options.get("figsize", (_PANEL[0] * n_columns + 0.6, _PANEL[1] * n_rows))
+        # mne.Report shears a figure whose width is not a whole number of pixels.
+        options["figsize"] = np.round(np.multiply(size, 4)) / 4
         axes = plt.subplots(n_rows, n_columns, layout="constrained", **options)[1]
     flat = list(np.ravel(axes))
     if len(flat) != n_rows * n_columns:

@@ -21,15 +21,19 @@ def plot_response(
 ) -> Any:
     """Draw the response to each duration with its parts, in percent of rest."""
     per_rest = 100 * inverse_or_zero(fit.estimator.intercept_)[:, None]
+    if not fit.scaled:
+        per_rest = np.ones_like(per_rest)
     strength = power(fit.block_waveform(max(durations)).data)
     channels = choose(fit.space, picks, "%", strength)
-    figure, axes = make_axes(axes, 1, len(durations), sharey=True)
+    figure, axes = make_axes(
+        axes, 1, len(durations), sharey=True, figsize=(2.8 + 3.4 * len(durations), 3.1)
+    )
     for ax, duration, average in zip(axes, durations, observed, strict=True):
         ax.axvspan(0, duration, color="0.93", zorder=-1)
         if average is not None:
-            if len(average.data) != len(per_rest):
+            if fit.recipe.selection.space is None:
                 raise ValueError(
-                    "This model has no channels in these data. Leave inst out."
+                    "This model is not in the units of any data. Leave inst out."
                 )
             change = channels.mean(average.data * per_rest - 100)
             ax.plot(
@@ -50,8 +54,8 @@ def plot_response(
         time_axes(
             ax, "", f"{duration:g} s block, {channels.name}", "Time from onset (s)"
         )
-    axes[0].set_ylabel("Change from rest (%)")
-    axes[0].legend(frameon=False, fontsize="small")
+    axes[0].set_ylabel(f"Change from rest ({'%' if fit.scaled else 'AU'})")
+    axes[-1].legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     return finish(figure, show)
 
 

@@ -18,7 +18,7 @@ from .quadratic import Pair, Splines
 _BUDGET = 1500
 _FEWEST_SPLINES = 12
 # Splines per cycle at the stimulus bandwidth.
-_PER_CYCLE = 2.5
+_PER_CYCLE = 2
 
 
 def build_model(settings: Any, data: Dataset) -> AESPAModel:
@@ -136,7 +136,7 @@ def _automatic(pairs_at: Any, features: Features, survey: Survey) -> list[Pair]:
     coarsest = max(n_lags // (_FEWEST_SPLINES + 2), 1)
     # The splines taper off at the window's ends, so wide ones would waste much of it.
     spacing = max(
-        min(int(1 / (_PER_CYCLE * bandwidth)), coarsest // 2 + 1, coarsest), 1
+        min(round(1 / (_PER_CYCLE * bandwidth)), coarsest // 2 + 1, coarsest), 1
     )
     while spacing < coarsest and sum(p.n_columns for p in pairs_at(spacing)) > _BUDGET:
         spacing += 1

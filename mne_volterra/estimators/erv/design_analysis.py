@@ -61,7 +61,7 @@ def analyse_design(
     else:
         xx, blocks, places = design.gram(rows)[0], ridge_blocks(model), model.columns()
         system = RidgeSystem(xx, blocks, np.zeros(len(blocks)))
-        separability = assess(model, system, blocks, xx.diagonal())
+        separability = assess(model, system, xx.diagonal(), exact=True)
         null = system.null_space()
         covariance = system.covariance_factors()[0] + _HUGE * null @ null.T
     return DesignAnalysis(

@@ -248,7 +248,7 @@ def _assess_time(
     """Assess the fit as it is, and the part of it that must stand without a penalty."""
     products, system = problem.last_system()
     blocks, power = problem.penalty.blocks, products.xx.diagonal()
-    fitted = assess(problem.model, system, blocks, power)
+    fitted = assess(problem.model, system, power)
     # A penalty hides, but does not cure, first-order kernels that cannot be told apart.
     bare = np.array([block.order == 1 for block in blocks]) | (
         problem.penalty.fixed == 0
@@ -258,7 +258,7 @@ def _assess_time(
     if (solution.alphas == alphas[:, None]).all():
         return fitted, fitted
     system = RidgeSystem(products.xx, blocks, alphas)
-    return fitted, assess(problem.model, system, blocks, power)
+    return fitted, assess(problem.model, system, power)
 
 
 def _review_amplitudes(problem: AmplitudeProblem, solution: Solution) -> None:

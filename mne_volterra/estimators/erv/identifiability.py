@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 
 from ...core.journal import listing
-from ...core.penalty import Block
 from ...core.ridge import RidgeSystem
 from ...core.types import Array, Term
 from .model import ERVModel
@@ -15,6 +14,9 @@ from .model import ERVModel
 INFLATION_LIMIT = 5.0
 # Two kernels are confounded when their errors are related at least this strongly.
 _CONFOUNDED = 0.4
+# Inverting a larger model would cost more than fitting it. Its variance changes slowly
+# along the window, so a few lags stand for all.
+_MOST_EXACT, _N_PROBES = 1500, 12
 
 REMEDY = (
     "Vary the intervals between the events more, shorten the windows, use fewer "
@@ -58,20 +60,33 @@ class Separability:
 
 
 def assess(
-    model: ERVModel, system: RidgeSystem, blocks: list[Block], power: Array
+    model: ERVModel, system: RidgeSystem, power: Array, exact: bool = False
 ) -> Separability:
     """Read noise gains off factorised normal equations whose diagonal is ``power``."""
-    left, right = system.covariance_factors()
-    undetermined = system.undetermined_terms()
-    result = Separability({}, {})
-    for term, block in zip(model.event_terms, blocks, strict=True):
-        a, b = (side[block.columns].reshape(term.size, -1) for side in (left, right))
-        gain = a @ b.T / model.n_lags(term.names[0])
-        result.gains[term.key] = gain
-        inflation = gain.diagonal().mean() * power[block.columns].mean()
-        result.inflation[term.key] = (
-            np.inf if term.key in undetermined else float(inflation)
+    columns = model.columns()
+    exact = exact or len(power) <= _MOST_EXACT
+    probes = []
+    for term in model.event_terms:
+        n_lags = model.n_lags(term.names[0])
+        n_probes = n_lags if exact else min(n_lags, _N_PROBES)
+        lags = ((np.arange(n_probes) + 0.5) * n_lags / n_probes).astype(int)
+        probes.append(
+            columns[term.key].start + n_lags * np.arange(term.size)[:, None] + lags
         )
+    factors = system.covariance_factors(None if exact else np.concatenate(probes, None))
+    edges = np.cumsum([probe.size for probe in probes])[:-1]
+    left, right = (np.split(factor, edges) for factor in factors)
+    undetermined, result = system.undetermined_terms(), Separability({}, {})
+    for (key, place), probe, a, b in zip(
+        columns.items(), probes, left, right, strict=True
+    ):
+        size, n_probes = probe.shape
+        gain = (
+            np.einsum("ik,jk->ij", a.reshape(size, -1), b.reshape(size, -1)) / n_probes
+        )
+        inflation = gain.diagonal().mean() * power[place].mean()
+        result.gains[key] = gain
+        result.inflation[key] = np.inf if key in undetermined else float(inflation)
     return result
 
 

@@ -154,7 +154,8 @@ class ORF(VolterraEstimator):
             note("Block averages", text)
         if self.model != "boxcar":
             self._review_poles(problem, solution)
-        return {}
+        covariance = solution.details.pop("covariance")
+        return {term: covariance[place, place] for term, place in columns.items()}
 
     def _review_poles(self, problem: ORFProblem, solution: Solution) -> None:
         assert solution.poles is not None

@@ -77,17 +77,17 @@ class ORFModel(Model):
         self, term: Term, solution: Solution, gain: Array | None = None
     ) -> Waveform | LagSurface:
         coef = solution.coef[self.columns()[term]].T
-        noise_gain = 0.0 if gain is None else gain.item()
         functions = self._sampled_functions(solution)
-        if self.kind == "boxcar":
-            impulse = np.arange(functions.shape[1]) == 0
-            return Waveform(coef * impulse, 0, self.sfreq, noise_gain)
         # The boxcar has more samples at a higher rate; an impulse has one at any.
         per_sample = MODEL_RATE / self.sfreq
         if isinstance(term, str):
+            if self.kind == "boxcar":
+                functions = np.eye(functions.shape[1], 1)[None]
+            elif term == "onset":
+                functions = functions * per_sample
+            variance = 0 if gain is None else (functions @ gain * functions).sum(-1)
             data = (functions @ coef[:, :, None])[..., 0]
-            data *= per_sample if term == "onset" else 1
-            return Waveform(data, 0, self.sfreq, noise_gain)
+            return Waveform(data, 0, self.sfreq, float(np.mean(variance)))
         matrix = np.zeros((len(coef), self.n_basis, self.n_basis))
         i, j = np.triu_indices(self.n_basis)
         matrix[:, j, i] = coef * per_sample  # time runs from the offset

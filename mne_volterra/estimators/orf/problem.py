@@ -82,7 +82,11 @@ class ORFProblem(Problem):
         inverse, undetermined = equations.inverse()
         coef = (inverse @ equations.xy[..., None])[..., 0]
         intercept = equations.y_mean - (equations.x_mean * coef).sum(1)
-        details = {"explained": equations.explained(), "undetermined": undetermined}
+        details = {
+            "explained": equations.explained(),
+            "undetermined": undetermined,
+            "covariance": inverse.mean(0),
+        }
         return Solution(coef.T, intercept, poles=poles, details=details)
 
 

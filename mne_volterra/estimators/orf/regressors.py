@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.laguerre import MODEL_RATE, boxcar
+from ...core.laguerre import LOOK_AHEAD, MODEL_RATE, boxcar
 from ...core.resampling import ResampledSignal
 from ...core.signals import Signal, Span
-from ...core.types import Array, Term
+from ...core.types import Array
 from .estimator import ORF
 
 
@@ -24,10 +24,11 @@ class _Computed(Signal):
 
 
 class DepthRegressors:
-    """The whole response, or its onset and offset parts.
+    """A model's response, whole or as its suppression and its rebound.
 
-    The response during a sustained block is scaled so that its largest deviation is
-    -1, and the offset part so that its peak is +1.
+    The rebound is the rise above rest between blocks, scaled to peak at +1. The rest
+    is scaled so that its largest deviation during a sustained block is -1. Splitting
+    by kernel would not do: onset and offset responses can largely cancel.
 
     Parameters
     ----------
@@ -43,20 +44,20 @@ class DepthRegressors:
     """
 
     def __init__(self, orf: ORF | None, split: bool) -> None:
-        if split and (orf is None or "offset" not in orf.model_.columns()):
-            raise ValueError(
-                "Separate maps of suppression and rebound need an ORF with an offset "
-                "kernel: 'published', or a linear or nonlinear fit."
-            )
         self._orf = None if orf is None or orf.model == "boxcar" else orf
         self.memory = 0.0 if self._orf is None else self._orf.support
-        self._parts: list[list[Term]] = [[]]
-        self._scales = np.array([-1.0])
-        if self._orf is not None:
-            terms = self._orf.model_.terms()
-            self._parts = [terms[:1], terms[1:]] if split else [terms]
-            self._scales = np.ones(len(self._parts))
-            self._scales = self._unit_scales()
+        self._split, self._scales = split, np.ones((1 + split, 1))
+        length = round((self.memory + 1) * MODEL_RATE)
+        block = np.array([[0.0, length / MODEL_RATE]])
+        parts = self._computer([block], MODEL_RATE)(Span(0, 0, 2 * length))
+        sustained = parts[0, : length - round(2 * LOOK_AHEAD * MODEL_RATE)]
+        extreme = sustained[np.abs(sustained).argmax()]
+        if extreme == 0 or (split and not parts[1].max() > 0.01 * -extreme > 0):
+            raise ValueError(
+                "This response has no suppression, or no rebound to map apart from it. "
+                "Use orf='published', or an ORF fitted to a channel that shows both."
+            )
+        self._scales = 1 / np.append(-extreme, parts[1:].max(1))[:, None]
 
     def sample(
         self, blocks: list[Array], signals: list[Signal], rate: float, sfreq: float
@@ -64,7 +65,7 @@ class DepthRegressors:
         """Compute the regressors at the data's rate, and resample them like the data."""
         compute, arrays = self._computer(blocks, rate), []
         for segment, signal in enumerate(signals):
-            source = _Computed(compute, segment, (len(self._parts), signal.n_times))
+            source = _Computed(compute, segment, (len(self._scales), signal.n_times))
             resampled = ResampledSignal(
                 source, [Span(0, 0, signal.n_times)], rate / sfreq
             )
@@ -72,29 +73,20 @@ class DepthRegressors:
         return arrays
 
     def _computer(self, blocks: list[Array], rate: float) -> Callable[[Span], Array]:
-        if (orf := self._orf) is None:
-            return lambda s: (
-                -1.0
-                * boxcar(blocks[s.segment], np.arange(s.start, s.stop) / rate)[None]
-            )
-        model = replace(orf.model_, sfreq=rate)
-        parts = [
-            model.predictor(blocks, orf.restricted(terms)) for terms in self._parts
-        ]
-        return lambda span: (
-            self._scales[:, None] * np.vstack([part(span) for part in parts])
-        )
+        respond = None
+        if self._orf is not None:
+            model = replace(self._orf.model_, sfreq=rate)
+            respond = model.predictor(blocks, self._orf.solution_)
 
-    def _unit_scales(self) -> Array:
-        length = round((self.memory + 1) * MODEL_RATE)
-        block = np.array([[0.0, length / MODEL_RATE]])
-        responses = self._computer([block], MODEL_RATE)(Span(0, 0, 2 * length))
-        sustained = responses[0, : length - round(0.2 * MODEL_RATE)]
-        extremes = np.array(
-            [-sustained[np.abs(sustained).argmax()], *responses[1:].max(1)]
-        )
-        if (np.abs(extremes) <= 1e-6 * np.abs(responses).max()).any():
-            raise ValueError(
-                "This ORF has no suppression or no rebound to scale by. Use another."
+        def compute(span: Span) -> Array:
+            edges, times = blocks[span.segment], np.arange(span.start, span.stop) / rate
+            during = boxcar(edges, times)
+            whole = respond(span) if respond else -1.0 * during[None]
+            if not self._split:
+                return self._scales * whole
+            rebound = np.maximum(whole, 0) * ~(
+                during | boxcar(edges, times + LOOK_AHEAD)
             )
-        return 1 / extremes
+            return self._scales * np.vstack([whole - rebound, rebound])
+
+        return compute

@@ -1,0 +1,64 @@
+"""Simulate three experiments, fit them, and compare the kernels with the truth."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..aespa import fit_aespa
+from ..depth import modulation_depth
+from ..erv import fit_erv
+from ..orf import fit_orf
+from ..results.display import html_table
+from ..results.kernel import term_label
+from ..simulation import Simulation, simulate_aespa, simulate_erv, simulate_orf
+from ..stats import cross_validate
+
+_REPORT = Path("mne_volterra_demo.html")
+
+
+def demo(options: Namespace) -> None:
+    """Print each kernel's recovery, and write a report into the current folder."""
+    report = mne.Report(title="mne-volterra demo")
+    print("Correlation of each fitted kernel with the simulated truth:")
+
+    sim = simulate_erv(random_state=0)
+    fit: Any = fit_erv(
+        sim.raw, sim.inputs, order=2, interactions=[("response", "stimulus")]
+    )
+    _show(report, sim, fit, None)
+    _add(report, fit, "Kernel and plain average", fit.plot_average(sim.raw, show=False))
+    figure = fit.plot_intervals(("response", "stimulus"), show=False)
+    _add(report, fit, "Response by reaction time", figure)
+
+    sim = simulate_orf(random_state=0)
+    _show(report, sim, fit_orf(sim.raw, sim.inputs), None)
+    depth = modulation_depth(sim.raw, sim.inputs, inverse=sim.make_inverse())
+    depth.add_to_report(report, src=sim.forward["src"])
+    error = sim.forward["source_rr"][depth.peak().index] - sim.dipoles["onset"]
+    print(
+        f"  Depth map: the peak is {1000 * np.linalg.norm(error):.0f} mm from the source"
+    )
+
+    sim = simulate_aespa(random_state=0)
+    _show(report, sim, fit_aespa(sim.raw, sim.inputs, order=2), sim.inputs)
+
+    report.save(_REPORT, open_browser=False, overwrite=True)
+    print(f"Wrote {_REPORT.resolve()}")
+
+
+def _show(report: Any, sim: Simulation, fit: Any, inputs: Any) -> None:
+    rows = [(term_label(term), f"r = {r:.3f}") for term, r in sim.recovery(fit).items()]
+    for label, text in rows:
+        print(f"  {fit.method:6} {label:22} {text}")
+    report.add_html(html_table(rows), "Recovery of the truth", section=fit.method)
+    fit.add_to_report(report, scores=cross_validate(fit, sim.raw, inputs))
+
+
+def _add(report: Any, fit: Any, title: str, figure: Any) -> None:
+    import matplotlib.pyplot as plt
+
+    report.add_figure(figure, title, section=fit.method, image_format="png")
+    plt.close(figure)

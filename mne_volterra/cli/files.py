@@ -1,0 +1,99 @@
+"""Read the command line's recordings, and write its results."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..adapters.space import Sources
+from ..results.fit import VolterraFit
+
+# Interactions are written at this many intervals.
+_N_INTERVALS = 5
+_ENDINGS = ("-fit.h5", "-depth.h5", "-ave.fif", "-report.html", "-kernel", "-map-")
+
+
+def read_runs(options: Namespace) -> list[Any]:
+    """Open each file, and prepare it as the options ask."""
+    runs = []
+    for path in options.files:
+        raw = read_raw(path)
+        if options.montage:
+            _set_montage(raw, options.montage)
+        raw.info["bads"] = list(dict.fromkeys(raw.info["bads"] + options.bads))
+        if options.filter:
+            raw.load_data().filter(*(edge or None for edge in options.filter))
+        if (
+            options.inverse
+            and "eeg" in raw
+            and not any("EEG ref" in p["desc"] for p in raw.info["projs"])
+        ):
+            raw.set_eeg_reference(projection=True)
+        runs.append(raw)
+    return runs
+
+
+def read_raw(path: Path) -> Any:
+    """Open a recording, naming it if that fails."""
+    try:
+        return mne.io.read_raw(path)
+    except Exception as error:
+        raise ValueError(f"Cannot read {path} as a recording: {error}") from error
+
+
+def _set_montage(raw: Any, name: str) -> None:
+    montage = mne.channels.make_standard_montage(name)
+    # EDF files pad labels with dots, and spell them in any case.
+    spelling = {label.lower(): label for label in montage.ch_names}
+    raw.rename_channels(lambda label: spelling.get(label.strip(". ").lower(), label))
+    raw.set_montage(montage, on_missing="raise")
+
+
+class Output:
+    """Files whose names share a prefix, none of which is replaced unless asked."""
+
+    def __init__(self, options: Namespace) -> None:
+        self._prefix = options.out or Path(options.command)
+        taken = [
+            path
+            for path in self._prefix.parent.glob("*")
+            if path.name.startswith(f"{self._prefix.name}-")
+            and path.name.removeprefix(self._prefix.name).startswith(_ENDINGS)
+        ]
+        if taken and not options.overwrite:
+            raise FileExistsError(
+                f"{taken[0]} exists. Pass --overwrite, or another --out."
+            )
+        self._prefix.parent.mkdir(parents=True, exist_ok=True)
+
+    def path(self, ending: str) -> Path:
+        """Name a file, and say so."""
+        path = self._prefix.with_name(f"{self._prefix.name}-{ending}")
+        print(f"Writing {path}")
+        return path
+
+    def report(self, result: Any, **content: Any) -> None:
+        """Write a result's report."""
+        report = result.add_to_report(mne.Report(title="mne-volterra"), **content)
+        report.save(self.path("report.html"), open_browser=False, overwrite=True)
+
+    def kernels(self, fit: VolterraFit, inverse: Any) -> None:
+        """Write kernels as FIF, and as numbered source estimates where there are any."""
+        kernels = [
+            (term, point, fit[term].at(*point) if point else fit[term])
+            for term in fit
+            for point in fit.arrays[term].sample_points(_N_INTERVALS)
+        ]
+        if not isinstance(fit.space, Sources):
+            mne.write_evokeds(
+                self.path("ave.fif"), [k for *_, k in kernels], overwrite=True
+            )
+            if inverse is None:
+                return
+        for number, (term, point, kernel) in enumerate(kernels):
+            print(f"{term}{f' at {point}' if point else ''}: ", end="")
+            stc = (
+                kernel if isinstance(fit.space, Sources) else kernel.to_source(inverse)
+            )
+            stc.save(self.path(f"kernel{number}-stc.h5"), ftype="h5", overwrite=True)

@@ -1,0 +1,302 @@
+"""The benchmark workloads. Each gives our call, its peers, and a check that they agree.
+
+``length`` multiplies the amount of data, and ``store`` may move each Raw to disk.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import mne
+import numpy as np
+from scipy.optimize import minimize
+from scipy.signal import lfilter
+
+import mne_volterra as mv
+
+from .. import recordings, reference
+
+
+@dataclass
+class Peer:
+    run: Callable
+    #: Takes our result and the peer's, and says how well they agree.
+    agreement: Callable
+    #: The peer's time is multiplied by this, if it was run on a sample.
+    scale: float = 1.0
+
+
+@dataclass
+class Workload:
+    ours: Callable
+    peers: dict[str, Peer] = field(default_factory=dict)
+
+
+def difference(found, expected):
+    return f"differ by {reference.relative_error(found, expected):.0e}"
+
+
+def correlation(found, expected):
+    return f"r = {np.corrcoef(np.ravel(found), np.ravel(expected))[0, 1]:.4f}"
+
+
+def event_related(order, length, store):
+    rng = np.random.default_rng(0)
+    a, b, n_times = reference.two_event_trials(
+        rng, 1200 * length, (400, 600), (60, 160)
+    )
+    raw = store(reference.make_raw(rng.standard_normal((64, n_times + 200)), 250))
+    samples, codes = np.column_stack([a, b]).ravel(), np.tile([1, 2], len(a))
+    events, ids = np.column_stack([samples, 0 * codes, codes]), {"a": 1, "b": 2}
+    windows = dict.fromkeys(ids, (-0.2, 0.8))
+    options = {"event_id": ids, "order": order, "n_basis": 4, "basis": "polynomial"}
+    covariates = None
+    if order == 2:  # the same orthonormal polynomials of the interval
+        powers = np.vander((b - a) / 250 - 0.44, 5, increasing=True)
+        basis = np.repeat(np.linalg.qr(powers)[0][:, 1:] * np.sqrt(len(a)), 2, axis=0)
+        covariates = {
+            f"{n}{k}": basis[:, k] * (codes == c)
+            for n, c in ids.items()
+            for k in range(4)
+        }
+
+    def agreement(fit, peer):
+        if order == 2:  # the peer has no penalty
+            fit = mv.fit_erv(raw, windows, events, alpha=0, **options)
+        return difference(fit["b"].data, peer["b"].data)
+
+    def peer():
+        return mne.stats.linear_regression_raw(raw, events, ids, -0.2, 0.8, covariates)
+
+    return Workload(
+        lambda: mv.fit_erv(raw, windows, events, alpha=(0, 100.0), **options),
+        {"linear_regression_raw": Peer(peer, agreement)},
+    )
+
+
+def listening(sfreq, length, store):
+    """Ten runs of 128 channels that follow a stimulus of 60 values a second."""
+    rng = np.random.default_rng(0)
+    n_times, lags = 120 * sfreq * length, np.arange(round(0.4 * sfreq)) / sfreq
+    kernel = 20 * np.sin(2 * np.pi * 8 * lags) * np.exp(-lags / 0.1) * lags / sfreq
+    topography, raws, stimuli = 10 * rng.standard_normal((128, 1)), [], []
+    for _ in range(10):
+        x = rng.standard_normal(7200 * length)[np.arange(n_times) * 60 // sfreq]
+        drive = lfilter(kernel, 1, x)
+        data = rng.standard_normal((128, n_times))
+        data += topography * (drive + 10 * drive**2)
+        raws.append(store(reference.make_raw(data, sfreq)))
+        stimuli.append(x)
+    return raws, stimuli
+
+
+# The window of -0.2 to 0.4 s, on samples so that every tool takes the same lags.
+WINDOW = {"tmin": -102 / 512, "tmax": 205 / 512}
+LAMBDAS = np.logspace(-2, 2, 9)
+
+
+def mtrf_fit(raws, stimuli, regularization):
+    import mtrf
+
+    model = mtrf.TRF()
+    responses = [raw.get_data().T for raw in raws]
+    model.train(
+        list(stimuli), responses, 512, *WINDOW.values(), regularization, verbose=False
+    )
+    return model.weights[0].T / 512
+
+
+def linear(length, store):
+    raws, stimuli = listening(512, length, store)
+    alpha = 10 * 512 * 1.0
+
+    def receptive_field():
+        model = mne.decoding.ReceptiveField(*WINDOW.values(), 512, estimator=alpha)
+        y = np.array([raw.get_data() for raw in raws]).transpose(2, 0, 1)
+        return model.fit(np.transpose(stimuli)[:, :, None], y).coef_[:, 0]
+
+    def spectral():
+        import fftrf
+
+        model, responses = fftrf.TRF(), [raw.get_data().T for raw in raws]
+        model.train(
+            list(stimuli),
+            responses,
+            512,
+            -102 / 512,
+            206 / 512,
+            1000.0,
+            segment_duration=4.0,
+        )
+        return model.weights[0].T
+
+    def exact(fit, weights):
+        return difference(fit["stimulus"].data, weights)
+
+    return Workload(
+        lambda: mv.fit_aespa(raws, stimuli, alpha=alpha, edges="zero", **WINDOW),
+        {
+            "mtrf": Peer(lambda: mtrf_fit(raws, stimuli, 1.0), exact),
+            "ReceptiveField": Peer(receptive_field, exact),
+            "fftrf, 4 s segments": Peer(
+                spectral, lambda fit, w: correlation(fit["stimulus"].data, w)
+            ),
+        },
+    )
+
+
+def searched(order, length, store):
+    raws, stimuli = listening(512, length, store)
+    options = (
+        {"order": 2} if order == 2 else {"alpha": list(10 * 512 * LAMBDAS), "cv": 10}
+    )
+    peer = Peer(
+        lambda: mtrf_fit(raws, stimuli, list(LAMBDAS)),
+        lambda fit, weights: correlation(fit["stimulus"].data, weights),
+    )
+    return Workload(
+        lambda: mv.fit_aespa(raws, stimuli, edges="zero", **WINDOW, **options),
+        {"mtrf, linear search": peer},
+    )
+
+
+def quadratic(length, store):
+    from sklearn.linear_model import Ridge
+    from sklearn.preprocessing import PolynomialFeatures
+
+    raws, stimuli = listening(128, length, store)
+
+    def peer():
+        past = np.vstack(
+            [reference.lagged(x - np.mean(stimuli), range(52)) for x in stimuli]
+        )
+        design = PolynomialFeatures(2, include_bias=False).fit_transform(past)
+        return (
+            Ridge(1e4).fit(design, np.hstack([raw.get_data() for raw in raws]).T).coef_
+        )
+
+    def agreement(fit, coef):
+        matrix = fit["stimulus", "stimulus"].get_lag_matrix() * (2 - np.eye(52))
+        return difference(
+            np.hstack([fit["stimulus"].data, matrix[:, *np.triu_indices(52)]]), coef
+        )
+
+    options = {"tmin": 0, "order": 2, "resolution": None, "fit_intercept": "shared"}
+    return Workload(
+        lambda: mv.fit_aespa(raws, stimuli, alpha=1e4, **options),
+        {"PolynomialFeatures + Ridge": Peer(peer, agreement)},
+    )
+
+
+def poles(length, store):
+    rng = np.random.default_rng(0)
+    n_times, n_sources, n_sampled = 18000 * length, 1284, 6
+    blocks = reference.random_blocks(rng, 43 * length)[0]
+    box = reference.boxcar(blocks, n_times)
+    shapes = [
+        reference.orf_design(box, p) @ [-0.05, 0.02, -0.01, 0.4, -0.5, 0.2]
+        for p in (0.7, 0.8, 0.9)
+    ]
+    data = 0.2 * reference.ar_noise(rng, (n_sources, n_times)) + 1
+    for k, shape in enumerate(shapes):
+        data[k::3] += shape
+    sampled, inputs = data[:n_sampled].copy(), reference.orf_inputs(box)
+    raw = store(reference.make_raw(data, 50))
+
+    def design(pole):
+        root = np.sqrt(pole)
+        functions = [np.sqrt(1 - pole) * root ** np.arange(100)]
+        for _ in range(2):
+            functions.append(lfilter([root, -1], [1, -root], functions[-1]))
+        columns = [np.convolve(u, h)[:n_times] for u in inputs for h in functions]
+        return np.column_stack([np.ones(n_times), *columns])
+
+    def simplex(y):
+        """The paper's search: least squares at 0.8, then all eight parameters free."""
+        start = np.append(np.linalg.lstsq(design(0.8), y)[0], 0.8)
+        bounds = [(None, None)] * 7 + [(0.3, 0.95)]
+        return minimize(
+            lambda p: np.sum((y - design(p[7]) @ p[:7]) ** 2),
+            start,
+            method="Nelder-Mead",
+            bounds=bounds,
+        ).fun
+
+    def profile(y):
+        return minimize(
+            lambda p: np.linalg.lstsq(design(p[0]), y)[1][0],
+            [0.8],
+            method="Nelder-Mead",
+            bounds=[(0.3, 0.95)],
+        ).fun
+
+    def agreement(fit, errors):
+        residual = sampled - fit.predict(raw, blocks).get_data(range(n_sampled))
+        return f"our error ≤ {np.max((residual**2).sum(1) / errors):.6f} × theirs"
+
+    return Workload(
+        lambda: mv.fit_orf(raw, blocks, fmin=None, fmax=None, pole="channel"),
+        {
+            name: Peer(
+                lambda search=search: [search(y) for y in sampled],
+                agreement,
+                n_sources / n_sampled,
+            )
+            for name, search in (
+                ("Nelder–Mead", simplex),
+                ("Nelder–Mead, pole only", profile),
+            )
+        },
+    )
+
+
+def depth_map(folder, length, store):
+    from nilearn.glm.first_level import run_glm
+
+    inverse = recordings.eegmmidb_inverse(folder)
+    raws = [
+        store(raw) for raw in recordings.referenced(recordings.eegmmidb(folder))
+    ] * length
+    orf = mv.published_orf(sfreq=10)
+    sustained = -orf.block_response(5).copy().crop(0, 4.5).data.min()
+
+    def peer():
+        envelopes, regressors = [], []
+        for raw in raws:
+            analytic = raw.copy().filter(17, 23).apply_hilbert()
+            stc = mne.minimum_norm.apply_inverse_raw(analytic, inverse, 1 / 9)
+            envelopes.append(stc.resample(10, method="polyphase").data)
+            regressors.append(
+                orf.predict(
+                    raw.copy().pick([0]), ["T1", "T2"], terms=list(orf)
+                ).get_data()[0]
+            )
+        constants = np.repeat(np.eye(len(raws)), [len(x) for x in regressors], axis=0)
+        design = np.column_stack([np.concatenate(regressors) / sustained, constants])
+        labels, results = run_glm(np.hstack(envelopes).T, design, "ar1")
+        theta = np.empty((design.shape[1], len(labels)))
+        for label, result in results.items():
+            theta[:, labels == label] = result.theta
+        return 100 * theta[0] / theta[1:].mean(0)
+
+    return Workload(
+        lambda: mv.modulation_depth(raws, ["T1", "T2"], inverse=inverse),
+        {
+            "apply_hilbert + apply_inverse_raw + run_glm": Peer(
+                peer, lambda depth, theirs: correlation(depth.values, theirs)
+            )
+        },
+    )
+
+
+def build(name, folder, length=1, store=lambda raw: raw):
+    function, *arguments = {
+        "E1": (event_related, 1),
+        "E2": (event_related, 2),
+        "A1": (linear,),
+        "A2": (searched, 1),
+        "A3": (quadratic,),
+        "A4": (searched, 2),
+        "O1": (poles,),
+        "O2": (depth_map, folder),
+    }[name]
+    return function(*arguments, length, store)

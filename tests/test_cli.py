@@ -1,0 +1,186 @@
+"""Each subcommand gives the numbers of the Python call."""
+
+import mne
+import numpy as np
+import pytest
+import soundfile
+
+import mne_volterra as mv
+from mne_volterra.cli import main
+
+from . import recordings
+from .cases import WINDOWS, Case
+from .reference import all_kernels, assert_close
+
+ERV_OPTIONS = "--window a 0 0.3 --window b -0.1 0.2"
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(text, *paths):
+    command, *options = text.split()
+    return main([command, *map(str, paths), *options])
+
+
+def assert_saved(prefix, expected):
+    assert_close(
+        all_kernels(mv.read_fit(f"{prefix}-fit.h5")), all_kernels(expected), 1e-9
+    )
+    assert_close(
+        mne.read_evokeds(f"{prefix}-ave.fif", 0, proj=False).data,
+        expected[next(iter(expected))].data,
+        1e-6,
+    )
+
+
+def test_demo(capsys, tmp_path):
+    assert main(["demo"]) == 0
+    recovery = [
+        float(line.split("r = ")[1])
+        for line in capsys.readouterr().out.splitlines()
+        if "r = " in line
+    ]
+    assert len(recovery) == 7
+    assert min(recovery) > 0.7
+    assert (tmp_path / "mne_volterra_demo.html").read_text(encoding="utf-8").count(
+        "<img"
+    ) > 20
+
+
+def test_erv_with_an_inverse(erv_sim, erv_fit, tmp_path):
+    erv_sim.raw.save("task_raw.fif", fmt="double")
+    mne.minimum_norm.write_inverse_operator("task-inv.fif", erv_sim.make_inverse())
+    text = "erv --window stimulus -0.1 0.8 --window response -0.3 0.4 --order 2 --interaction response stimulus"
+    assert run(f"{text} --inverse task-inv.fif --out out/a --cv 0", "task_raw.fif") == 0
+    assert_saved("out/a", erv_fit)
+    assert len(list(tmp_path.glob("out/a-kernel*-stc.h5"))) == 7
+    stc = mne.read_source_estimate("out/a-kernel0-stc.h5")
+    assert_close(
+        stc.data, erv_fit["stimulus"].to_source(erv_sim.make_inverse()).data, 1e-4
+    )
+
+
+def test_aespa_from_a_channel_an_array_and_audio():
+    case = Case("aespa")
+    case.raw().save("raw.fif", fmt="double")
+    np.save("x.npy", case.data[3])
+    soundfile.write(
+        "x.wav",
+        np.repeat(case.data[3], 40) / 9 * np.sin(np.arange(40 * case.data.shape[1])),
+        4000,
+    )
+    stimuli = {
+        "x": "x",
+        "x.npy": "x",
+        "x.npy --onset 0s --stimulus-sfreq 100": "x",
+        "x.wav": mv.audio_envelope("x.wav", 100),
+    }
+    for text, stimulus in stimuli.items():
+        options = (
+            "--tmin -0.02 --tmax 0.08 --alpha 5 --cv 0 --overwrite --reject eeg 1e-3"
+        )
+        assert run(f"aespa --stimulus {text} {options}", "raw.fif") == 0
+        assert_saved("aespa", case.fit(order=1, alpha=5.0, stimulus=stimulus))
+
+
+def test_errors_are_one_line(capsys, tmp_path):
+    Case("erv").raw().save("raw.fif")
+    (tmp_path / "erv-fit.h5").write_text("earlier work")
+    (tmp_path / "broken.edf").write_text("no EEG")
+    for text, file, message in (
+        (f"erv {ERV_OPTIONS}", "raw.fif", "Pass --overwrite"),
+        ("erv --window c 0 1 --out x", "raw.fif", "No event is called 'c'"),
+        ("erv --window a 0 soon --out x", "raw.fif", "expected a number"),
+        ("orf --blocks a", "missing.fif", "Cannot read missing.fif"),
+        ("orf --blocks a", "broken.edf", "Cannot read broken.edf"),
+        (f"check-design {ERV_OPTIONS}", "events.tsv", "--sfreq"),
+    ):
+        assert run(text, file) == 1
+        (error,) = (
+            line
+            for line in capsys.readouterr().err.splitlines()
+            if ": warning: " not in line
+        )
+        assert error.startswith("mne-volterra: error:")
+        assert message in error
+    assert (tmp_path / "erv-fit.h5").read_text() == "earlier work"
+    with pytest.raises(SystemExit, match="2"):
+        main(["erv", "raw.fif"])
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_check_design(capsys, tmp_path):
+    raw = Case("erv").raw()
+    raw.save("raw.fif")
+    assert run(f"check-design {ERV_OPTIONS} --out plan", "raw.fif") == 0
+    assert mv.check_design(raw, WINDOWS).verdict in capsys.readouterr().out
+    assert (tmp_path / "plan-report.html").exists()
+    (tmp_path / "fixed.csv").write_text("onset,value\n1,a\n1.2,b\n3,a\n3.2,b\n")
+    assert run(f"check-design {ERV_OPTIONS} --sfreq 100", "fixed.csv") == 3
+
+
+def test_erv_on_a_real_recording(data_dir):
+    path = data_dir / "eeglab/eeglab_data.set"
+    assert (
+        run(
+            "erv --window square 0 0.8 --window rt -0.3 0.4 --filter 0.5 20 --bads EOG1 EOG2",
+            path,
+        )
+        == 0
+    )
+    assert_saved(
+        "erv", mv.fit_erv(recordings.eeglab(data_dir), recordings.EEGLAB_WINDOWS)
+    )
+
+
+def test_orf_and_depth_on_real_recordings(data_dir):
+    paths, raws = (
+        sorted(data_dir.glob("eegmmidb/S002*.edf")),
+        recordings.eegmmidb(data_dir, 2),
+    )
+    shared = "--blocks T1 T2 --montage fsaverage_1005"
+    assert run(f"orf {shared} --picks C3 C4 --band 16 24 --pole 0.85", *paths) == 0
+    fit = mv.fit_orf(
+        raws, ["T1", "T2"], picks=["C3", "C4"], fmin=16, fmax=24, pole=0.85
+    )
+    assert_saved("orf", fit)
+    assert run(f"depth {shared} --orf orf-fit.h5", *paths) == 0
+    assert_close(
+        mv.read_depth("depth-depth.h5").values,
+        mv.modulation_depth(raws, ["T1", "T2"], orf=fit).values,
+    )
+    inverse = data_dir / "fsaverage5/eegmmidb-fsaverage5-ico3-inv.fif"
+    assert (
+        main(
+            [
+                "depth",
+                *map(str, paths),
+                *shared.split(),
+                "--inverse",
+                str(inverse),
+                "--overwrite",
+            ]
+        )
+        == 0
+    )
+    expected = mv.modulation_depth(
+        recordings.referenced(raws),
+        ["T1", "T2"],
+        inverse=recordings.eegmmidb_inverse(data_dir),
+    )
+    assert_close(mne.read_source_estimate("depth-map-stc.h5").data, expected.depth.data)
+
+
+def test_aespa_on_a_real_recording(data_dir):
+    raws, envelopes = (part[:2] for part in recordings.speech(data_dir))
+    for k, raw in enumerate(raws):
+        raw.save(f"{k}_raw.fif", fmt="double")
+    np.save("envelope.npy", envelopes[0])
+    assert (
+        run("aespa --stimulus envelope.npy --penalty smooth", "0_raw.fif", "1_raw.fif")
+        == 0
+    )
+    assert_saved("aespa", mv.fit_aespa(raws, envelopes, penalty="smooth"))

@@ -1,0 +1,88 @@
+"""What the methods find in real, public recordings."""
+
+import mne
+import numpy as np
+import pytest
+
+import mne_volterra as mv
+
+from . import recordings
+from .benchmarks.recordings import eeglab_errors, motor_scores
+from .recordings import EEGLAB_WINDOWS
+from .reference import assert_close
+
+BLOCKS = ["T1", "T2"]
+# The rebound of S001 outlasts the 2 s support.
+slow_rebound = pytest.mark.filterwarnings("ignore:The Laguerre pole is at its bound")
+
+
+def test_eeglab_held_out_error(data_dir):
+    errors = eeglab_errors(data_dir)
+    assert errors["order 1"] <= errors["average to 1.2 s"]
+    assert errors["order 1"] <= 1.002 * errors["average to 0.8 s"]
+    assert errors["order 2"] <= 1.01 * errors["order 1"]
+
+
+def test_eeglab_raw_and_epochs_agree(data_dir):
+    raw = recordings.eeglab(data_dir).crop(3)  # the first two stimuli overlap
+    events, ids = mne.events_from_annotations(raw)
+    metadata, events, ids = mne.epochs.make_metadata(
+        events, ids, 0, 1.5, 128, row_events="square"
+    )
+    epochs = mne.Epochs(raw, events, ids, -0.3, 1.5, metadata=metadata, baseline=None)
+    options = {"order": 2, "alpha": (0, 100.0)}
+    fits = [mv.fit_erv(inst, EEGLAB_WINDOWS, **options) for inst in (raw, epochs)]
+    assert_close(fits[1].estimator.coef_, fits[0].estimator.coef_)
+
+
+@slow_rebound
+def test_eegmmidb_suppression_and_prediction(data_dir):
+    raws = recordings.laplacian(recordings.eegmmidb(data_dir))
+    depth = mv.modulation_depth(raws, BLOCKS)
+    positions = raws[0].get_montage().get_positions()["ch_pos"]
+    for hemi, name in (("lh", "C3"), ("rh", "C4")):
+        assert np.linalg.norm(positions[depth.peak(hemi).name] - positions[name]) < 0.06
+        assert depth.significant()[raws[0].ch_names.index(name)]
+        assert depth.peak(picks=[name]).depth > 5
+    scores = motor_scores(data_dir, 1)
+    assert scores["fitted"] >= 1.25 * scores["boxcar"]
+    assert scores["published"] > scores["boxcar"]
+    assert scores["published, unaveraged"] > scores["boxcar, unaveraged"]
+    fit = mv.fit_orf(raws, BLOCKS)
+    test = mv.permutation_test(fit, raws, random_state=0)
+    assert test.p[fit.ch_names.index("C3")] < 0.05
+
+
+def test_eegmmidb_map_peaks_over_sensorimotor_cortex(data_dir):
+    inverse = recordings.eegmmidb_inverse(data_dir)
+    depth = mv.modulation_depth(
+        recordings.referenced(recordings.eegmmidb(data_dir)), BLOCKS, inverse=inverse
+    )
+    peak = depth.peak()
+    surface = data_dir / f"fsaverage5/subjects/fsaverage5/surf/{peak.name[:2]}.white"
+    x, y, z = mne.read_surface(surface)[0][peak.vertex]
+    assert np.linalg.norm([abs(x) - 38, y + 24, z - 56]) < 25  # the hand area
+    assert depth.significant()[peak.index]
+
+
+@pytest.mark.parametrize("subject", [1, 2])
+def test_cvep_quadratic_gain(data_dir, subject):
+    epochs, codes = recordings.cvep(data_dir, subject)
+    linear, quadratic = (mv.fit_aespa(epochs, codes, order=order) for order in (1, 2))
+    assert quadratic.summary.facts["Repeats"] == "100 runs share 20 distinct stimuli"
+    comparison = mv.compare_models(quadratic, linear, epochs, codes, random_state=0)
+    assert comparison.scores.max() >= 1.5 * comparison.baseline_scores.max()
+    assert comparison.p.min() < 0.01
+    if subject == 1:
+        assert comparison.baseline_scores.max() == pytest.approx(0.26, abs=0.02)
+        assert comparison.scores.max() >= 0.40
+
+
+def test_speech(data_dir):
+    raws, envelopes = recordings.speech(data_dir)
+    linear, quadratic = (mv.fit_aespa(raws, envelopes, order=order) for order in (1, 2))
+    test = mv.permutation_test(linear, raws, envelopes, random_state=0)
+    assert test.p[linear.ch_names.index("FCz")] < 0.01
+    assert (
+        mv.cross_validate(quadratic, raws, envelopes).mean(0).max() >= test.scores.max()
+    )
