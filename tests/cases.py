@@ -40,7 +40,11 @@ class Case:
         if self.method == "erv":
             add_responses(data, self.a, 0, gains * np.hanning(31))
             add_responses(
-                data, self.b, -10, gains * np.hanning(31), (self.b - self.a) / 15
+                data,
+                self.b,
+                -10,
+                gains[::-1] * np.hanning(31) * [[1], [-1], [1]],
+                (self.b - self.a) / 15,
             )
         elif self.method == "orf":
             design = orf_design(boxcar(self.blocks, n_times // 2), 0.8)

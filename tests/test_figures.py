@@ -64,10 +64,11 @@ def test_kernels_are_evoked(fit, tmp_path):
 def test_report_holds_summary_figures_and_scores(fit):
     report = mne.Report()
     assert fit.add_to_report(report, "Mine", scores=np.linspace(0, 0.62, 32)) is report
-    titles, _, html = report.get_contents()
-    assert {"Summary", "Kernels", "Held-out scores"} <= set(titles)
-    assert sum(title.startswith("Topography") for title in titles) == len(fit)
-    assert "r = 0.620" in "".join(html)
+    titles, _, (html,) = report.get_contents()
+    assert titles == ["Mine"]
+    for text in ("Summary", "Kernels", "Held-out scores", "r = 0.620", "Topography of"):
+        assert text in html
+    assert html.count("<img") >= len(fit) + 2
     assert plt.get_fignums() == []
 
 
@@ -157,7 +158,8 @@ def test_orf_figures(orf_sim, orf_fit):
     )
     assert "%" in depth.depth.plot_topomap(0, show=False).axes[-1].get_title()
     assert (
-        "Time course at the peak" in depth.add_to_report(mne.Report()).get_contents()[0]
+        "Time course at the peak"
+        in depth.add_to_report(mne.Report()).get_contents()[2][0]
     )
 
 

@@ -39,7 +39,7 @@ def test_eeglab_raw_and_epochs_agree(data_dir):
 def test_eegmmidb_suppression_and_prediction(data_dir):
     raws = recordings.laplacian(recordings.eegmmidb(data_dir))
     depth = mv.modulation_depth(raws, BLOCKS)
-    positions = raws[0].get_montage().get_positions()["ch_pos"]
+    positions = {ch["ch_name"]: ch["loc"][:3] for ch in raws[0].info["chs"]}
     for hemi, name in (("lh", "C3"), ("rh", "C4")):
         assert np.linalg.norm(positions[depth.peak(hemi).name] - positions[name]) < 0.06
         assert depth.significant()[raws[0].ch_names.index(name)]

@@ -24,7 +24,7 @@ def demo(options: Namespace) -> None:
     report = mne.Report(title="mne-volterra demo")
     print("Correlation of each fitted kernel with the simulated truth:")
 
-    sim = simulate_erv(random_state=0)
+    sim = simulate_erv(noise=2e-6, random_state=0)
     fit: Any = fit_erv(
         sim.raw, sim.inputs, order=2, interactions=[("response", "stimulus")]
     )

@@ -147,12 +147,14 @@ class EnvelopeSignal(ResampledSignal):
         """Read with the filter's margins, predicted where the stretch ends."""
         reach, pooled = self._band.reach, self._projection is not None
         first, last = max(start - reach, stretch.start), min(stop + reach, stretch.stop)
-        parts = [self.source.read_finite(first, last)]
-        context = min(2 * reach, stretch.size)
+        middle = self.source.read_finite(first, last)
+        # The filter ignores offsets, and without them a flat channel gives exact zeros.
+        offset, context = middle[:, :1], min(2 * reach, stretch.size)
+        parts = [middle - offset]
         if missing := first - (start - reach):
-            head = self.source.read_finite(first, first + context)
+            head = self.source.read_finite(first, first + context) - offset
             parts.insert(0, extrapolate(head[:, ::-1], missing, pooled)[:, ::-1])
         if missing := stop + reach - last:
-            tail = self.source.read_finite(last - context, last)
+            tail = self.source.read_finite(last - context, last) - offset
             parts.append(extrapolate(tail, missing, pooled))
         return np.hstack(parts)

@@ -68,7 +68,7 @@ class Factor:
 
     def _smallest_eigenvalue(self, root: Array) -> float:
         """Estimate it for the scaled matrix, by two steps of inverse iteration."""
-        vector = np.random.default_rng(0).standard_normal(len(root))
+        vector = np.sin(np.arange(1, len(root) + 1) ** 2.0)  # like noise, but fixed
         for _ in range(2):
             vector = root * self.solve(
                 root * vector / linalg.norm(vector, check_finite=False)

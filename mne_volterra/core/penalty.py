@@ -25,6 +25,11 @@ class Block:
     columns: slice
     matrix: Any
 
+    def __post_init__(self) -> None:
+        self.matrix = sparse.coo_array(self.matrix)
+        self.matrix.sum_duplicates()
+        self.trace = float(self.matrix.trace())
+
 
 @dataclass
 class Axis:
@@ -67,8 +72,7 @@ class Penalty:
             for member in axis.members:
                 block, scale = self.blocks[member], 1.0
                 if axis.relative:
-                    size = block.matrix.diagonal().sum() or 1.0
-                    scale = power[block.columns].sum() / size or 1.0
+                    scale = power[block.columns].sum() / (block.trace or 1.0) or 1.0
                 alphas[member] = axis.grid[index] * scale
         return alphas
 

@@ -37,19 +37,20 @@ class RidgeSystem:
         power = xx.diagonal() if power is None else power
         self._blocks, self._size = blocks, len(xx)
         self._kept = np.zeros(len(xx), bool)
-        matrices, scales = [], []
+        entries, scales, size = [], [], 0
         for block, alpha in zip(blocks, alphas, strict=True):
             if np.isfinite(alpha):
-                self._kept[block.columns] = True
-                matrices.append(alpha * block.matrix)
-                scale = np.mean(power[block.columns] + matrices[-1].diagonal())
-                scales.append(np.full(block.matrix.shape[0], scale))
-        if not matrices:
+                self._kept[block.columns], part = True, block.matrix
+                entries.append((alpha * part.data, part.row + size, part.col + size))
+                trace = power[block.columns].sum() + alpha * block.trace
+                scales.append(np.full(part.shape[0], trace / part.shape[0]))
+                size += part.shape[0]
+        if not entries:
             raise ValueError("alpha is infinite for every term. Give a finite one.")
-        self._penalty = sparse.block_diag(matrices, format="coo")
-        self._penalty.eliminate_zeros()
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        self._penalty = values, (rows, columns)
         matrix = xx.copy() if self._kept.all() else xx[np.ix_(self._kept, self._kept)]
-        matrix[self._penalty.row, self._penalty.col] += self._penalty.data
+        matrix[rows, columns] += values
         self._factor = Factor(matrix, np.concatenate(scales), singular_ok)
 
     def solve(self, xy: Array) -> Array:
@@ -71,8 +72,8 @@ class RidgeSystem:
         else:
             inverse = self._factor.solve(picker.T).T
         # With M = X'X + P, the covariance M⁻¹ X'X M⁻¹ is M⁻¹ (I - M⁻¹P)'.
-        if self._penalty.nnz:
-            picker -= inverse @ self._penalty.tocsc()
+        if self._penalty[0].any():
+            picker -= inverse @ sparse.csc_array(self._penalty, (inverse.shape[1],) * 2)
         return inverse, picker
 
     def null_space(self) -> Array:

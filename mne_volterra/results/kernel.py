@@ -99,9 +99,10 @@ class Kernel(mne.EvokedArray):
 
     def plot_topomap(self, *args: Any, **kwargs: Any) -> Any:
         """Plot as :meth:`mne.Evoked.plot_topomap` does, in the kernel's units."""
-        return super().plot_topomap(
-            *args, **self._labels() | {"cbar_fmt": "%.2g"} | kwargs
-        )
+        labels = self._labels() | {"cbar_fmt": "%.2g"}
+        if "{}" not in self.unit:  # with its own scaling, MNE ignores a dict of units
+            labels["units"] = self.unit
+        return super().plot_topomap(*args, **labels | kwargs)
 
     def plot_joint(self, *args: Any, ts_args: Any = None, **kwargs: Any) -> Any:
         """Plot as :meth:`mne.Evoked.plot_joint` does, in the kernel's units."""

@@ -17,7 +17,7 @@ from ...core.signals import Dataset, Rows, Span, block_size, join
 from ...core.types import Array
 from .trials import EventTable
 
-MAX_ITERATIONS = 100
+MAX_ITERATIONS = 200
 # The iteration ends when amplitudes move by less than this, root mean square.
 TOLERANCE = 1e-4
 # Keeps an event with next to no data at its present amplitude.

@@ -15,6 +15,8 @@ from ...core.moments import Moments, inverse_or_zero
 from ...core.types import Array
 
 _N_NODES = 40
+_NODES = chebyshev.chebpts2(_N_NODES)
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _N_NODES - 1))
 _N_COARSE = 129
 # The error has several local minima, and the best few are each refined.
 _N_STARTS = 2
@@ -36,7 +38,7 @@ class PoleGrid:
     @classmethod
     def between(cls, low: float, high: float) -> "PoleGrid":
         """Place nodes from ``low`` to ``high``, both included."""
-        return cls(cls(np.array([low, high])).from_unit(chebyshev.chebpts2(_N_NODES)))
+        return cls(cls(np.array([low, high])).from_unit(_NODES))
 
     def from_unit(self, positions: Array) -> Array:
         """Convert positions from -1 to 1 into poles."""
@@ -49,9 +51,8 @@ class PoleGrid:
             return np.ones((len(poles), 1))
         low, high = _stretch(self.poles[[0, -1]])
         positions = 2 * (_stretch(poles) - low) / (high - low) - 1
-        degree = len(self.poles) - 1
-        nodes = chebyshev.chebvander(chebyshev.chebpts2(degree + 1), degree)
-        return chebyshev.chebvander(positions, degree) @ np.linalg.inv(nodes)
+        angles = np.arccos(np.clip(positions, -1, 1))
+        return np.cos(np.outer(angles, np.arange(_N_NODES))) @ _TO_COEFFICIENTS
 
 
 class Equations(NamedTuple):
@@ -91,6 +92,18 @@ class Equations(NamedTuple):
             return np.einsum("cn,nc...->c...", weights, nodes)
 
         return self._replace(xx=mix(self.xx), xy=mix(self.xy), x_mean=mix(self.x_mean))
+
+    def profile(self, weights: Array) -> Array:
+        """Get ``explained`` at several shared poles, shape (n_poles, n_channels)."""
+        step = max(2**19 // max(self.xx[0].size, self.xy[0].size), 1)
+        return np.vstack(
+            [
+                self._replace(
+                    xx=np.tensordot(part, self.xx, 1), xy=np.tensordot(part, self.xy, 1)
+                ).explained()
+                for part in np.split(weights, range(step, len(weights), step))
+            ]
+        )
 
     def explained(self) -> Array:
         """Get the share of each channel's variance that least squares explains."""
@@ -133,15 +146,16 @@ class Equations(NamedTuple):
 def search_pole(grid: PoleGrid, nodes: Equations, per_channel: bool) -> Array:
     """Find the pole that explains most, shape (n_channels,) or (1,) if shared."""
 
-    def pool(shares: Array) -> Array:
-        return shares if per_channel else shares.sum(-1, keepdims=True)
-
     def merit(positions: Array) -> Array:
-        return pool(nodes.at(grid.weights(grid.from_unit(positions))).explained())
+        """Score candidates, shape (n_candidates, n_channels or 1 if they share it)."""
+        if positions.shape[1] > 1:
+            poles = grid.from_unit(positions)
+            return np.array([nodes.at(grid.weights(row)).explained() for row in poles])
+        shares = nodes.profile(grid.weights(grid.from_unit(positions[:, 0])))
+        return shares if per_channel else shares.sum(1, keepdims=True)
 
     coarse = np.linspace(-1, 1, _N_COARSE)
-    weights = grid.weights(grid.from_unit(coarse))
-    profile = np.array([pool(nodes.at(row[None]).explained()) for row in weights])
+    profile = merit(coarse[:, None])
     padded = np.pad(profile, ((1, 1), (0, 0)), constant_values=-np.inf)
     peaks = np.where(
         (profile >= padded[:-2]) & (profile >= padded[2:]), profile, -np.inf
@@ -152,11 +166,11 @@ def search_pole(grid: PoleGrid, nodes: Equations, per_channel: bool) -> Array:
         for share in _REFINEMENTS:
             step = share * (coarse[1] - coarse[0])
             centre = np.clip(position, step - 1, 1 - step)
-            left, middle, right = (merit(centre + k * step) for k in (-1, 0, 1))
+            left, middle, right = merit(centre + step * np.array([[-1], [0], [1]]))
             bend = 2 * middle - left - right
             vertex = (right - left) / 2 * inverse_or_zero(bend)
             move = np.where(bend > 0, np.clip(vertex, -2, 2), np.sign(right - left))
             position = np.clip(centre + step * move, -1, 1)
         candidates.append(position)
-    best = np.argmax([merit(position) for position in candidates], axis=0)
+    best = merit(np.array(candidates)).argmax(0)
     return grid.from_unit(np.choose(best, candidates))
