@@ -156,8 +156,9 @@ def _per_rest(glm: EnvelopeGLM) -> Array:
     """Get the reciprocal of each resting level; NaN where that is not an amplitude."""
     if (negative := glm.intercept_ < 0).any():
         warn(
-            f"The resting level is negative in {count(int(negative.sum()), 'channel')}, "
-            "whose depth is NaN. Depth needs an amplitude envelope that has not been "
-            "baseline-corrected or log-transformed."
+            "The resting level is negative in "
+            f"{count(int(negative.sum()), 'channel')}, whose depth is NaN. Depth needs "
+            "an amplitude envelope that has not been baseline-corrected or "
+            "log-transformed."
         )
     return np.where(negative, np.nan, inverse_or_zero(glm.intercept_))

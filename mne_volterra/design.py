@@ -175,8 +175,8 @@ def plan_design(
     for name, intervals in candidates.items():
         if not isinstance(intervals, Mapping) or set(intervals) != set(windows):
             raise ValueError(
-                f"The candidate {name!r} must be a dict with an interval before each of "
-                f"{listing(windows)}."
+                f"The candidate {name!r} must be a dict with an interval before each "
+                f"of {listing(windows)}."
             )
         gaps = np.column_stack(
             [_draw(spec, numbers[-1], rng) for spec in intervals.values()]
@@ -211,6 +211,7 @@ def _draw(spec: Any, size: int, rng: np.random.Generator) -> Array:
         values = rng.choice(np.atleast_1d(np.asarray(spec, float)), size)
     if not (values >= 0).all():
         raise ValueError(
-            f"Intervals cannot be negative or NaN; drew {values.min():g} s from {spec!r}."
+            f"Intervals cannot be negative or NaN; drew {values.min():g} s from "
+            f"{spec!r}."
         )
     return values

@@ -81,7 +81,7 @@ def array_envelope(data: Any, sfreq: float, fmin: float, fmax: float) -> Array:
     """Compute :func:`band_envelope` along the last axis of an array, at its own rate.
 
     This suits ``raw.apply_function`` and ``epochs.apply_function``, which know nothing
-    of joins or BAD spans.
+    of joins or BAD spans. It is much faster with ``channel_wise=False``.
 
     Parameters
     ----------
@@ -100,7 +100,8 @@ def array_envelope(data: Any, sfreq: float, fmin: float, fmax: float) -> Array:
     data = np.asarray(data)
     if np.iscomplexobj(data) or data.ndim == 0:
         raise TypeError(
-            f"Expected a real array with time last; got {data.dtype} of shape {data.shape}."
+            f"Expected a real array with time last; got {data.dtype} of shape "
+            f"{data.shape}."
         )
     source = ArraySignal(data.reshape(-1, data.shape[-1]))
     whole = Span(0, 0, source.n_times)

@@ -27,7 +27,8 @@ def _conditions(fits: list[ORFFit]) -> list[ORF]:
     forms = [fit.single_estimator().model_ for fit in fits]
     if any(form != forms[0] for form in forms):
         raise ValueError(
-            "The fits differ in model, n_basis, first_order, support or sfreq. Fit them all alike."
+            "The fits differ in model, n_basis, first_order, support or sfreq. Fit "
+            "them all alike."
         )
     return [fit.estimator.channel(k) for fit in fits for k in range(len(fit.ch_names))]
 

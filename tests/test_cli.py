@@ -53,7 +53,8 @@ def test_demo(capsys, tmp_path):
 def test_erv_with_an_inverse(erv_sim, erv_fit, tmp_path):
     erv_sim.raw.save("task_raw.fif", fmt="double")
     mne.minimum_norm.write_inverse_operator("task-inv.fif", erv_sim.make_inverse())
-    text = "erv --window stimulus -0.1 0.8 --window response -0.3 0.4 --order 2 --interaction response stimulus"
+    text = "erv --window stimulus -0.1 0.8 --window response -0.3 0.4"
+    text += " --order 2 --interaction response stimulus"
     assert run(f"{text} --inverse task-inv.fif --out out/a --cv 0", "task_raw.fif") == 0
     assert_saved("out/a", erv_fit)
     assert len(list(tmp_path.glob("out/a-kernel*-stc.h5"))) == 7
@@ -126,7 +127,8 @@ def test_erv_on_a_real_recording(data_dir):
     path = data_dir / "eeglab/eeglab_data.set"
     assert (
         run(
-            "erv --window square 0 0.8 --window rt -0.3 0.4 --filter 0.5 20 --bads EOG1 EOG2",
+            "erv --window square 0 0.8 --window rt -0.3 0.4 --filter 0.5 20 --bads "
+            "EOG1 EOG2",
             path,
         )
         == 0

@@ -19,7 +19,7 @@ def test_average_is_the_mean_of_kernels_and_predictions(method):
         for k, order in enumerate((["C3", "Cz", "C4", "x"], ["x", "C4", "C3", "Cz"]))
     ]
     average, rows = mv.average_fits(fits), [[0, 1, 2], [1, 2, 0]]
-    first, last = list(average)[0], list(average)[-1]
+    first, *_, last = average
     assert_close(
         average[first].data, mne.grand_average([fit[first] for fit in fits]).data
     )

@@ -22,7 +22,7 @@ CANNOT_APPLY = {
     "check_methods_subset_invariance": ORDER_MATTERS,
 }
 GLM_CANNOT_APPLY = {
-    "check_regressor_multioutput": "11 samples and 10 regressors leave no residual to test against."
+    "check_regressor_multioutput": "11 samples and 10 regressors leave no residual."
 }
 
 

@@ -221,7 +221,7 @@ def test_bootstrap_and_comparison_refuse_what_does_not_match():
 def test_paired_test_across_subjects_is_the_exact_sign_flip_test():
     case = Case("aespa")
     one = mv.compare_models(case.fit(), case.fit(order=1), case.raw(), n_permutations=9)
-    gains = np.random.default_rng(0).standard_normal((8, 3)) + [2, 0.5, 0]
+    gains = np.random.default_rng(0).standard_normal((8, 3)) + np.array([2, 0.5, 0])
     group = mv.compare_subjects(
         [replace(one, scores=one.baseline_scores + gain) for gain in gains]
     )

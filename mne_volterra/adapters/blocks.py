@@ -82,7 +82,8 @@ class BlockRecipe(Recipe):
             note(
                 "Cut blocks",
                 f"{len(unknown)} under way at a run's first sample; the "
-                f"{self.memory + LOOK_AHEAD:g} s after it dropped, as the onset is unknown",
+                f"{self.memory + LOOK_AHEAD:g} s after it dropped, as the onset is "
+                "unknown",
             )
         _check_blocks(recording, blocks)
         return Prepared(recording, recording.dataset(blocks), origin)
@@ -176,7 +177,8 @@ class BlockRecipe(Recipe):
             raise ValueError(
                 f"{brief.sum()} of {count(len(onsets), 'block')} have a zero or n/a "
                 "duration. Give durations in the annotations or table, or pass "
-                "duration=4.0 (seconds) or duration='stop' (the name of an offset marker)."
+                "duration=4.0 (seconds) or duration='stop' (the name of an offset "
+                "marker)."
             )
         return onsets + durations
 
@@ -212,7 +214,8 @@ def _per_epoch(inputs: Any, n_epochs: int) -> list[Any]:
     if shape not in ((2,), (1, 2), (n_epochs, 2)):
         raise ValueError(
             "For Epochs, blocks are annotation descriptions, or (onset, duration) from "
-            f"the epoch's first sample: one row for all, or one for each of the {n_epochs}."
+            "the epoch's first sample: one row for all, or one for each of the "
+            f"{n_epochs}."
         )
     return list(np.broadcast_to(inputs, (n_epochs, 2))[:, None])
 
@@ -247,8 +250,8 @@ def _check_blocks(recording: Recording, blocks: list[Array]) -> None:
     total = sum(span.size for span in recording.rows) / recording.sfreq
     if not used:
         raise ValueError(
-            f"No block is left: of {sum(map(len, blocks))} found, all lie in rejected or "
-            "BAD data or outside the recording. Check reject, flat and the onsets."
+            f"No block is left: of {sum(map(len, blocks))} found, all lie in rejected "
+            "or BAD data or outside the recording. Check reject, flat and the onsets."
         )
     if covered > 0.99 * total:
         raise ValueError(

@@ -56,7 +56,8 @@ def _data_channels(info: Any, spare: list[str]) -> list[str]:
     names = [name for name in names if types[name] != "ref_meg" and name not in spare]
     if not names:
         raise ValueError(
-            f"There is no good data channel (types {listing(sorted(set(types.values())))}"
-            f", bads {listing(info['bads'])}). Name the channels to use with picks."
+            "There is no good data channel (types "
+            f"{listing(sorted(set(types.values())))}, bads {listing(info['bads'])}). "
+            "Name the channels to use with picks."
         )
     return names

@@ -1,6 +1,7 @@
 """Turn a recording into the recording of its band envelope."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import mne
@@ -29,10 +30,15 @@ def analytic_filter(sfreq: float, fmin: float, fmax: float) -> AnalyticFilter:
     check_positive("fmax", fmax)
     if not fmin < fmax < sfreq / 2:
         raise ValueError(
-            f"The band {fmin:g} to {fmax:g} Hz needs fmin < fmax < {sfreq / 2:g} Hz, the "
-            "Nyquist frequency of the data. If they already are an envelope, pass "
+            f"The band {fmin:g} to {fmax:g} Hz needs fmin < fmax < {sfreq / 2:g} Hz, "
+            "the Nyquist frequency of the data. If they already are an envelope, pass "
             "fmin=None, fmax=None."
         )
+    return _designed(float(sfreq), float(fmin), float(fmax))
+
+
+@lru_cache(maxsize=8)  # apply_function asks again for every channel of every epoch
+def _designed(sfreq: float, fmin: float, fmax: float) -> AnalyticFilter:
     with quiet():
         return AnalyticFilter(mne.filter.create_filter(None, sfreq, fmin, fmax))
 
@@ -232,7 +238,8 @@ def _check_passband(origin: Recording, fmin: float, fmax: float) -> None:
         text = f"The data were filtered to {low:g}-{high:g} Hz, which"
         if fmin >= high or fmax <= low:
             raise ValueError(
-                f"{text} removed the band {fmin:g}-{fmax:g} Hz. Use data that still hold it."
+                f"{text} removed the band {fmin:g}-{fmax:g} Hz. Use data that still "
+                "hold it."
             )
         if fmin < low or fmax > high:
             warn(
@@ -261,9 +268,9 @@ def mark_unusable(built: Any, recording: Recording) -> Any:
     if isinstance(recording.space, Sources):
         if gaps:
             warn(
-                f"{n_rows(gaps) / recording.sfreq:.3g} s of the envelope only bridge bad "
-                "data, and a source estimate cannot mark them. To leave them out of a "
-                "fit, pass the sensor data with inverse=."
+                f"{n_rows(gaps) / recording.sfreq:.3g} s of the envelope only bridge "
+                "bad data, and a source estimate cannot mark them. To leave them out "
+                "of a fit, pass the sensor data with inverse=."
             )
     elif recording.epochs is not None:
         with quiet():

@@ -80,8 +80,8 @@ class EventRecipe(Recipe):
         for event, name in list_covariates(events, covariates):
             if not isinstance(name, str):
                 raise TypeError(
-                    f"The covariates of {event!r} need names: give column names, a dict "
-                    "from name to values, or a DataFrame."
+                    f"The covariates of {event!r} need names: give column names, a "
+                    "dict from name to values, or a DataFrame."
                 )
             recipe.covariates.setdefault(event, []).append(name)
             if isinstance(covariates[event], Mapping) or is_data_frame(
@@ -203,7 +203,8 @@ class EventRecipe(Recipe):
             return np.append(values, np.nan)[trials]
         raise ValueError(
             f"{column!r} of {name!r} has shape {values.shape}, but needs one value for "
-            f"each of its {len(found.positions)} occurrences or of the {n_trials} trials."
+            f"each of its {len(found.positions)} occurrences or of the {n_trials} "
+            "trials."
         )
 
 
@@ -220,8 +221,8 @@ def _amplitudes_by_event(amplitudes: Any, events: list[str]) -> dict[str, Any]:
         amplitudes = dict(zip(events, np.transpose(amplitudes), strict=True))
     if not isinstance(amplitudes, Mapping) or not set(amplitudes) <= set(events):
         raise ValueError(
-            f"amplitudes must be 'fit', an array of shape (n_trials, {len(events)}), or a "
-            f"dict or DataFrame whose keys are among the events {listing(events)}."
+            f"amplitudes must be 'fit', an array of shape (n_trials, {len(events)}), "
+            f"or a dict or DataFrame whose keys are among the events {listing(events)}."
         )
     return dict(amplitudes)
 

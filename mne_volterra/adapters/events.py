@@ -125,7 +125,8 @@ def _in_epochs(recording: Recording, name: str, needed: bool) -> Found:
                 f"The metadata column {name!r} must hold latencies in seconds."
             )
         latencies = np.full(len(epochs), np.nan)
-    # make_metadata lists the first such event in the window, which may be an earlier one.
+    # make_metadata lists the first such event in the window, which may be an earlier
+    # one.
     earlier = locking & (latencies < -0.5 / event_rate(epochs))
     own = np.where(locking & ~(latencies > 0), 0.0, latencies)
     present = np.flatnonzero(np.isfinite(own))
@@ -145,9 +146,9 @@ def _in_epochs(recording: Recording, name: str, needed: bool) -> Found:
 def _check_latencies(name: str, latencies: Array, times: Array) -> None:
     if len(latencies) and np.median(np.abs(latencies)) > 10 * np.abs(times).max():
         raise ValueError(
-            f"The latencies of {name!r} (median {np.median(latencies):g}) lie far outside "
-            f"the epochs ({times[0]:g} to {times[-1]:g} s). They must be in seconds "
-            "from the time-locking event, not milliseconds or samples."
+            f"The latencies of {name!r} (median {np.median(latencies):g}) lie far "
+            f"outside the epochs ({times[0]:g} to {times[-1]:g} s). They must be in "
+            "seconds from the time-locking event, not milliseconds or samples."
         )
 
 
@@ -163,8 +164,9 @@ def warn_about_epochs(recording: Recording, found: dict[str, Found]) -> None:
         note("Epochs", text)
         if overlapping > 0.05 * len(epochs):
             warn(
-                f"{text} in the recording. Responses from neighbouring trials then stay "
-                "in the kernels, and shared samples count twice. Fit the Raw instead."
+                f"{text} in the recording. Responses from neighbouring trials then "
+                "stay in the kernels, and shared samples count twice. Fit the Raw "
+                "instead."
             )
     n_events = sum(len(event.positions) for event in found.values())
     one_each = (
@@ -195,7 +197,7 @@ def unknown_stretches(found: dict[str, Found], lengths: dict[str, int]) -> list[
             spans += [Span(int(k), 0, lengths.get(name, 0)) for k in segments]
             note(
                 f"Cut {name!r}",
-                f"{len(segments)} dropped with their windows: under way at a run's first "
-                "sample, so the onset is unknown",
+                f"{len(segments)} dropped with their windows: under way at a run's "
+                "first sample, so the onset is unknown",
             )
     return spans

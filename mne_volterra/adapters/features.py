@@ -93,8 +93,8 @@ class StimulusRecipe(Recipe):
         if inputs is None:
             if not self.names or None in self.names.values():
                 raise ValueError(
-                    "The stimulus was not given by channel name, so it cannot be looked "
-                    "up. Pass the stimulus of these data."
+                    "The stimulus was not given by channel name, so it cannot be "
+                    "looked up. Pass the stimulus of these data."
                 )
             return dict(self.names)
         if (
@@ -115,7 +115,8 @@ class StimulusRecipe(Recipe):
             )
         if self.names and set(inputs) != set(self.names):
             raise ValueError(
-                f"The fit has the stimulus features {listing(self.names)}; got {listing(inputs)}."
+                f"The fit has the stimulus features {listing(self.names)}; got "
+                f"{listing(inputs)}."
             )
         return {name: inputs[name] for name in self.names or inputs}
 
@@ -135,7 +136,8 @@ class StimulusRecipe(Recipe):
             features += _row_names(name, sizes.pop())
         if self.features and features != self.features:
             raise ValueError(
-                f"The fit has the stimulus features {listing(self.features)}; got {listing(features)}."
+                f"The fit has the stimulus features {listing(self.features)}; got "
+                f"{listing(features)}."
             )
         if not self.features:
             self.features = features
@@ -197,7 +199,8 @@ def _per_unit(value: Any, recording: Recording) -> list[Any]:
     if array.dtype.kind not in "biuf" or not 1 <= array.ndim <= 3:
         raise TypeError(
             "stimulus must be an array with time last, a list of them, a channel name, "
-            f"a Stimulus, or a dict of these; got {type(value).__name__} of shape {array.shape}."
+            f"a Stimulus, or a dict of these; got {type(value).__name__} of shape "
+            f"{array.shape}."
         )
     if array.ndim == 1 or (array.ndim == 2 and (n_units == 1 or 1 in array.shape)):
         return [array] * n_units

@@ -40,8 +40,8 @@ def operator_channels(inverse: Any, infos: list[Any]) -> list[str]:
     require_channels(infos, names)
     if bads := sorted({name for info in infos for name in info["bads"]} & set(names)):
         raise ValueError(
-            f"The inverse uses {listing(bads)}, which the data mark as bad. Interpolate "
-            "them, or make the inverse without them."
+            f"The inverse uses {listing(bads)}, which the data mark as bad. "
+            "Interpolate them, or make the inverse without them."
         )
     return names
 

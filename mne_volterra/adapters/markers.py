@@ -53,7 +53,7 @@ class Markers:
 
 
 def matches(tag: str, name: str) -> bool:
-    """Match as ``epochs[tag]`` does: every /-separated part of the tag is in the name."""
+    """Match as ``epochs[tag]`` does, by /-separated parts in any order."""
     return set(tag.split("/")) <= set(name.split("/"))
 
 
@@ -202,9 +202,9 @@ class Clock:
         )
         if not numeric or (events != np.round(events)).any():
             raise TypeError(
-                "events must be an integer array of shape (n_events, 3), Annotations, a "
-                f"DataFrame or the path of a table; got {type(source).__name__} of shape "
-                f"{events.shape} and type {events.dtype}."
+                "events must be an integer array of shape (n_events, 3), Annotations, "
+                f"a DataFrame or the path of a table; got {type(source).__name__} of "
+                f"shape {events.shape} and type {events.dtype}."
             )
         events = events.astype(np.int64)
         if event_id is None:

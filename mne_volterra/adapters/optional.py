@@ -10,8 +10,8 @@ def require(module: str, extra: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"{purpose} needs {module.partition('.')[0]}. Install mne-volterra with its "
-            f"'{extra}' extra: pip install \".[{extra}]\" in a clone."
+            f"{purpose} needs {module.partition('.')[0]}. Install mne-volterra with "
+            f"its '{extra}' extra: pip install \".[{extra}]\" in a clone."
         ) from error
 
 

@@ -127,7 +127,7 @@ class Recording:
         return _readers(self, names, extents)
 
     def dataset(self, inputs: Any) -> Dataset:
-        """Pair the data with inputs. Each run has its own intercept; epochs share one."""
+        """Pair the data with inputs. Runs have an intercept each; epochs share one."""
         runs = range(len(self.signals))
         baselines = [0 if self.epochs is not None else run for run in runs]
         return Dataset(inputs, self.signals, self.rows, baselines)
@@ -152,8 +152,9 @@ def as_runs(inst: Any) -> tuple[list[Any], bool]:
     ):
         raise TypeError(
             "inst must be a Raw, Epochs, a source estimate, a file name, or a list of "
-            f"Raw or of source estimates; got {listing(sorted({type(r).__name__ for r in runs}))}. "
-            "Join Epochs with mne.concatenate_epochs; for arrays, use ERV, ORF or AESPA."
+            f"Raw or of source estimates; got {listing(map(type, runs), 3)}. "
+            "Join Epochs with mne.concatenate_epochs; for arrays, use ERV, ORF or "
+            "AESPA."
         )
     return runs, not single
 
@@ -170,7 +171,7 @@ def open_recording(
     """Cut data at their joins and find the usable samples.
 
     Source estimates have no annotations, so BAD spans and joins are taken from
-    ``inputs`` where those are Annotations. ``spare`` channels are not picked by default.
+    ``inputs`` where those are Annotations. ``spare`` channels are no default picks.
     """
     runs, is_list = as_runs(inst)
     if isinstance(inst, mne.BaseEpochs):
@@ -210,8 +211,8 @@ def _loaded(epochs: Any) -> Any:
 def _common_rate(rates: list[float]) -> float:
     if not np.allclose(rates, rates[0], rtol=1e-6):
         raise ValueError(
-            f"The runs have different sampling rates: {listing(sorted(set(rates)))} Hz. "
-            "Resample them to one."
+            f"The runs have different sampling rates: {listing(sorted(set(rates)))} "
+            "Hz. Resample them to one."
         )
     return rates[0]
 

@@ -119,7 +119,8 @@ class Sources:
         if wanted.dtype.kind == "U":
             if unknown := [name for name in wanted if name not in names]:
                 raise ValueError(
-                    f"No source is called {listing(unknown)}; names look like {names[0]!r}."
+                    f"No source is called {listing(unknown)}; names look like "
+                    f"{names[0]!r}."
                 )
             return np.array([names.index(name) for name in wanted])
         return np.arange(len(names))[wanted]

@@ -82,4 +82,5 @@ class Stimulus:
         return resample_at(data.T, positions, period).T
 
     def __repr__(self) -> str:
-        return f"<Stimulus | {self.duration:g} s at {self.sfreq:g} Hz, onset {self.onset!r}>"
+        size = f"{self.duration:g} s at {self.sfreq:g} Hz"
+        return f"<Stimulus | {size}, onset {self.onset!r}>"

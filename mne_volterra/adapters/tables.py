@@ -122,8 +122,8 @@ def with_responses(table: Any) -> Any:
     responses = table[table["response_time"].notna()]
     if (typical := responses["response_time"].median()) > _SLOWEST_RESPONSE:
         raise ValueError(
-            f"The column 'response_time' has a median of {typical:g}, so it seems to be "
-            "in milliseconds. BIDS uses seconds: divide the column by 1000."
+            f"The column 'response_time' has a median of {typical:g}, so it seems to "
+            "be in milliseconds. BIDS uses seconds: divide the column by 1000."
         )
     onsets = responses["onset"] + responses["response_time"]
     responses = responses.assign(onset=onsets, duration=np.nan, trial_type="response")
@@ -169,8 +169,8 @@ def _decode(path: Path, encoding: str | None) -> str:
         text = str(guess)
         if not guess.encoding.startswith("utf"):
             warn(
-                f"{path.name!r} is not UTF-8 and was read as {guess.encoding}, so accents "
-                "in names may be wrong. Pass encoding= to read_event_table."
+                f"{path.name!r} is not UTF-8 and was read as {guess.encoding}, so "
+                "accents in names may be wrong. Pass encoding= to read_event_table."
             )
     return text.replace("\ufeff", "").rstrip("\x1a")
 
@@ -190,12 +190,13 @@ def _parse(text: str, onset: str, origin: str) -> Any:
     if (header := next(headers, None) or next(alone, None)) is None:
         first = next((line for line in lines if line.strip()), "")
         raise ValueError(
-            f"{origin} has no column {onset!r}; it begins with {first[:80]!r}. Name the "
-            "column with read_event_table(..., onset=...)."
+            f"{origin} has no column {onset!r}; it begins with {first[:80]!r}. Name "
+            "the column with read_event_table(..., onset=...)."
         )
     body = io.StringIO("\n".join(lines[header[0] :]))
     try:
-        # Without a header row, pandas refuses rows with extra cells instead of shifting.
+        # Without a header row, pandas refuses rows with extra cells instead of
+        # shifting.
         cells = pd.read_csv(
             body, sep=header[1], header=None, dtype=object, na_filter=False
         )
@@ -273,8 +274,8 @@ def _times(column: Any, label: str, mark: str, origin: str) -> Any:
     if (unread := column.notna() & ~np.isfinite(numbers)).any():
         raise ValueError(
             f"{origin} has {column[unread].iloc[0]!r} in column {label!r} (row "
-            f"{column.index[unread][0]}), which is not a number of seconds. Correct it, "
-            "or write n/a."
+            f"{column.index[unread][0]}), which is not a number of seconds. Correct "
+            "it, or write n/a."
         )
     return numbers
 

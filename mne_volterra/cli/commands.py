@@ -112,7 +112,8 @@ def _finish(
     if scores is not None:
         best = scores.mean(0).argmax()
         print(
-            f"Held-out r: {scores.mean(0)[best]:.3f} at {fit.output_space.names[best]}, the best"
+            f"Held-out r: {scores.mean(0)[best]:.3f} at "
+            f"{fit.output_space.names[best]}, the best"
         )
     output.report(fit, scores=scores)
 

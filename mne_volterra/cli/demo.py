@@ -39,7 +39,8 @@ def demo(options: Namespace) -> None:
     depth.add_to_report(report, src=sim.forward["src"])
     error = sim.forward["source_rr"][depth.peak().index] - sim.dipoles["onset"]
     print(
-        f"  Depth map: the peak is {1000 * np.linalg.norm(error):.0f} mm from the source"
+        f"  Depth map: the peak is {1000 * np.linalg.norm(error):.0f} mm from the "
+        "source"
     )
 
     sim = simulate_aespa(random_state=0)

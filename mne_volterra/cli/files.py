@@ -79,7 +79,7 @@ class Output:
         report.save(self.path("report.html"), open_browser=False, overwrite=True)
 
     def kernels(self, fit: VolterraFit, inverse: Any) -> None:
-        """Write kernels as FIF, and as numbered source estimates where there are any."""
+        """Write kernels as FIF, and any source estimates as numbered files."""
         kernels = [
             (term, point, fit[term].at(*point) if point else fit[term])
             for term in fit

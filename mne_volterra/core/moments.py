@@ -136,10 +136,15 @@ def accumulate(design: Design, data: Dataset, rows: Rows) -> Moments:
         for k in range(0, len(pieces), step)
     ]
     (xx, x_sums), *parts = on_all_cores(jobs) if large else [job() for job in jobs]
-    xy, yy, y_sums = (sum(terms) for terms in zip(*parts, strict=True))
+    xy, yy, y_sums = add_up(parts)
     baselines = np.array([data.baselines[span.segment] for span in rows])
     counts = np.array([span.size for span in rows], dtype=float)
     return _merged(Products(xx, xy, yy), baselines, counts, x_sums, y_sums)
+
+
+def add_up(parts: Iterable[Sequence[Array]]) -> list[Any]:
+    """Add tuples of arrays, position by position."""
+    return [sum(terms) for terms in zip(*parts, strict=True)]
 
 
 def _read(

@@ -132,7 +132,7 @@ class RidgeProblem(Problem):
         """Fit with given penalties, shape (n_terms, 1 or n_channels)."""
         total = combine(self.moments(folds), weights)
         products = self.products(total)
-        coef = np.empty(products.xy.shape)
+        coef: Array = np.empty(products.xy.shape)
         distinct, which, uses = np.unique(
             alphas, axis=1, return_inverse=True, return_counts=True
         )

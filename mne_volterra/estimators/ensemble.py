@@ -53,7 +53,8 @@ class Ensemble:
         """Make a function from a span to the members' mean response there."""
         if getattr(self.model_, "decoded", None) is not None:
             raise ValueError(
-                "An average of backward models has patterns, but does not decode. Use each fit."
+                "An average of backward models has patterns, but does not decode. Use "
+                "each fit."
             )
         responders = [member.responder(inputs, terms) for member in self.members]
         return lambda span: self._mean([respond(span) for respond in responders])

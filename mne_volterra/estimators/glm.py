@@ -95,7 +95,8 @@ class EnvelopeGLM(SeriesRegressor):
         for part in weights:
             n_fft = fft.next_fast_len(part.shape[1] + horizon)
             overlap += fft.irfft(np.abs(fft.rfft(part, n_fft)) ** 2, n_fft)[:, :horizon]
-        # The taper keeps the truncated sum positive; each lag counts in both directions.
+        # The taper keeps the truncated sum positive; each lag counts in both
+        # directions.
         overlap[:, 1:] *= 2 * parzen(2 * horizon - 1)[horizon:]
         step = block_size(horizon)
         return np.hstack(

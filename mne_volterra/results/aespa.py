@@ -92,7 +92,7 @@ class AESPAFit(VolterraFit):
     def _responder(self, prepared: Prepared, terms: list[Term] | None) -> Filler:
         if self.recipe.backward and terms is not None:
             raise ValueError(
-                "A backward model predicts the stimulus, so it has no responses to pick "
-                "or remove. Fit with direction='forward'."
+                "A backward model predicts the stimulus, so it has no responses to "
+                "pick or remove. Fit with direction='forward'."
             )
         return super()._responder(prepared, terms)

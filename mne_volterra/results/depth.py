@@ -374,7 +374,8 @@ class ModulationDepth(Described):
         )
 
     def _headline(self) -> str:
-        text = f"{self.space.describe()}, {self.significant().sum():,} significant (Bonferroni)"
+        found = self.significant().sum()
+        text = f"{self.space.describe()}, {found:,} significant (Bonferroni)"
         if np.isfinite(self.values).any():
             peak = self.peak()
             text += f", deepest {peak.depth:.1f}% at {peak.name}"

@@ -142,7 +142,8 @@ class DesignPlan(Described):
         check_positive("n_averages", n_averages)
         needed = {}
         for name, effective in self.effective_trials(term).items():
-            # Precision grows in proportion to trials, so the nearest size sets the rate.
+            # Precision grows in proportion to trials, so the nearest size sets the
+            # rate.
             k = int(np.sum(np.maximum.accumulate(effective)[:-1] < n_averages))
             rate = effective[k] / self.n_trials[k]
             needed[name] = (
@@ -174,4 +175,5 @@ class DesignPlan(Described):
         return plot_plan(self.n_trials, self.effective_trials(term), axes, show)
 
     def _headline(self) -> str:
-        return f"{len(self.checks)} candidates, {self.n_trials[0]} to {self.n_trials[-1]} trials"
+        fewest, most = self.n_trials[[0, -1]]
+        return f"{len(self.checks)} candidates, {fewest} to {most} trials"

@@ -304,7 +304,7 @@ class VolterraFit(Described, Mapping):
 
     @property
     def validation_curves(self) -> list[Any]:
-        """The penalty searches: each has ``name``, ``alphas``, ``errors``, ``chosen``."""
+        """The penalty searches, each with ``alphas``, ``errors`` and ``chosen``."""
         return getattr(getattr(self.estimator, "solution_", None), "curves", [])
 
     def to_data_frame(self, picks: Any = None, n_intervals: int = 5) -> Any:

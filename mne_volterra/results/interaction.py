@@ -39,7 +39,7 @@ class InteractionKernel:
 
     @property
     def intervals(self) -> Any:
-        """The intervals in seconds, or covariate values; a tuple of arrays above order 2."""
+        """The intervals in seconds, or covariate values; a tuple above order 2."""
         grids = self.family.grids()
         return grids[0] if len(grids) == 1 else tuple(grids)
 

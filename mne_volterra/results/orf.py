@@ -49,8 +49,8 @@ class ORFFit(VolterraFit):
         """Get the estimator, unless this is an average of kernels, which has none."""
         if not isinstance(self.estimator, ORF):
             raise ValueError(
-                "An average of kernels has no parameters of its own. Use average_orf to "
-                "average parameters."
+                "An average of kernels has no parameters of its own. Use average_orf "
+                "to average parameters."
             )
         return self.estimator
 
@@ -241,7 +241,8 @@ class ORFFit(VolterraFit):
             averages = self.block_averages(inst, inputs)
             if missing := [d for d in durations if round(d, 1) not in averages]:
                 raise ValueError(
-                    f"No block lasts {missing[0]:g} s; the durations are {list(averages)}."
+                    f"No block lasts {missing[0]:g} s; the durations are "
+                    f"{list(averages)}."
                 )
             observed = [averages[round(duration, 1)] for duration in durations]
         return plot_response(self, durations, observed, picks, axes, show)

@@ -114,8 +114,8 @@ def _check_file(file: Any, path: Path) -> None:
         raise foreign
     if (version := int(file[f"{_TITLE}/key_format_version"][0])) > FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that "
-            "this release reads. Upgrade mne-volterra."
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} "
+            "that this release reads. Upgrade mne-volterra."
         )
     check(file, _TITLE, 0)
 

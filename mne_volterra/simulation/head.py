@@ -54,7 +54,7 @@ class Head:
         position: tuple[float, float, float],
         tilt: tuple[float, float, float] = (0, 0, 0),
     ) -> Array:
-        """Get the topography, peaking at ±1, of a tilted radial dipole near a point (mm)."""
+        """Get the unit-peak topography of a tilted radial dipole near a point in mm."""
         grid = self.forward["source_rr"]
         nearest = np.linalg.norm(grid - np.divide(position, 1000), axis=1).argmin()
         outward = grid[nearest] - grid.mean(0)
@@ -63,7 +63,7 @@ class Head:
         return topography / np.abs(topography).max()
 
     def noise(self, n_times: int, level: float, rng: np.random.Generator) -> Array:
-        """Make 1/f activity of many dipoles and some sensor noise, ``level`` V in all."""
+        """Make 1/f activity of many dipoles, and sensor noise: ``level`` V in all."""
         freqs = np.fft.rfftfreq(n_times, 1 / self.info["sfreq"])
         shape = np.where(freqs >= 0.3, np.maximum(freqs, 0.3) ** -0.5, 0)
         gain = self._gain.reshape(len(self._gain), -1)

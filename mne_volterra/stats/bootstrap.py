@@ -17,7 +17,7 @@ from ..results.inference import Bootstrap
 from .permutation import generator
 from .validation import over_problem, pose, read_folds
 
-# By default the data are cut into between this many units, about this many seconds long.
+# The default number of units, and the length they aim for.
 _FEWEST, _MOST, _SECONDS = 10, 50, 5.0
 _N_TASKS = 10
 
@@ -110,7 +110,8 @@ def _cut(problem: Problem, units: int | str) -> list[Rows]:
         raise ValueError(f"The data have only one of the {units}. Use units='auto'.")
     if len(pieces) < _FEWEST // 2:
         warn(
-            f"With only {len(pieces)} units, standard errors are very rough. Use units='auto'."
+            f"With only {len(pieces)} units, standard errors are very rough. Use "
+            "units='auto'."
         )
     return pieces
 

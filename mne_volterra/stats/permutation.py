@@ -114,7 +114,7 @@ def centred(series: Array) -> Array:
 
 
 def _shifted_scores(problem: Problem, task: tuple[Split, int, int]) -> Array:
-    """Get one fold's r unshifted and then at random shifts, shape (1 + n, n_channels)."""
+    """Get a fold's r unshifted, then at random shifts, shape (1 + n, n_channels)."""
     (train, test), n_permutations, seed = task
     rng = np.random.default_rng(seed)
     covariance = np.zeros((1 + n_permutations, problem.data.n_channels))

@@ -86,7 +86,8 @@ def plot_peak(peak: Any, axes: Any, show: bool) -> Any:
         ax.axvspan(0, duration, color="0.93", zorder=-1)
         ax.plot(course.times, course.observed, color="0.4", label="Observed")
         ax.plot(course.times, course.predicted, color="C3", label="Predicted")
-        title = f"{plain(peak.name)}, {course.n_blocks} × {duration:g} s, r = {peak.correlations[duration]:.2f}"
+        title = f"{plain(peak.name)}, {course.n_blocks} × {duration:g} s"
+        title += f", r = {peak.correlations[duration]:.2f}"
         time_axes(ax, "", title, "Time from onset (s)")
     axes[0].set_ylabel("Change from rest (%)")
     axes[0].legend(frameon=False)

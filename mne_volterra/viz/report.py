@@ -75,7 +75,8 @@ def _fit_items(fit: Any, scores: Any = None) -> Iterator[tuple[str, Any]]:
         table = [
             (
                 names[k],
-                f"r = {folds[:, k].mean():.3f}; by fold {np.array2string(folds[:, k], precision=3)}",
+                f"r = {folds[:, k].mean():.3f}; by fold "
+                f"{np.array2string(folds[:, k], precision=3)}",
             )
             for k in np.argsort(-folds.mean(0))[:5]
         ]

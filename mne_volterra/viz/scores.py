@@ -39,7 +39,8 @@ def plot_values(
     """Draw a value per channel: a topography for each type, or bars."""
     if np.shape(values) != (len(space.names),):
         raise ValueError(
-            f"Expected a value for each of {len(space.names)} channels; got {np.shape(values)}."
+            f"Expected a value for each of {len(space.names)} channels; got "
+            f"{np.shape(values)}."
         )
     marked = np.zeros(len(values), bool) if marked is None else marked
     groups = rows_by_type(space, None)

@@ -18,7 +18,7 @@ BLOCKS = ["T1", "T2"]
 
 
 def eeglab_errors(folder):
-    """Squared error as a share of power, each fifth of the recording left out in turn."""
+    """Squared error as a share of power, each fifth of the data left out in turn."""
     raw = recordings.eeglab(folder)
     windows = recordings.EEGLAB_WINDOWS
     models = {
@@ -46,7 +46,7 @@ def eeglab_errors(folder):
 
 
 def motor_scores(folder, subject):
-    """r with the mean C3 and C4 envelope of each left-out run, after block averaging."""
+    """r with each left-out run's mean C3 and C4 envelope, after block averaging."""
     neighbours = {"C3": ["FC3", "CP3", "C1", "C5"], "C4": ["FC4", "CP4", "C2", "C6"]}
     envelopes = []
     for raw in recordings.eegmmidb(folder, subject):

@@ -148,7 +148,8 @@ class AESPA(VolterraEstimator):
             "Use a penalty (alpha='auto'), or leave out features that repeat others.",
         )
         if model.decoded is not None:
-            # A pattern is a regression on the reconstruction, whose power sets its noise.
+            # A pattern is a regression on the reconstruction, whose power sets its
+            # noise.
             power = np.einsum("pc,pc->c", solution.coef, products.xx @ solution.coef)
             return dict(
                 zip(model.decoded, inverse_or_zero(power)[:, None], strict=True)

@@ -208,9 +208,9 @@ class ERV(VolterraEstimator):
         for term in problem.model.event_terms:
             if any(not basis.transform.any() for basis in term.bases):
                 warn(
-                    f"The kernel {term.key} is not separable from {term.names[0]!r} and "
-                    "is left at zero: its interval or covariate is constant. Vary it, "
-                    "or leave the term out."
+                    f"The kernel {term.key} is not separable from {term.names[0]!r} "
+                    "and is left at zero: its interval or covariate is constant. Vary "
+                    "it, or leave the term out."
                 )
         if isinstance(problem, HansenProblem):
             fitted = judged = problem.review()

@@ -136,9 +136,9 @@ class HansenProblem(RidgeProblem):
             )
         if intruded := spectral.n_intruded(used):
             warn(
-                f"In {count(intruded, 'trial')} of {len(used):,}, responses overlap from "
-                "another trial. Hansen's solver treats them as noise, which can bias "
-                "the kernels. Use solver='time'."
+                f"In {count(intruded, 'trial')} of {len(used):,}, responses overlap "
+                "from another trial. Hansen's solver treats them as noise, which can "
+                "bias the kernels. Use solver='time'."
             )
         return spectral.separability(self._inverse, spectral.power(used))
 

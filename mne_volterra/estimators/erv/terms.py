@@ -53,8 +53,8 @@ def select_interactions(
     for term in interactions:
         if isinstance(term, str) or len(term) < 2 or not set(term) <= set(events):
             raise ValueError(
-                "interactions must be a list of tuples (primary, modulator, ...) of the "
-                f"events {listing(events)}; got {term!r}."
+                "interactions must be a list of tuples (primary, modulator, ...) of "
+                f"the events {listing(events)}; got {term!r}."
             )
         if len(term) > order:
             raise ValueError(f"The interaction {term} needs order={len(term)}.")
@@ -89,7 +89,7 @@ def list_covariates(events: list[str], covariates: Any) -> list[tuple[str, ...]]
 def build_model(
     settings: Any, windows: Any, table: EventTable, rows: Rows, longest: float
 ) -> ERVModel:
-    """Build the model that an ``ERV``'s settings describe, on the events in ``rows``."""
+    """Build the model of an ``ERV``'s settings, on the events in ``rows``."""
     check_windows(windows)
     events, sfreq = list(windows), float(settings.sfreq)
     lags = {
@@ -99,7 +99,8 @@ def build_model(
     trial_start = events[0] if settings.trial_start is None else settings.trial_start
     if trial_start not in table.events:
         raise ValueError(
-            f"trial_start={trial_start!r} is not among the events {listing(table.events)}."
+            f"trial_start={trial_start!r} is not among the events "
+            f"{listing(table.events)}."
         )
     trials = Trials(table, trial_start)
     used = {name: _used(name, table, lags[name], rows) for name in events}
@@ -131,9 +132,9 @@ def _used(name: str, table: EventTable, lags: Lags, rows: Rows) -> Array:
     used = covered > 0
     if not used.any():
         raise ValueError(
-            f"No {name!r} event is left: of {len(positions)} found, all lie in rejected "
-            "or BAD data or outside the recording. Check reject, flat, the annotations "
-            "and the window."
+            f"No {name!r} event is left: of {len(positions)} found, all lie in "
+            "rejected or BAD data or outside the recording. Check reject, flat, the "
+            "annotations and the window."
         )
     text = f"{used.sum():,} used"
     if partial := np.sum(used & (covered < train.n_lags)):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.signal import detrend
 
 from ...core.laguerre import LaguerreDesign
+from ...core.moments import add_up
 from ...core.signals import Rows, Signal, Span, contains
 from ...core.types import Array
 from .pole import Equations
@@ -72,7 +73,7 @@ def averaged_equations(
     # Without noise, or with one block per duration, only the counts set the weights.
     pooled = np.where(pooled > 1e-10 * (averages[0].y ** 2).mean(0), pooled, np.inf)
     parts = [_weighted(average, pooled) for average in averages]
-    xx, xy, yy, x_sum, y_sum, total = (sum(terms) for terms in zip(*parts, strict=True))
+    xx, xy, yy, x_sum, y_sum, total = add_up(parts)
     return Equations(xx, xy, yy, x_sum / total[:, None], y_sum / total)
 
 

@@ -98,7 +98,7 @@ class ORF(VolterraEstimator):
 
     @classmethod
     def from_parameters(cls, coef: Array, intercept: float, **settings: Any) -> "ORF":
-        """Make a fitted one-channel model from its coefficients and a fixed ``pole``."""
+        """Make a fitted one-channel model from coefficients and a fixed ``pole``."""
         estimator = cls(**settings)
         estimator.model_, estimator.gains_ = estimator.build_model(), {}
         poles = np.array([estimator.pole], dtype=float)

@@ -102,7 +102,7 @@ class ORFModel(Model):
         return grid, grid.weights(solution.poles)
 
     def _sampled_functions(self, solution: Solution) -> Array:
-        """Get the basis at the data's rate, shape (1 or n_channels, n_lags, n_basis)."""
+        """Get the basis at the data's rate, shape (n_poles, n_lags, n_basis)."""
         grid, weights = self._interpolation(solution)
         functions = self.functions(grid.poles)
         if self.sfreq != MODEL_RATE:

@@ -62,7 +62,7 @@ class DepthRegressors:
     def sample(
         self, blocks: list[Array], signals: list[Signal], rate: float, sfreq: float
     ) -> list[Array]:
-        """Compute the regressors at the data's rate, and resample them like the data."""
+        """Compute the regressors at the data's rate, and resample them likewise."""
         compute, arrays = self._computer(blocks, rate), []
         for segment, signal in enumerate(signals):
             source = _Computed(compute, segment, (len(self._scales), signal.n_times))

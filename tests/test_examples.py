@@ -1,0 +1,41 @@
+"""The examples that the gallery does not run."""
+
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+
+
+def test_erv(data_dir):
+    names = runpy.run_path(EXAMPLES / "real_erv.py")
+    _, latency = names["fit"]["square"].get_peak(mode="pos")
+    assert 0.3 < latency < 0.5  # the P300
+    assert names["scores"].max() > 0.25
+    assert len(plt.get_fignums()) == 4
+
+
+def test_orf(data_dir):
+    names = runpy.run_path(EXAMPLES / "real_orf.py")
+    maps = names["fit"].response_maps(4.1)
+    assert (maps["suppression"].data > 8).all()
+    assert (maps["rebound"].data > 3).all()
+    assert names["depth"].peak().p < 1e-4
+
+
+def test_aespa(data_dir):
+    comparison = runpy.run_path(EXAMPLES / "real_aespa.py")["comparison"]
+    assert comparison.baseline_scores.max() == pytest.approx(0.26, abs=0.02)
+    assert comparison.scores.max() >= 0.40
+
+
+def test_cluster():
+    pytest.importorskip("distributed")
+    command = [sys.executable, EXAMPLES / "cluster.py"]
+    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    assert "<Study | 6 subjects; failed: none>" in output
