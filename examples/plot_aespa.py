@@ -24,7 +24,9 @@ quadratic.plot_validation()
 # %%
 # Every run's score is reported. The paper averages only the significant ones, which
 # biases r upward.
-scores = [mv.cross_validate(fit, runs, sim.inputs, cv=10) for fit in (linear, quadratic)]
+scores = [
+    mv.cross_validate(fit, runs, sim.inputs, cv=10) for fit in (linear, quadratic)
+]
 for name, r in zip(("Linear", "Quadratic"), scores, strict=True):
     at_fz = r[:, linear.ch_names.index("Fz")]
     print(f"{name}: mean r = {at_fz.mean():.3f} at Fz; by run {np.round(at_fz, 2)}")

@@ -12,7 +12,10 @@ import mne_volterra as mv
 
 windows = {"cue": (0, 1.0), "target": (0, 0.8)}
 candidates = {
-    f"±{jitter * 1000:.0f} ms": {"cue": (1.5, 2.5), "target": (0.5 - jitter, 0.5 + jitter)}
+    f"±{jitter * 1000:.0f} ms": {
+        "cue": (1.5, 2.5),
+        "target": (0.5 - jitter, 0.5 + jitter),
+    }
     for jitter in (0.02, 0.05, 0.3)
 }
 plan = mv.plan_design(candidates, windows, sfreq=100)

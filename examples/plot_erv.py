@@ -36,5 +36,7 @@ epochs = mne.Epochs(sim.raw, events, ids, -0.2, 1.05, metadata=metadata, baselin
 fit.plot_trials(epochs, keep="stimulus", sort_by="response")
 
 clean = fit.apply(epochs, keep="stimulus")
-alpha = clean.apply_function(mv.array_envelope, channel_wise=False, sfreq=100, fmin=8, fmax=13)
+alpha = clean.apply_function(
+    mv.array_envelope, channel_wise=False, sfreq=100, fmin=8, fmax=13
+)
 print(alpha.average())

@@ -24,6 +24,8 @@ from .results.orf import ORFFit
 
 # Block averages are kept for this many of the commonest durations.
 _N_COURSES = 4
+# An amplitude rests well above this many of its standard deviations.
+_LEAST_LEVEL = 0.1
 
 
 def modulation_depth(
@@ -101,7 +103,14 @@ def modulation_depth(
         depth = 100 * glm.coef_[:, column] * _per_rest(glm)
         space = prepared.recording.space
     return ModulationDepth(
-        space, depth, glm.t_[:, column], glm.dof_, band.sfreq, summary, courses
+        space,
+        depth,
+        glm.t_[:, column],
+        glm.dof_,
+        band.sfreq,
+        f"{part} response; {band.label}",
+        summary,
+        courses,
     )
 
 
@@ -154,11 +163,11 @@ def _regress(
 
 def _per_rest(glm: EnvelopeGLM) -> Array:
     """Get the reciprocal of each resting level; NaN where that is not an amplitude."""
-    if (negative := glm.intercept_ < 0).any():
+    if (signed := glm.intercept_ < _LEAST_LEVEL * glm.scale_).any():
         warn(
-            "The resting level is negative in "
-            f"{count(int(negative.sum()), 'channel')}, whose depth is NaN. Depth needs "
+            "The resting level is negative or near zero in "
+            f"{count(int(signed.sum()), 'channel')}, whose depth is NaN. Depth needs "
             "an amplitude envelope that has not been baseline-corrected or "
             "log-transformed."
         )
-    return np.where(negative, np.nan, inverse_or_zero(glm.intercept_))
+    return np.where(signed, np.nan, inverse_or_zero(glm.intercept_))

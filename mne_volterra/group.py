@@ -134,6 +134,15 @@ def as_list(results: Any, kind: type, minimum: int = 1) -> list[Any]:
     return values
 
 
+def require_alike(measures: list[str]) -> None:
+    """Refuse to pool results that measure different things."""
+    if len(set(measures)) > 1:
+        raise ValueError(
+            "The results differ in what they measure: "
+            f"{listing(sorted(set(measures)))}. Average each kind on its own."
+        )
+
+
 def common_space(spaces: list[Space]) -> tuple[Space, list[Array]]:
     """Find the channels that all results have, and each result's rows for them."""
     first, names = spaces[0], [space.names for space in spaces]
@@ -178,6 +187,7 @@ def average_fits(fits: Any) -> VolterraFit:
     """
     fits = as_list(fits, VolterraFit)
     first = fits[0]
+    require_alike([fit.recipe.band.label for fit in fits if fit.method == "ORF"])
     for fit in fits:
         if (fit.method, set(fit), fit.output_space is fit.space) != (
             first.method,
@@ -246,6 +256,7 @@ def average_depths(depths: Any) -> ModulationDepth:
         The mean depth. Its t and p test that mean across subjects.
     """
     depths = as_list(depths, ModulationDepth, 2)
+    require_alike([depth.measure for depth in depths])
     with reporting() as summary:
         space, channels = common_space([depth.space for depth in depths])
     values = np.array(

@@ -17,7 +17,7 @@ from .core.signals import Span
 from .core.types import Array
 from .estimators import ORF
 from .estimators.orf.averages import MARGIN
-from .group import as_list
+from .group import as_list, require_alike
 from .orf import fit_orf, template_fit
 from .results.orf import ORFFit
 
@@ -63,6 +63,7 @@ def average_orf(fits: Any) -> ORFFit:
     """
     fits = as_list(fits, ORFFit)
     models = _conditions(fits)
+    require_alike([fit.recipe.band.label for fit in fits])
     mean, recipe = _mean_model(models), fits[0].recipe
     facts = {
         "Average": f"of the parameters of {count(len(models), 'channel')}",

@@ -22,15 +22,26 @@ ROOT = Path(__file__).parents[1]
 
 
 def run_page(page):
-    blocks = re.findall(r"^```(python|bash)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    blocks = re.findall(
+        r"^```(python|bash)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    )
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     names = {}
-    with tempfile.TemporaryDirectory() as scratch, chdir(scratch), redirect_stdout(StringIO()):
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        chdir(scratch),
+        redirect_stdout(StringIO()),
+    ):
         for language, code in blocks:
             if language == "python":
                 exec(compile(code, str(page), "exec"), names)
             else:
-                subprocess.run(["bash", "-ec", code], check=True, env=os.environ | {"PATH": path}, stdout=subprocess.DEVNULL)
+                subprocess.run(
+                    ["bash", "-ec", code],
+                    check=True,
+                    env=os.environ | {"PATH": path},
+                    stdout=subprocess.DEVNULL,
+                )
             plt.close("all")
     return len(blocks)
 

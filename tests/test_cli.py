@@ -97,6 +97,8 @@ def test_errors_are_one_line(capsys, tmp_path):
         ("erv --window a 0 soon --out x", "raw.fif", "expected a number"),
         ("orf --blocks a", "missing.fif", "Cannot read missing.fif"),
         ("orf --blocks a", "broken.edf", "Cannot read broken.edf"),
+        ("aespa --stimulus lost.wav", "raw.fif", "no stimulus file"),
+        ("aespa --stimulus x --onset 5s", "raw.fif", "are for files"),
         (f"check-design {ERV_OPTIONS}", "events.tsv", "--sfreq"),
     ):
         assert run(text, file) == 1

@@ -218,3 +218,27 @@ def test_depth_of_what_is_no_amplitude():
     raw = make_raw(ar_noise(np.random.default_rng(0), (1, n_times)) - 5, 50)
     with pytest.warns(RuntimeWarning, match="resting level is negative"):
         assert np.isnan(mv.modulation_depth(raw, blocks, **ENVELOPE).values).all()
+
+
+@pytest.mark.parametrize("band", [(8, 12), (17, 23)])
+def test_filter_edges_do_not_pass_for_a_response_in_epochs(band):
+    noise = np.random.default_rng(0).standard_normal((200, 60, 400))
+    epochs = mne.EpochsArray(
+        noise, mne.create_info(60, 100, "eeg"), event_id={"1": 1}, tmin=-1
+    )
+    depth = mv.modulation_depth(epochs, "1", duration=2, fmin=band[0], fmax=band[1])
+    assert abs(depth.values.mean()) < 0.4
+
+
+def test_a_fit_to_an_envelope_remembers_its_band():
+    raw = Case("orf").raw()
+    fit = mv.fit_orf(mv.band_envelope(raw, 17, 23), "task", **ENVELOPE)
+    assert_close(fit.score(raw), mv.fit_orf(raw, "task").score(raw), 1e-6)
+    with pytest.warns(RuntimeWarning, match="negative or near zero"):
+        mv.modulation_depth(raw, "task", **ENVELOPE)
+    with pytest.raises(ValueError, match="differ in what they measure"):
+        mv.average_fits([fit, mv.fit_orf(raw, "task", fmin=16, fmax=24)])
+    with pytest.raises(ValueError, match="differ in what they measure"):
+        mv.average_depths(
+            [mv.modulation_depth(raw, "task", part=p) for p in ("whole", "rebound")]
+        )

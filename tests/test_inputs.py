@@ -558,7 +558,11 @@ def test_predict_score_and_apply_agree(method):
         "eeg"
     )
     predicted = fit.predict(raw).get_data()
-    assert_close(fit.score(raw), np.diag(np.corrcoef(predicted, observed), 3))
+    used = (
+        slice(8, -8) if method == "orf" else slice(None)
+    )  # without the filter's edges
+    r = np.corrcoef(predicted[:, used], observed[:, used])
+    assert_close(fit.score(raw), np.diag(r, 3))
     assert_close(
         fit.apply(raw).get_data("eeg"),
         observed - predicted + fit.estimator.intercept_[:, None],
@@ -578,3 +582,29 @@ def test_delay_of_five_samples_and_large_stimulus_mean():
     assert_close(
         shifted.predict(raw, x + 100).get_data(), fit.predict(raw, x).get_data()
     )
+
+
+def test_copies_of_undated_annotations_keep_their_origin():
+    raw = Case("orf").raw().crop(2.01)
+    expected = mv.modulation_depth(raw, "task").values
+    renamed = raw.annotations.copy().rename({"task": "other"})
+    assert_close(mv.modulation_depth(raw, renamed).values, expected)
+    assert_close(
+        mv.modulation_depth(mv.band_envelope(raw, 17, 23), renamed).values,
+        expected,
+        0.02,
+    )
+    renamed.onset += 0.05
+    with pytest.warns(RuntimeWarning, match=r"subtract its first_time \(2.01 s\)"):
+        mv.modulation_depth(raw, renamed)
+
+
+def test_blocks_on_the_stim_channel():
+    case = Case("orf")
+    raw, stim = case.raw(), np.zeros((1, case.data.shape[1]))
+    expected = mv.modulation_depth(raw, "task").values
+    stim[0, np.round(100 * case.blocks.cumsum(1)).astype(int)] = [1, 2]
+    raw.set_annotations(None).add_channels(
+        [make_raw(stim, types="stim")], force_update_info=True
+    )
+    assert_close(mv.modulation_depth(raw, "1", duration="2").values, expected, 1e-6)

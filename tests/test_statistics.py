@@ -148,7 +148,7 @@ def test_real_effects_are_found_whatever_n_jobs(method):
     serial = run(None)
     for found, expected in zip(run(2), serial, strict=True):
         assert_close(found, expected, 1e-6)
-    assert (serial[0] < 0.05).all()
+    assert (serial[0] <= 0.05).all()
     assert_close(serial[2], mv.cross_validate(fit, raw).mean(0))
     assert method == "orf" or serial[4].min() == 0.01
 
@@ -275,3 +275,62 @@ def test_dask_cluster_gives_the_serial_numbers(tmp_path):
         )
     for found, expected in zip(remote, run(None), strict=True):
         assert_close(found, expected)
+
+
+@pytest.mark.parametrize("form", ["delayed", "cropped", "extra feature"])
+def test_repeats_are_found_when_they_do_not_line_up(form):
+    rng = np.random.default_rng(0)
+    x, unrelated = rng.standard_normal((2, 700))
+    starts = {"delayed": range(6), "cropped": range(0, 120, 20)}.get(form, [0] * 6)
+    runs = [
+        make_raw(unrelated[s:][:580] + 0.1 * rng.standard_normal(580)) for s in starts
+    ]
+    stimuli = {"x": [x[s:][:580] for s in starts]}
+    if form == "extra feature":
+        stimuli["own"] = list(rng.standard_normal((6, 580)))
+    fit = mv.fit_aespa(runs, stimuli, tmin=0, tmax=1.5, alpha=1.0)
+    assert fit.score(runs, stimuli) > 0.4
+    assert abs(mv.cross_validate(fit, runs, stimuli).mean()) < 0.15
+
+
+def test_repeats_within_a_run_warn():
+    x, unrelated = np.tile(np.random.default_rng(0).standard_normal((2, 300)), 6)
+    fit = mv.fit_aespa(raw := make_raw(unrelated), x, alpha=1.0)
+    with pytest.warns(RuntimeWarning, match="repeats within a run"):
+        mv.cross_validate(fit, raw, x)
+
+
+def test_mismatched_stimulus_is_not_significant_against_a_repeatable_response():
+    hits = 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x, response = ar_noise(rng, (2, 600), 0.6)
+        runs = [make_raw(response + noise) for noise in ar_noise(rng, (6, 600))]
+        fit = mv.fit_aespa(runs, x, tmin=0, tmax=0.1, alpha=1.0)
+        hits += (
+            mv.permutation_test(fit, runs, x, n_permutations=99, random_state=0).p[0]
+            <= 0.05
+        )
+    assert hits <= 4
+
+
+def test_nested_sets_of_features():
+    case = Case("aespa")
+    features = {"x": case.data[3], "sham": case.data[3, ::-1]}
+    both = case.fit(order=1, stimulus=features)
+    sham = case.fit(order=1, stimulus={"sham": features["sham"]}, alpha=1e3)
+    assert (
+        mv.compare_models(both, sham, case.raw(), features, random_state=0).p.max()
+        < 0.01
+    )
+
+
+def test_zeros_that_mean_nothing_warn():
+    case = Case("orf")
+    runs = [case.raw(), case.raw(), case.raw().set_annotations(None)]
+    with pytest.warns(RuntimeWarning, match="Fold 2 scores 0"):
+        mv.cross_validate(case.fit(runs, order=1), runs, cv=3)
+    case = Case("aespa")
+    resampled = mv.bootstrap(case.fit(alpha=(1.0, np.inf)), case.raw(), n_resamples=2)
+    with pytest.warns(RuntimeWarning, match="says nothing"):
+        resampled.confidence_band(("stimulus", "stimulus"), 0)

@@ -43,7 +43,8 @@ def test_forms_of_one_stimulus():
     ):
         assert_close(all_kernels(case.fit(stimulus=form)), expected)
     as_eeg = case.raw().set_channel_types({"x": "eeg"}, on_unit_change="ignore")
-    assert case.fit(as_eeg).ch_names == ["C3", "Cz", "C4"]
+    for picks in (None, "eeg"):  # or a decoder would read the answer
+        assert case.fit(as_eeg, picks=picks).ch_names == ["C3", "Cz", "C4"]
 
 
 def test_lengths():
@@ -103,7 +104,7 @@ def test_each_marker_is_a_presentation():
         make_raw(np.tile(np.pad(respond(x), ((0, 0), (100, 0))), 3)),
         go=[100, 700, 1300],
     )
-    fit = mv.fit_aespa(raw, mv.Stimulus(x, 100, "go"), **OPTIONS)
+    fit = mv.fit_aespa(raw, mv.Stimulus(x, 100, "go"), tmin=0, tmax=0.1)
     assert_close(fit["stimulus"].data, KERNEL)
     assert fit.summary.facts["Repeats"] == "3 runs share 1 distinct stimuli"
 

@@ -77,6 +77,7 @@ def test_legacy_code_page_is_not_guessed_silently(tmp_path):
         ("onset\tOnset\n1\t2\n", "2 columns called"),
         ("onset\tvalue\nn/a\ta\n", "all n/a"),
         ("", "no column 'onset'"),
+        ("onset,value\n", "it is empty"),
         ("PK\x03\x04", "spreadsheet"),
     ],
 )

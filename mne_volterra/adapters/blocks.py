@@ -12,6 +12,7 @@ from ..core.laguerre import LOOK_AHEAD, merge_blocks
 from ..core.signals import Span, subtract
 from ..core.types import Array
 from .envelopes import Band
+from .events import run_markers
 from .markers import (
     Clock,
     Markers,
@@ -71,6 +72,7 @@ class BlockRecipe(Recipe):
     def prepare(self, inst: Any, inputs: Any) -> Prepared:
         recording, origin = self.band.open(inst, self.selection, inputs)
         blocks = self._by_segment(origin, self._by_unit(origin, inputs))
+        recording.rows = self.band.settled(recording.rows)
         # The response to an onset at an unknown time cannot be modelled.
         unknown = [
             Span(k, 0, int(np.ceil((self.memory + LOOK_AHEAD) * recording.sfreq)))
@@ -120,9 +122,11 @@ class BlockRecipe(Recipe):
                 )
             if origin.epochs is None:
                 return self._edges(
-                    clocks, [clock.own_markers() for clock in clocks], names
+                    clocks,
+                    [run_markers(clock, names, None, None) for clock in clocks],
+                    names,
                 )
-            return self._edges(clocks, origin.epoch_markers, names)
+            return self._edges(clocks, _in_epochs(origin, names), names)
         if origin.epochs is not None:
             inputs = _per_epoch(inputs, len(clocks))
         given = per_run(inputs, len(clocks), "blocks")
@@ -201,6 +205,19 @@ class BlockRecipe(Recipe):
             edges[(edges[:, 1] > length - 3 * half) & (moved | before_join), 1] = np.inf
             blocks.append(merge_blocks(edges[near]))
         return blocks
+
+
+def _in_epochs(origin: Recording, names: list[str]) -> list[Markers]:
+    """Get each epoch's annotations, or else its time-locking event."""
+    if any(len(each.matching(*names)) for each in origin.epoch_markers):
+        return origin.epoch_markers
+    epochs, onset = origin.epochs, -origin.epochs.times[:1]
+    labels = {code: label for label, code in epochs.event_id.items()}
+    sample = np.round(onset * origin.sfreq).astype(np.int64)
+    return [
+        Markers(np.array([labels[code]]), onset, np.array([np.nan]), sample)
+        for code in epochs.events[:, 2]
+    ]
 
 
 def _per_epoch(inputs: Any, n_epochs: int) -> list[Any]:

@@ -7,7 +7,7 @@ from .space import Sensors, pick_names
 
 
 def select_channels(infos: list[Any], picks: Any, spare: list[str]) -> Sensors:
-    """Resolve ``picks``, by default the good data channels other than ``spare``."""
+    """Resolve ``picks``, by default the good data channels, leaving out ``spare``."""
     info = infos[0].copy()
     bads = {name for each in infos for name in each["bads"]}
     info["bads"] = [name for name in info["ch_names"] if name in bads]
@@ -17,7 +17,11 @@ def select_channels(infos: list[Any], picks: Any, spare: list[str]) -> Sensors:
         others = {name for each in unlike for name in _data_channels(each, spare)}
         require_channels(infos, sorted(others - bads))
     else:
-        names = pick_names(info, picks)
+        names = [name for name in pick_names(info, picks) if name not in spare]
+        if not names:
+            raise ValueError(
+                f"picks holds only the stimulus, {listing(spare)}. Pick the data."
+            )
     require_channels(infos, names)
     if left_out := [name for name in info["bads"] if name not in names]:
         note("Bad channels", f"left out {listing(left_out)}")

@@ -1,5 +1,6 @@
 """Turn a recording into the recording of its band envelope."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -11,7 +12,7 @@ from ..core.checks import check_positive
 from ..core.envelope import AnalyticFilter, EnvelopeSignal
 from ..core.journal import count, note, warn
 from ..core.resampling import ResampledSignal
-from ..core.signals import Rows, Signal, all_rows, by_segment, n_rows, subtract
+from ..core.signals import Rows, Signal, Span, all_rows, by_segment, n_rows, subtract
 from ..core.types import Array
 from .inverse import Projection, pending_projection, source_projection
 from .markers import Clock
@@ -77,6 +78,10 @@ class Band:
         rate = float(f"{runs[0].sfreq:.12g}") if sources else runs[0].info["sfreq"]
         if sfreq is not None:
             check_positive("sfreq", sfreq)
+        if fmin is None and _is_envelope(runs[0]):
+            fmin, fmax = map(
+                float, re.findall(r"[\d.]+", runs[0].info["description"])[:2]
+            )
         band = cls(fmin, fmax, float(min(sfreq or rate, rate)))
         if inverse is None:
             return band
@@ -96,6 +101,23 @@ class Band:
         return _MARK + (
             "" if self.fmin is None else f", {self.fmin:g}-{self.fmax:g} Hz"
         )
+
+    def settled(self, rows: Rows) -> Rows:
+        """Drop the ends of each stretch, where the envelope leans on predicted data.
+
+        It dips there on noise. In epochs the dip is locked to the blocks, and would
+        pass for a response.
+        """
+        if self.fmin is None or self.fmax is None:
+            return rows
+        seconds = 1.5 / (self.fmax - self.fmin + max(self.fmin / 4, 2))
+        edge = int(np.ceil(seconds * self.sfreq))
+        note(
+            "Filter edges",
+            f"{edge / self.sfreq:.2g} s dropped at each end of a stretch",
+        )
+        inner = (Span(k, start + edge, stop - edge) for k, start, stop in rows)
+        return tuple(span for span in inner if span.size > 0)
 
     def open(
         self, inst: Any, selection: Selection, inputs: Any = None
@@ -138,7 +160,7 @@ class Band:
         if first.info["description"] != self.label or self.projection is not None:
             raise ValueError(
                 f"The data already are an envelope ({first.info['description']}). Pass "
-                "fmin=None, fmax=None, or the recording it was made from."
+                "its own band, or the recording it was made from."
             )
         return False
 

@@ -63,7 +63,7 @@ class StimulusRecipe(Recipe):
 
     def prepare(self, inst: Any, inputs: Any) -> Prepared:
         entries = self._entries(inputs)
-        spare = [value for value in entries.values() if isinstance(value, str)]
+        spare = [name for value in entries.values() for name in as_names(value) or ()]
         recording = open_recording(inst, self.selection, spare=spare)
         tracks = {
             name: _track(recording, name, value) for name, value in entries.items()
@@ -113,7 +113,7 @@ class StimulusRecipe(Recipe):
             raise TypeError(
                 "A dict of stimulus features needs at least one, named by strings."
             )
-        if self.names and set(inputs) != set(self.names):
+        if not set(self.names) <= set(inputs):
             raise ValueError(
                 f"The fit has the stimulus features {listing(self.names)}; got "
                 f"{listing(inputs)}."

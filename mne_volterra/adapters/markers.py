@@ -163,37 +163,50 @@ class Clock:
         return Markers(np.array(list(names), dtype=str), onsets, durations, samples)
 
     def _from_annotations(self, annotations: Any) -> Markers:
-        if self.raw is not None and (which := self._attached(annotations)) is not None:
-            own = self.own_markers()
-            onsets, samples = own.onsets[which], own.samples[which]
-            names, columns = own.names[which], _extras(annotations)
-            return Markers(names, onsets, annotations.duration, samples, columns, True)
-        onsets = annotations.onset
-        if self.raw is not None and annotations.orig_time is not None:
+        onsets, first_time = annotations.onset, self.first_samp / self.sfreq
+        if self.raw is None:
+            onsets = onsets - first_time
+        elif annotations.orig_time is not None:
             if (start := self.raw.info["meas_date"]) is None:
                 raise ValueError(
                     "The annotations have an orig_time but the data have no meas_date, "
                     "so they cannot be aligned. Make them with orig_time=None."
                 )
-            onsets = onsets + (annotations.orig_time - start).total_seconds()
-        if self.raw is None or annotations.orig_time is not None:
-            onsets = onsets - self.first_samp / self.sfreq
+            onsets = (
+                onsets + (annotations.orig_time - start).total_seconds() - first_time
+            )
+        elif self._include_first_time(onsets):
+            onsets = onsets - first_time
         markers = self._markers(annotations.description, onsets, annotations.duration)
         markers.columns = _extras(annotations)
+        if len(onsets) and (own := self.own_markers()).onsets.size:
+            nearest = _nearest(own.onsets, onsets)
+            if np.abs(own.onsets[nearest] - onsets).max() < 1e-5:
+                markers.samples, markers.cropped = own.samples[nearest], True
         return markers
 
-    def _attached(self, annotations: Any) -> Array | None:
-        """Find annotations among the recording's own, whose onsets hold first_time."""
-        own = self.raw.annotations
-        index = {
-            key: k for k, key in enumerate(zip(own.onset, own.description, strict=True))
-        }
-        keys = list(zip(annotations.onset, annotations.description, strict=True))
-        if annotations.orig_time != own.orig_time or not all(
-            key in index for key in keys
+    def _include_first_time(self, onsets: Array) -> bool:
+        """Tell the origin of undated onsets, which MNE shifts when it attaches them."""
+        first_time, slack = self.first_samp / self.sfreq, 1 / self.sfreq
+        undated = self.raw.info["meas_date"] is None
+        if (
+            not (undated and first_time and len(onsets))
+            or onsets.min() < first_time - slack
         ):
-            return None
-        return np.array([index[key] for key in keys], dtype=int)
+            return False
+        own = self.raw.get_annotation_spans()[0]
+        for shift in (first_time, 0) if len(own) else ():
+            if (
+                np.abs(own[_nearest(own, onsets - shift)] - (onsets - shift)).max()
+                < slack
+            ):
+                return shift != 0
+        warn(
+            "The annotations have no orig_time, so their onsets are taken from the "
+            "first sample, as raw.set_annotations does. If they were copied from a "
+            f"Raw, subtract its first_time ({first_time:g} s). Attach them to be sure."
+        )
+        return False
 
     def _from_array(self, source: Any, event_id: Any) -> Markers:
         events = np.asarray(source)
@@ -223,6 +236,10 @@ class Clock:
         return Markers(
             names, samples / self.sfreq, np.full(len(names), np.nan), samples
         )
+
+
+def _nearest(ordered: Array, values: Array) -> Array:
+    return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values)
 
 
 def column_values(column: Any) -> Array:

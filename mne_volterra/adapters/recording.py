@@ -171,7 +171,7 @@ def open_recording(
     """Cut data at their joins and find the usable samples.
 
     Source estimates have no annotations, so BAD spans and joins are taken from
-    ``inputs`` where those are Annotations. ``spare`` channels are no default picks.
+    ``inputs`` where those are Annotations. ``spare`` channels are never picked.
     """
     runs, is_list = as_runs(inst)
     if isinstance(inst, mne.BaseEpochs):

@@ -98,7 +98,7 @@ def read_event_table(
     wanted = {"onset": onset, "duration": duration, "response_time": response_time}
     table = _rename(table, wanted, name, origin)
     # A header repeated where two logs were pasted together is no event.
-    table = table[[_key(str(cell)) != _key(onset) for cell in table["onset"]]]
+    table = table.loc[[_key(str(cell)) != _key(onset) for cell in table["onset"]]]
     mark = decimal or _decimal_mark(table, origin)
     for column in table:
         if column in wanted:

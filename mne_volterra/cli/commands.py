@@ -158,6 +158,12 @@ def _blocks(options: Namespace) -> dict[str, Any]:
 
 def _stimulus(name: str, options: Namespace, raw: Any) -> Any:
     if not Path(name).is_file():
+        if Path(name).suffix and name not in raw.ch_names:
+            raise FileNotFoundError(f"There is no stimulus file or channel {name}.")
+        if options.onset or options.stimulus_sfreq:
+            raise ValueError(
+                "--onset and --stimulus-sfreq are for files, not a channel."
+            )
         return name
     onset = options.onset or 0.0
     if (

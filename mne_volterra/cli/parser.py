@@ -182,7 +182,8 @@ def _blocks(add: Any) -> None:
         metavar="TABLE",
         help="a table of blocks for each run",
     )
-    add("--duration", type=_number_or_word, help="seconds, or the offset marker's name")
+    add("--duration", type=float, help="the blocks' length in seconds")
+    add("--until", dest="duration", metavar="NAME", help="or the marker that ends them")
     add(
         "--band",
         nargs=2,

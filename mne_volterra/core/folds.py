@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .checks import check_integer
-from .signals import Rows, Span, by_segment, join, n_rows
+from .journal import warn
+from .signals import Rows, Span, join, n_rows
 from .types import Array
 
 # Blocks offered to a scikit-learn splitter when there are too few runs.
@@ -24,10 +25,16 @@ class Folder:
         share a fold or are cut at the same stimulus times.
     cuts : dict of int to array
         For each segment, the samples where trials begin.
+    offsets : dict of int to int
+        The stimulus time of a segment's first sample, where that is not 0.
+    repeats_within : bool
+        Whether a stimulus repeats within a segment.
     """
 
     groups: list[int]
     cuts: dict[int, Array] = field(default_factory=dict)
+    offsets: dict[int, int] = field(default_factory=dict)
+    repeats_within: bool = False
 
     def units(self, rows: Rows) -> list[Rows]:
         """Give the rows of each group of segments."""
@@ -58,11 +65,13 @@ class Folder:
 
     def outer_splits(self, rows: Rows, cv: Any) -> list[tuple[list[Rows], Rows]]:
         """Turn a fold count or a scikit-learn splitter into (training folds, test)."""
+        units = self.units(rows)
         if not hasattr(cv, "split") or isinstance(cv, str):
             folds = self.split(rows, cv)
+            self._warn_of_repeats(len(units) < cv)
             return [(folds[:k] + folds[k + 1 :], fold) for k, fold in enumerate(folds)]
-        units = self.units(rows)
         needed = max(getattr(cv, "n_splits", 2), 2)
+        self._warn_of_repeats(len(units) < needed)
         if len(units) < needed:
             units = self.split(rows, max(_SPLITTER_BLOCKS, needed))
         indices = np.arange(len(units))
@@ -80,10 +89,22 @@ class Folder:
             result.append((others if reusable else [training], tests[k]))
         return result
 
+    def _warn_of_repeats(self, cut_in_time: bool) -> None:
+        if cut_in_time and self.repeats_within:
+            warn(
+                "The stimulus repeats within a run, so folds share it and held-out "
+                "scores are inflated. Pass each presentation as a run, an epoch, or a "
+                "Stimulus with an onset marker."
+            )
+
+    def _in_stimulus_time(self, span: Span) -> Span:
+        offset = self.offsets.get(span.segment, 0)
+        return Span(0, span.start + offset, span.stop + offset)
+
     def _split_in_time(self, rows: Rows, n_folds: int) -> list[Rows]:
         """Lay the distinct stimuli end to end and cut that timeline evenly."""
         units = self.units(rows)
-        timelines = [join([tuple(s._replace(segment=0) for s in u)]) for u in units]
+        timelines = [join([tuple(map(self._in_stimulus_time, u))]) for u in units]
         total = sum(map(n_rows, timelines))
         if total < n_folds:
             raise ValueError(
@@ -97,10 +118,11 @@ class Folder:
             holder = np.minimum(np.searchsorted(ends, edges), len(timeline) - 1)
             stops = np.array([span.stop for span in timeline])
             cuts = stops[holder] - (ends[holder] - edges)
-            for spans in by_segment(unit).values():
-                for span in spans:
-                    for index, piece in _cut(span, cuts):
-                        folds[index].append(piece)
+            for span in unit:
+                for index, piece in _cut(
+                    span, cuts - self.offsets.get(span.segment, 0)
+                ):
+                    folds[index].append(piece)
             edges = edges - ends[-1]
         return [tuple(sorted(fold)) for fold in folds]
 

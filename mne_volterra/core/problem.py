@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -39,11 +39,11 @@ class Problem(ABC):
         model: Any,
         design: Design,
         data: Dataset,
-        folder: Folder,
+        folder: Callable[[], Folder],
         n_jobs: int | None,
     ) -> None:
         self.model, self.design, self.data = model, design, data
-        self.folder, self.n_jobs = folder, n_jobs
+        self._make_folder, self.n_jobs = folder, n_jobs
         self.rows: Rows = model.usable_rows(data)
         if not self.rows:
             raise ValueError(
@@ -51,6 +51,11 @@ class Problem(ABC):
                 "dropped. Use longer runs or a shorter window."
             )
         self._cache: dict[Rows, Moments] = {}
+
+    @cached_property
+    def folder(self) -> Folder:
+        """The rules for cutting, which a fit with nothing to choose never needs."""
+        return self._make_folder()
 
     @abstractmethod
     def solve(self, folds: list[Rows]) -> Solution:
@@ -90,7 +95,7 @@ class RidgeProblem(Problem):
         model: Any,
         design: Design,
         data: Dataset,
-        folder: Folder,
+        folder: Callable[[], Folder],
         n_jobs: int | None,
         *,
         penalty: Penalty,

@@ -41,6 +41,8 @@ class EnvelopeGLM(SeriesRegressor):
         The coefficients.
     intercept_ : array, shape (n_channels,)
         The constant, averaged over runs.
+    scale_ : array, shape (n_channels,)
+        The standard deviation of the residuals.
     t_ : array, shape (n_channels, n_regressors)
         The t statistics, 0 for a flat channel.
     p_ : array, shape (n_channels, n_regressors)
@@ -83,6 +85,7 @@ class EnvelopeGLM(SeriesRegressor):
             variance = self._variance([inverse @ x for x in centred], autocovariance)
             # An AR spectrum is as uncertain as a variance from n / (2·order) values.
             self.dof_ = max(freedom / (2 * order), 1.0)
+        self.scale_ = np.sqrt(autocovariance[0])
         self.coef_, self.intercept_ = coef.T, np.average(constants, 0, counts)
         self.t_ = (coef * np.sqrt(inverse_or_zero(variance))).T
         self.p_ = 2 * stats.t.sf(np.abs(self.t_), self.dof_)

@@ -115,6 +115,8 @@ class ModulationDepth(Described):
         The degrees of freedom of those.
     sfreq : float
         The rate of the envelope in Hz.
+    measure : str
+        The part of the response, and the band.
     summary : object
         What was used and dropped (``facts``), and the ``warnings`` given.
     courses : dict of float to Course
@@ -126,6 +128,7 @@ class ModulationDepth(Described):
     t_values: Array
     dof: float
     sfreq: float
+    measure: str
     summary: Summary
     courses: dict[float, Course] = field(default_factory=dict)
 
@@ -279,8 +282,13 @@ class ModulationDepth(Described):
             list(self.summary.warnings),
         )
         depth, t = np.array(moved.data.T)
-        return ModulationDepth(
-            Sources.of(moved), depth, t, self.dof, self.sfreq, summary
+        return replace(
+            self,
+            space=Sources.of(moved),
+            values=depth,
+            t_values=t,
+            summary=summary,
+            courses={},
         )
 
     def plot(

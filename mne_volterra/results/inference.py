@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ..adapters.space import Space
+from ..core.journal import warn
 from ..core.kernels import Waveform
 from ..core.model import Solution
 from ..core.types import Array, Term
@@ -181,6 +182,11 @@ class Bootstrap:
 
     def _error(self, term: Term, intervals: tuple[Any, ...]) -> Waveform:
         estimate = self.fit.arrays[self.fit.check_term(term)].at(*intervals)
+        if np.isinf(self.fit.estimator.alpha_.get(term, 0)).any():
+            warn(
+                f"The penalty has set {term!r} to zero, so its error of zero says "
+                "nothing about the true kernel. Fit with a finite alpha."
+            )
         total, squares = np.zeros((2, *estimate.data.shape))
         for solution in self.solutions:
             kernel = self.fit.estimator.model_.kernel(term, solution)

@@ -1,5 +1,6 @@
 """Test whether a model predicts at all."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ def permutation_test(
 
     Each fold is predicted by a model fitted and tuned on the folds before it. The null
     shifts that prediction circularly against the data, independently in each unbroken
-    stretch and alike for all channels, so the autocorrelation of both is kept.
+    stretch but alike for all channels and for repeats of a stimulus, so the
+    autocorrelation of both is kept.
 
     Parameters
     ----------
@@ -119,13 +121,21 @@ def _shifted_scores(problem: Problem, task: tuple[Split, int, int]) -> Array:
     rng = np.random.default_rng(seed)
     covariance = np.zeros((1 + n_permutations, problem.data.n_channels))
     powers = np.zeros((2, problem.data.n_channels))
-    for pair in problem.predictions(problem.solve(train), in_pieces(problem, test)):
+    pieces, groups = in_pieces(problem, test), problem.folder.groups
+    # Repeats of a stimulus may share activity that is locked to it, so they move as
+    # one.
+    shared = {
+        g: rng.random(n_permutations) for g, n in Counter(groups).items() if n > 1
+    }
+    pairs = problem.predictions(problem.solve(train), pieces)
+    for piece, pair in zip(pieces, pairs, strict=True):
         predicted, observed = map(centred, pair)
         size = observed.shape[1]
         spectrum = fft.rfft(predicted, workers=-1).conj() * fft.rfft(
             observed, workers=-1
         )
-        shifts = np.append(0, rng.integers(size, size=n_permutations))
+        shares = shared.get(groups[piece.segment], rng.random(n_permutations))
+        shifts = np.append(0, size * shares).astype(int)
         covariance += fft.irfft(spectrum, size, workers=-1)[:, shifts].T
         powers += [np.einsum("ct,ct->c", x, x) for x in (predicted, observed)]
     return pearson(covariance, *powers)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..adapters.reporting import reporting
+from ..core.journal import listing, warn
 from ..core.parallel import run_tasks
 from ..core.problem import Problem
 from ..core.signals import Rows
@@ -102,7 +103,13 @@ def read_folds(
 def nested_scores(fit: VolterraFit, problem: Problem, splits: list[Split]) -> Array:
     """Fit each training set and score its test set, shape (n_folds, n_channels)."""
     read_folds(fit, problem, list(dict.fromkeys(test for _, test in splits)))
-    return np.array(over_problem(_score, problem, splits, "Cross-validating"))
+    scores = np.array(over_problem(_score, problem, splits, "Cross-validating"))
+    if empty := np.flatnonzero(~scores.any(1)).tolist():
+        warn(
+            f"Fold {listing(empty)} scores 0 because its prediction is constant: it "
+            "holds no events or blocks. Leave such data out, or use fewer folds."
+        )
+    return scores
 
 
 def forward_splits(splits: list[Split]) -> list[Split]:

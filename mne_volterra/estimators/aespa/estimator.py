@@ -1,13 +1,13 @@
 """The AESPA estimator."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...core.checks import MAX_MEMORY, check_option, seconds_hint
-from ...core.folds import Folder
 from ...core.journal import count, note
 from ...core.model import Solution
 from ...core.moments import inverse_or_zero
@@ -16,8 +16,9 @@ from ...core.problem import RidgeProblem
 from ...core.signals import ArraySignal, Dataset, Rows, Signal, all_rows, n_rows
 from ...core.types import Array, Term
 from ..base import VolterraEstimator, warn_singular
-from .inputs import Features, stimulus_groups
+from .inputs import Features
 from .model import AESPAModel
+from .repeats import stimulus_folder
 from .terms import build_model
 
 
@@ -99,7 +100,7 @@ class AESPA(VolterraEstimator):
             model,
             model.design(data.inputs),
             data,
-            Folder(stimulus_groups(*stimulus)),
+            partial(stimulus_folder, *stimulus),
             self.n_jobs,
             penalty=parse_alpha(self.alpha, self._blocks(model)),
             n_folds=self.cv,
@@ -138,7 +139,9 @@ class AESPA(VolterraEstimator):
                 "Edges",
                 f"{count(dropped, 'sample')} dropped (input unknown at some lag)",
             )
-        if (distinct := len(set(problem.folder.groups))) < len(data.signals):
+        if solution.curves and (distinct := len(set(problem.folder.groups))) < len(
+            data.signals
+        ):
             note(
                 "Repeats", f"{len(data.signals)} runs share {distinct} distinct stimuli"
             )

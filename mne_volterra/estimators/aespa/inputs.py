@@ -4,15 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import welch
-from scipy.sparse.csgraph import connected_components
 
 from ...core.moments import inverse_or_zero
 from ...core.signals import Rows, Signal, Span, block_size, by_segment
 from ...core.types import Array
 
-# Two runs had the same stimulus if it correlates this well, at this many samples.
-_SAME = 0.99
-_N_PROBES = 2048
 # The stimulus bandwidth is the frequency below which this share of its power lies.
 _POWER_SHARE = 0.8
 
@@ -86,30 +82,3 @@ class Survey:
     mean: Array
     segment_means: Array
     n_values: Array
-
-
-def stimulus_groups(signals: list[Signal], known: Rows) -> list[int]:
-    """Label segments so that those with the same stimulus share a label."""
-    features = Features(signals, known)
-    fill = np.full(signals[0].n_channels, np.nan)
-    # A short fragment must not decide how much of the other runs is compared.
-    length = min(int(np.median([signal.n_times for signal in signals])), 64 * _N_PROBES)
-    step = -(-length // _N_PROBES)
-    probes = np.array(
-        [
-            features.read(Span(i, 0, length), fill)[:, ::step]
-            for i in range(len(signals))
-        ]
-    )
-    present = np.isfinite(probes)
-    probes[~present] = 0
-    means = probes.sum(2, keepdims=True) * inverse_or_zero(
-        present.sum(2, keepdims=True)
-    )
-    probes = (probes - means) * present
-    probes *= inverse_or_zero(np.sqrt((probes**2).sum((0, 2), keepdims=True)))
-    flat, shared = probes.reshape(len(signals), -1), present.reshape(len(signals), -1)
-    power = flat**2 @ shared.T
-    same = flat @ flat.T > _SAME * np.sqrt(power * power.T)
-    same &= shared @ shared.T.astype(float) >= min(32, shared.shape[1])
-    return connected_components(same, directed=False)[1].tolist()

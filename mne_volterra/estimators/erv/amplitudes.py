@@ -43,7 +43,9 @@ class AmplitudeProblem(Problem):
     def __init__(self, pose: Callable[[Dataset], RidgeProblem], data: Dataset) -> None:
         self._pose = pose
         self._plain = self.latest = plain = pose(data)
-        super().__init__(plain.model, plain.design, data, plain.folder, plain.n_jobs)
+        super().__init__(
+            plain.model, plain.design, data, plain._make_folder, plain.n_jobs
+        )
 
     def solve(self, folds: list[Rows]) -> Solution:
         solution = self._alternate(folds, None, self._plain.solve(folds))

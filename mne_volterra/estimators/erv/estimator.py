@@ -181,7 +181,7 @@ class ERV(VolterraEstimator):
             model,
             model.design(data.inputs),
             data,
-            _folder(model, data),
+            partial(_folder, model, data),
             self.n_jobs,
         )
         options: dict[str, Any] = {

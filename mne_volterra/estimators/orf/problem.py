@@ -1,5 +1,7 @@
 """Least squares for an ORF, on the whole envelope or on block averages."""
 
+from functools import partial
+
 import numpy as np
 
 from ...core.folds import Folder
@@ -33,7 +35,9 @@ class ORFProblem(Problem):
         )
         self._per_channel, self._average = pole == "channel", average
         design = model.design(data.inputs, self.grid.poles)
-        super().__init__(model, design, data, _folder(data, model.sfreq), n_jobs)
+        super().__init__(
+            model, design, data, partial(_folder, data, model.sfreq), n_jobs
+        )
 
     def solve(self, folds: list[Rows]) -> Solution:
         return self._fit(self.equations(folds, np.ones(len(folds))))
