@@ -608,3 +608,85 @@ def test_blocks_on_the_stim_channel():
         [make_raw(stim, types="stim")], force_update_info=True
     )
     assert_close(mv.modulation_depth(raw, "1", duration="2").values, expected, 1e-6)
+
+
+@pytest.mark.parametrize("method", ["erv", "aespa"])
+def test_projectors_applied_on_one_side_only(method):
+    case = Case(method)
+    pending = case.raw().set_eeg_reference(projection=True)
+    applied = pending.copy().apply_proj()
+    options = {"order": 1, "alpha": 0}
+    before, after = case.fit(pending, **options), case.fit(applied, **options)
+    assert_close(before.apply(applied).get_data(), after.apply(applied).get_data())
+    with pytest.raises(ValueError, match=r"Call apply_proj\(\) on them"):
+        after.score(pending)
+    with pytest.raises(ValueError, match="channels the fit lacks"):
+        case.fit(pending, picks=["C3"], **options).score(applied)
+    with pytest.raises(ValueError, match="only some runs"):
+        case.fit([pending, applied])
+
+
+def test_an_event_with_two_names_counts_once():
+    case = Case("erv")
+    expected, (events, _) = case.fit(order=1), mne.events_from_annotations(case.raw())
+    assert_same_fit(
+        case.fit(order=1, events=events, event_id={"a/x": 1, "a": [1], "b": 2}),
+        expected,
+    )
+    rows = {
+        "onset": case.a / 100,
+        "trial_type": "a",
+        "response_time": (case.b - case.a) / 100,
+    }
+    table = pd.concat(
+        map(
+            pd.DataFrame, [rows, {"onset": case.b / 100, "trial_type": "response/left"}]
+        )
+    )
+    assert_same_fit(
+        mv.fit_erv(case.raw(), {"a": WINDOWS["a"], "response": WINDOWS["b"]}, table),
+        expected,
+    )
+
+
+def test_bad_spans_among_given_annotations():
+    case = Case("erv")
+    marked = mark_bad(case.raw(), 1000, 2000)
+    assert_same_fit(case.fit(case.raw(), events=marked.annotations), case.fit(marked))
+
+
+def test_values_given_for_some_epochs_are_not_used_for_others():
+    epochs = erv_epochs(Case("erv").raw(), preload=True)
+    epochs.metadata = epochs.metadata.assign(
+        size=np.random.default_rng(0).random(len(epochs))
+    )
+    train, test, window = epochs[:30], epochs[30:60], {"a": (0, 0.3)}
+    given = mv.fit_erv(train, window, covariates={"a": train.metadata[["size"]]})
+    assert_close(
+        given.score(test),
+        mv.fit_erv(train, window, covariates={"a": ["size"]}).score(test),
+    )
+    with pytest.warns(RuntimeWarning, match="no sample at time 0.*4 ms"):
+        mv.fit_erv(train.copy().shift_time(0.004), window)
+    train.metadata = train.metadata.assign(a=0.2)
+    with pytest.raises(ValueError, match="Rename that column"):
+        mv.fit_erv(train, window)
+
+
+def test_values_per_trial_when_counts_coincide():
+    case = Case("erv")
+    b, values = np.append(case.b[1:], case.b[-1] + 3), np.linspace(1, 2, len(case.a))
+    raw = annotate(make_raw(case.data[:3]), a=case.a, b=b)
+    fit = mv.fit_erv(raw, WINDOWS, amplitudes={"b": values})
+    parts = [
+        {"onset": case.a / 100, "name": "a"},
+        {"onset": b / 100, "name": "b", "c": np.append(values[1:], 2)},
+    ]
+    assert_same_fit(
+        fit,
+        mv.fit_erv(
+            raw, WINDOWS, pd.concat(map(pd.DataFrame, parts)), amplitudes={"b": "c"}
+        ),
+    )
+    with pytest.raises(ValueError, match="per trial or per occurrence"):
+        mv.fit_erv(raw, WINDOWS, covariates={"b": {"size": values}})

@@ -109,7 +109,7 @@ def test_awkward_names_survive_and_stay_text(tmp_path):
     rng = np.random.default_rng(0)
     raw = annotate(
         make_raw(rng.standard_normal(3000)),
-        **{n: rng.integers(1, 2900, 20) for n in names},
+        **{n: rng.integers(1, 2900, 17 + k) for k, n in enumerate(names)},
     )
     covariates = {"=1+1": {"<i>": rng.choice(["@a", "é"], 20)}}
     fit = round_trip(

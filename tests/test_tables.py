@@ -139,3 +139,15 @@ def test_real_bids_tables(data_dir):
         raw, table("motion"), conditions=["TASK1T1", "TASK1T2"], duration="TASK1T0"
     )
     assert depth.summary.facts["Blocks"].startswith("15 used")
+
+
+def test_labels_that_look_missing_stay_labels(tmp_path):
+    (path := tmp_path / "events.csv").write_text(
+        "onset,name,sign,size\n1,null,-,NA\n2,NA,+,3\n"
+    )
+    table = mv.read_event_table(path)
+    assert table[["trial_type", "sign"]].to_numpy().tolist() == [
+        ["null", "-"],
+        ["NA", "+"],
+    ]
+    np.testing.assert_array_equal(table["size"], [np.nan, 3])

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import mne
+
 from ..core.journal import listing, note, warn
 from .space import Sensors, pick_names
 
@@ -40,10 +42,27 @@ def match_channels(infos: list[Any], wanted: Sensors) -> Sensors:
     return Sensors(infos[0]).subset(wanted.names)
 
 
+def applied_projectors(info: Any) -> set[str]:
+    """Name the projectors that the data have been through."""
+    return {proj["desc"] for proj in info["projs"] if proj["active"]}
+
+
+def require_same_projectors(infos: list[Any]) -> None:
+    """Refuse runs of which only some have had a projector applied."""
+    applied = set().union(*map(applied_projectors, infos))
+    for info in infos:
+        if pending := applied & {p["desc"] for p in info["projs"] if not p["active"]}:
+            raise ValueError(
+                f"The projector {listing(sorted(pending))} is applied in only some "
+                "runs. Call apply_proj() on all of them."
+            )
+
+
 def require_channels(infos: list[Any], names: list[str]) -> None:
     """Check that every run has all of ``names``."""
     for run, info in enumerate(infos, 1):
-        if missing := [name for name in names if name not in info["ch_names"]]:
+        present = set(info["ch_names"])
+        if missing := [name for name in names if name not in present]:
             where = f"Run {run} lacks" if len(infos) > 1 else "The data lack"
             raise ValueError(
                 f"{where} the channel(s) {listing(missing)}. Channels are matched by "
@@ -52,16 +71,13 @@ def require_channels(infos: list[Any], names: list[str]) -> None:
 
 
 def _data_channels(info: Any, spare: list[str]) -> list[str]:
-    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
-    try:
-        names = pick_names(info, "data")
-    except ValueError:
-        names = []
-    names = [name for name in names if types[name] != "ref_meg" and name not in spare]
+    kinds = ("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs")
+    rows = mne.pick_types(info, ref_meg=False, **dict.fromkeys(kinds, True))
+    names = [name for row in rows if (name := info["ch_names"][row]) not in spare]
     if not names:
+        types = sorted(set(info.get_channel_types()))
         raise ValueError(
-            "There is no good data channel (types "
-            f"{listing(sorted(set(types.values())))}, bads {listing(info['bads'])}). "
-            "Name the channels to use with picks."
+            f"There is no good data channel (types {listing(types)}, bads "
+            f"{listing(info['bads'])}). Name the channels to use with picks."
         )
     return names

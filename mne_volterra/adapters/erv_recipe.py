@@ -105,9 +105,7 @@ class EventRecipe(Recipe):
         found = find_events(recording, self.names, inputs, self.event_id, fitting)
         if recording.epochs is not None:
             warn_about_epochs(recording, {name: found[name] for name in self.windows})
-        table = self.table(
-            found, None if recording.epochs is None else len(recording.epochs)
-        )
+        table = self.table(found, recording.epochs)
         ends = {
             n: round(float(np.max(w)) * recording.sfreq) + 1
             for n, w in self.windows.items()
@@ -140,9 +138,9 @@ class EventRecipe(Recipe):
             max(span.size for span in rows) - 2 * reach,
         )
 
-    def table(self, found: dict[str, Found], n_epochs: int | None) -> EventTable:
+    def table(self, found: dict[str, Found], epochs: Any) -> EventTable:
         """Attach amplitudes and covariates to the events, and put them in order."""
-        order, table = {}, EventTable({}, n_epochs is not None)
+        order, table = {}, EventTable({}, epochs is not None)
         for name, each in found.items():
             which = np.argsort(each.positions, kind="stable")
             if each.false_onsets is not None:
@@ -156,9 +154,18 @@ class EventRecipe(Recipe):
         for name in self.windows:
             event = table.events[name]
             numbers, n_trials = trials.numbers[name], len(trials.anchors)
-            if n_epochs is not None:
-                numbers, n_trials = from_position(event.positions)[0], n_epochs
-            where = (found[name], order[name], numbers, n_trials)
+            identity = found[name].positions
+            if epochs is not None:
+                numbers, n_trials = from_position(event.positions)[0], len(epochs)
+                identity = np.concatenate(
+                    [identity, epochs.events[:, 0], epochs.selection]
+                )
+            if self.selection.space is None and name in self.given:
+                self.positions[name] = identity
+            given = self.given.get(name, {})
+            if given and not np.array_equal(self.positions[name], identity):
+                given = {}
+            where = (given, found[name], order[name], numbers, n_trials)
             for column in self.covariates.get(name, []):
                 event.covariates[column] = self._column(name, column, *where)
             if name in self.amplitudes:
@@ -173,48 +180,58 @@ class EventRecipe(Recipe):
         self,
         name: str,
         column: str,
+        given: dict[str, Array],
         found: Found,
         order: Array,
         trials: Array,
         n_trials: int,
     ) -> Array:
         """Get one value per occurrence from the given values or the events' columns."""
-        values = self.given.get(name, {}).get(column)
-        if values is not None and self.selection.space is None:
-            self.positions[name] = found.positions
-        if values is None or not np.array_equal(self.positions[name], found.positions):
-            if len(order) == 0:
-                return np.empty(0)
-            if column in found.columns:
-                return found.columns[column][order]
-            cause = (
-                ""
-                if values is None
-                else " The values given when fitting were for other events."
+        if column in given:
+            return _per_occurrence(
+                given[column], f"{column!r} of {name!r}", found, order, trials, n_trials
             )
-            raise ValueError(
-                f"The event {name!r} has no column {column!r}; it has "
-                f"{listing(sorted(found.columns))}.{cause} Give it as a column of the "
-                "event table or of the Epochs' metadata."
-            )
-        if values.shape == found.positions.shape and found.strays is None:
-            return values[order]
-        if values.shape == (n_trials,):
-            return np.append(values, np.nan)[trials]
+        if len(order) == 0:
+            return np.empty(0)
+        if column in found.columns:
+            return found.columns[column][order]
+        cause = " The values given when fitting were for other events."
         raise ValueError(
-            f"{column!r} of {name!r} has shape {values.shape}, but needs one value for "
-            f"each of its {len(found.positions)} occurrences or of the {n_trials} "
-            "trials."
+            f"The event {name!r} has no column {column!r}; it has "
+            f"{listing(sorted(found.columns))}.{cause * (name in self.given)} Give it "
+            "as a column of the event table or of the Epochs' metadata."
         )
+
+
+def _per_occurrence(
+    values: Array, what: str, found: Found, order: Array, trials: Array, n_trials: int
+) -> Array:
+    """Spread values, given for each occurrence or for each trial, over the events."""
+    by_trial = values.shape == (n_trials,)
+    by_occurrence = values.shape == found.positions.shape and found.strays is None
+    if by_trial and by_occurrence and not np.array_equal(trials, np.arange(n_trials)):
+        if _AMPLITUDE not in what:
+            raise ValueError(
+                f"{what} could be per trial or per occurrence, and these differ. Give "
+                "it as a column of the event table."
+            )
+        by_occurrence = False
+    if by_occurrence:
+        return values[order]
+    if by_trial:
+        return np.append(values, np.nan)[trials]
+    raise ValueError(
+        f"{what} has shape {values.shape}, but needs one value for each of its "
+        f"{len(found.positions)} occurrences or of the {n_trials} trials."
+    )
 
 
 def _amplitudes_by_event(amplitudes: Any, events: list[str]) -> dict[str, Any]:
     if amplitudes is None or (isinstance(amplitudes, str) and amplitudes == "fit"):
         return {}
     if is_data_frame(amplitudes):
-        amplitudes = {
-            str(c).removesuffix("_amplitude"): amplitudes[c] for c in amplitudes
-        }
+        columns = [c for c in amplitudes if c not in ("run", "sample") or c in events]
+        amplitudes = {str(c).removesuffix("_amplitude"): amplitudes[c] for c in columns}
     elif not isinstance(amplitudes, Mapping) and np.shape(amplitudes)[1:] == (
         len(events),
     ):

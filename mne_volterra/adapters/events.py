@@ -125,10 +125,15 @@ def _in_epochs(recording: Recording, name: str, needed: bool) -> Found:
                 f"The metadata column {name!r} must hold latencies in seconds."
             )
         latencies = np.full(len(epochs), np.nan)
+    if (locking & (latencies > 0.5 / event_rate(epochs))).any():
+        raise ValueError(
+            f"{name!r} is the time-locking event, yet its metadata column holds "
+            "positive values. Rename that column if they are not its latencies."
+        )
     # make_metadata lists the first such event in the window, which may be an earlier
     # one.
     earlier = locking & (latencies < -0.5 / event_rate(epochs))
-    own = np.where(locking & ~(latencies > 0), 0.0, latencies)
+    own = np.where(locking, 0.0, latencies)
     present = np.flatnonzero(np.isfinite(own))
     if len(present) == 0 and (needed or (name not in columns and not codes)):
         raise ValueError(
@@ -155,6 +160,13 @@ def _check_latencies(name: str, latencies: Array, times: Array) -> None:
 def warn_about_epochs(recording: Recording, found: dict[str, Found]) -> None:
     """Say what overlap between epochs, or a baseline, does to the kernels."""
     epochs = recording.epochs
+    zero = -epochs.times[0] * recording.sfreq
+    if (shift := abs(zero - round(zero)) / recording.sfreq) > 5e-4:
+        warn(
+            "The epochs have no sample at time 0, so the time-locking event's kernel "
+            f"is shifted by {1000 * shift:.2g} ms. Resample the Raw before cutting, or "
+            "choose a tmin that is a whole number of the new samples."
+        )
     starts = np.sort(epochs.events[:, 0])
     gaps = np.diff(starts) / event_rate(epochs)
     invented = (np.diff(starts) == 1).all()  # EpochsArray's default events

@@ -1,5 +1,6 @@
 """Minimum-norm operators and LCMV filters, applied or turned into a matrix."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..core.journal import listing
 from ..core.types import Array
-from .channels import require_channels
+from .channels import applied_projectors, require_channels
 from .reporting import quiet
 from .space import Sensors, Sources, Space
 
@@ -97,3 +98,25 @@ def pending_projection(infos: list[Any], picked: Sensors) -> Projection | None:
     needed = np.flatnonzero(np.abs(matrix).max(0) > 1e-12)
     sensors = Sensors(info).subset([info["ch_names"][k] for k in needed])
     return Projection(sensors, matrix[:, needed], 1, picked)
+
+
+def projection_since(fitted: Any, info: Any) -> Array | None:
+    """Get the projectors that data have been through but a fit's kernels have not."""
+    names, done = fitted["ch_names"], applied_projectors(fitted)
+    relevant = [p for p in info["projs"] if set(p["data"]["col_names"]) & set(names)]
+    if behind := [p["desc"] for p in relevant if p["desc"] in done and not p["active"]]:
+        raise ValueError(
+            f"The fit was made with the projector {listing(behind)} applied, but these "
+            "data were not. Call apply_proj() on them."
+        )
+    if not (ahead := [p for p in relevant if p["active"] and p["desc"] not in done]):
+        return None
+    needed = {n for p in ahead for n in p["data"]["col_names"]} & set(info["ch_names"])
+    if not needed - set(info["bads"]) <= set(names):
+        raise ValueError(
+            "These data have projectors applied that mix in channels the fit lacks. "
+            "Call apply_proj() before fitting, or cut Epochs with proj=False."
+        )
+    with quiet():
+        identity = mne.EvokedArray(np.eye(len(names)), fitted)
+        return identity.add_proj([deepcopy(p) for p in ahead]).apply_proj().data

@@ -17,6 +17,7 @@ from .tables import read_event_table, with_responses
 
 # With more than this share of events past the end, the clocks cannot agree.
 _TOO_MANY_OUTSIDE = 0.25
+_FEW_OUTSIDE = 2
 
 
 @dataclass
@@ -35,6 +36,8 @@ class Markers:
         Whatever else is known about each marker.
     cropped : bool
         Whether MNE has moved onsets that lay before a cut up to it.
+    rows : array of int | None
+        The event each marker stands for, where one can have several names.
     """
 
     names: Array
@@ -43,13 +46,17 @@ class Markers:
     samples: Array
     columns: dict[str, Array] = field(default_factory=dict)
     cropped: bool = False
+    rows: Array | None = None
 
     def matching(self, *tags: str) -> Array:
         """Find the markers that any of ``tags`` selects."""
         wanted = [
             n for n in set(self.names.tolist()) if any(matches(t, n) for t in tags)
         ]
-        return np.flatnonzero(np.isin(self.names, wanted))
+        which = np.flatnonzero(np.isin(self.names, wanted))
+        if self.rows is None:
+            return which
+        return which[np.unique(self.rows[which], return_index=True)[1]]
 
 
 def matches(tag: str, name: str) -> bool:
@@ -149,13 +156,16 @@ class Clock:
                 f"{self.n_times / self.sfreq:g} s). They may be counted at another "
                 f"sampling rate than the data's {self.sfreq:g} Hz (pass events= to "
                 "raw.resample), or in milliseconds. If the data were cropped, leave "
-                "out those beyond the cut."
+                "out those beyond the cut. A source estimate needs stc.tmin = "
+                "raw.first_time."
             )
-        if late + early > max(_TOO_MANY_OUTSIDE * len(samples), 1):
+        if late + early > _FEW_OUTSIDE or (late and self.raw is None):
             warn(
                 f"{late + early} of {count(len(samples), noun)} lie outside the data. "
-                f"Event samples must include first_samp ({self.first_samp}); onsets in "
-                "tables and arrays of blocks count from the first sample."
+                "Unless the data were cropped, check their rate and origin: event "
+                f"samples must include first_samp ({self.first_samp}), tables count "
+                "from the first sample, and a source estimate needs stc.tmin = "
+                "raw.first_time."
             )
 
     def _markers(self, names: Any, onsets: Array, durations: Array) -> Markers:
@@ -231,11 +241,10 @@ class Clock:
             for name, codes in event_id.items()
             for row in np.flatnonzero(np.isin(events[:, 2], codes))
         )
-        samples = events[[row for row, _ in named], 0] - self.first_samp
+        rows = np.array([row for row, _ in named], dtype=int)
+        samples, unknown = events[rows, 0] - self.first_samp, np.full(len(rows), np.nan)
         names = np.array([name for _, name in named], dtype=str)
-        return Markers(
-            names, samples / self.sfreq, np.full(len(names), np.nan), samples
-        )
+        return Markers(names, samples / self.sfreq, unknown, samples, rows=rows)
 
 
 def _nearest(ordered: Array, values: Array) -> Array:

@@ -22,7 +22,12 @@ from ..core.signals import (
     n_rows,
     subtract,
 )
-from .channels import match_channels, require_channels, select_channels
+from .channels import (
+    match_channels,
+    require_channels,
+    require_same_projectors,
+    select_channels,
+)
 from .markers import Clock, Markers, is_bad, is_join
 from .readers import NamedSignal, RawSignal
 from .rejection import (
@@ -170,8 +175,8 @@ def open_recording(
 ) -> Recording:
     """Cut data at their joins and find the usable samples.
 
-    Source estimates have no annotations, so BAD spans and joins are taken from
-    ``inputs`` where those are Annotations. ``spare`` channels are never picked.
+    BAD spans and joins are those of the data, and those among
+    ``inputs`` where these are Annotations. ``spare`` channels are never picked.
     """
     runs, is_list = as_runs(inst)
     if isinstance(inst, mne.BaseEpochs):
@@ -226,6 +231,7 @@ def _open_sensors(
         raise TypeError(
             "The fit was made on source estimates, but these are sensor data."
         )
+    require_same_projectors(infos)
     if selection.space is None:
         space = select_channels(infos, selection.picks, spare)
     else:
@@ -268,18 +274,23 @@ def _annotations(recording: Recording, inputs: Any) -> list[Markers | None]:
         names = (
             () if epochs.annotations is None else set(epochs.annotations.description)
         )
-        if any(is_bad(name) or is_join(name) for name in names):
+        if any(is_bad(name) or is_join(name) for name in kinds):
             return list(recording.epoch_markers)
         return [None] * len(epochs)
-    if isinstance(recording.space, Sensors):
-        return [clock.own_markers() for clock in recording.clocks]
     given = inputs if isinstance(inputs, list | tuple) else [inputs]
     if len(given) != len(recording.clocks):
-        return [None] * len(recording.clocks)
-    return [
-        clock.markers(each) if isinstance(each, mne.Annotations) else None
-        for clock, each in zip(recording.clocks, given, strict=True)
-    ]
+        given = [None] * len(recording.clocks)
+    markers: list[Markers | None] = []
+    for clock, each in zip(recording.clocks, given, strict=True):
+        parts = [clock.own_markers()]
+        if isinstance(each, mne.Annotations):
+            parts.append(clock.markers(each))
+        columns = ((m.names, m.onsets, m.durations, m.samples) for m in parts)
+        names, onsets, durations, samples = map(
+            np.concatenate, zip(*columns, strict=True)
+        )
+        markers.append(Markers(names, onsets, durations, samples))
+    return markers
 
 
 def _cut(recording: Recording, annotations: list[Markers | None]) -> list[Span]:

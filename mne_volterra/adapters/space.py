@@ -58,6 +58,8 @@ class Sensors:
 
     def subset(self, names: list[str]) -> "Sensors":
         """Keep some channels, in the given order."""
+        if names == self.names:
+            return Sensors(self.info.copy())
         with quiet():
             return Sensors(
                 mne.pick_info(self.info, [self.names.index(n) for n in names])

@@ -21,7 +21,9 @@ _NAME_COLUMNS = (
     "condition",
     "value",
 )
-_MISSING = ("", "n/a", "na", "nan", "null", "#n/a", "<na>", "-")
+_MISSING = ("", "n/a")
+# These are missing too among numbers, but may be labels among text.
+_NO_NUMBER = ("na", "nan", "null", "#n/a", "<na>", "-")
 _SEPARATORS = ("\t", ";", ",", "|", r"\s+")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -105,7 +107,7 @@ def read_event_table(
             table[column] = _times(table[column], wanted[column], mark, origin)
         elif column != "trial_type" and not is_data_frame(source):
             numbers = _numbers(table[column], mark)
-            if numbers.count() == table[column].count():
+            if numbers.count() and not _unread(table[column], numbers).any():
                 table[column] = numbers
     table = _drop_untimed(table, onset, origin)
     names = table["trial_type"].astype(object).where(table["trial_type"].notna(), "n/a")
@@ -117,7 +119,8 @@ def read_event_table(
 
 def with_responses(table: Any) -> Any:
     """Add an event called ``"response"`` for each response time."""
-    if "response_time" not in table or (table["trial_type"] == "response").any():
+    tags = {tag for name in set(table["trial_type"]) for tag in name.split("/")}
+    if "response_time" not in table or "response" in tags:
         return table
     responses = table[table["response_time"].notna()]
     if (typical := responses["response_time"].median()) > _SLOWEST_RESPONSE:
@@ -269,9 +272,15 @@ def _numbers(column: Any, mark: str) -> Any:
     return column.astype(object).map(convert).astype(float)
 
 
+def _unread(column: Any, numbers: Any) -> Any:
+    """Find the cells that are neither numbers nor missing."""
+    blank = column.isna() | column.astype(str).str.lower().isin(_NO_NUMBER)
+    return ~blank & ~np.isfinite(numbers)
+
+
 def _times(column: Any, label: str, mark: str, origin: str) -> Any:
     numbers = _numbers(column, mark)
-    if (unread := column.notna() & ~np.isfinite(numbers)).any():
+    if (unread := _unread(column, numbers)).any():
         raise ValueError(
             f"{origin} has {column[unread].iloc[0]!r} in column {label!r} (row "
             f"{column.index[unread][0]}), which is not a number of seconds. Correct "

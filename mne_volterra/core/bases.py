@@ -71,8 +71,13 @@ class Basis:
         """Number of functions."""
         return self.transform.shape[1]
 
+    @property
+    def is_line(self) -> bool:
+        """Whether it is one straight line, which is safe to extrapolate."""
+        return self.family == "polynomial" and len(self.centre) == 1
+
     def __call__(self, values: Array) -> Array:
-        """Evaluate to shape (n_values, size), level beyond the observed range."""
+        """Evaluate to shape (n_values, size), level beyond the range if curved."""
         return (self._raw(values) - self.centre) @ self.transform
 
     def _raw(self, values: Array) -> Array:
@@ -86,7 +91,9 @@ class Basis:
             return (labels[:, None] == np.array(self.levels)).astype(float)
         if self.family == "constant" or len(values) == 0:
             return np.zeros((len(values), len(self.centre)))
-        values = np.clip(np.asarray(values, float), self.knots[0], self.knots[-1])
+        values = np.asarray(values, float)
+        if not self.is_line:
+            values = np.clip(values, self.knots[0], self.knots[-1])
         if self.table is not None:
             return CubicSpline(self.knots, self.table)(values)
         return _FAMILIES[self.family](values, self.knots, len(self.centre))

@@ -1,17 +1,20 @@
 """The amplitude envelope of a frequency band, at the sensors or after a projection."""
 
+from functools import partial
+
 import numpy as np
 from scipy import fft
 from scipy.signal import hilbert
 
 from .moments import inverse_or_zero
+from .parallel import on_all_cores
 from .resampling import ResampledSignal
 from .signals import Signal, Span, block_size
 from .types import Array
 
 # The magnitude is taken at this multiple of the pass band's width, plus the output's
 # Nyquist frequency, so that what folds back into the output is negligible.
-_OVERSAMPLING = 2.2
+_OVERSAMPLING = 2.0
 _PREDICTION_ORDER = 24
 # Values of the projected analytic signal held at a time: sized for the CPU's cache.
 _TILE = 2**17
@@ -129,18 +132,24 @@ class EnvelopeSignal(ResampledSignal):
         analytic = self._band(self._padded(stretch, start, stop), self.step)
         n_times = analytic.shape[1]
         parts = np.hstack([analytic.real, analytic.imag])
-        pooled = self._n_orientations
+        matrix, pooled = self._projection, self._n_orientations
         envelope = np.empty((self.n_channels, n_times))
         size = max(_TILE // (2 * n_times * pooled), 32)
-        for k in range(0, self.n_channels, size):
-            rows = slice(k * pooled, (k + size) * pooled)
-            tile = (
-                parts[rows]
-                if self._projection is None
-                else self._projection[rows] @ parts
-            )
-            tile = tile.reshape(-1, 2 * pooled, n_times)
-            np.sqrt(np.einsum("sot,sot->st", tile, tile), out=envelope[k : k + size])
+
+        def fill(firsts: Array) -> None:
+            for k in firsts:
+                rows = slice(k * pooled, (k + size) * pooled)
+                tile = parts[rows] if matrix is None else matrix[rows] @ parts
+                tile = tile.reshape(-1, 2 * pooled, n_times)
+                np.sqrt(
+                    np.einsum("sot,sot->st", tile, tile), out=envelope[k : k + size]
+                )
+
+        tiles = np.arange(0, self.n_channels, size)
+        if len(tiles) < 8:
+            fill(tiles)
+        else:
+            on_all_cores([partial(fill, part) for part in np.array_split(tiles, 8)])
         return envelope.T
 
     def _padded(self, stretch: Span, start: int, stop: int) -> Array:

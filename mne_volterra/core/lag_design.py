@@ -10,6 +10,9 @@ from .moments import Design
 from .signals import Rows, Span, block_size
 from .types import Array
 
+# Longer blocks cost memory and gain no speed.
+_LONGEST_BLOCK = 2**14
+
 
 class LagDesign(Design):
     """Column j at row t is ``series[source[j]]`` at ``t - delay[j]``.
@@ -40,7 +43,7 @@ class LagDesign(Design):
         step = fft_length(self._reach) - self._reach
         # A matrix product per frequency pays off only over many blocks at once.
         size = block_size(max(n_channels, self._n_series)) * min(self._n_series, 3)
-        return max(size // step, 1) * step
+        return max(min(size, _LONGEST_BLOCK) // step, 1) * step
 
     def cross(self, blocks: Iterable[tuple[Span, Array]], n_channels: int) -> Array:
         correlator = Correlator(self._n_series, n_channels, self._reach)

@@ -111,7 +111,12 @@ class LaguerreDesign(Design):
     sfreq: float
 
     def __post_init__(self) -> None:
-        self._responses = BlockResponses(np.hstack(list(self.functions)))
+        # The functions at all poles together span few dimensions, so responses are
+        # computed for those and mixed.
+        stacked = np.hstack(list(self.functions))
+        axes, sizes, _ = np.linalg.svd(stacked, full_matrices=False)
+        axes = axes[:, sizes > 1e-14 * sizes[0]]
+        self._responses, self._mixing = BlockResponses(axes), axes.T @ stacked
 
     def regressors(self, span: Span) -> Array:
         """Build rows of X, shape (span.size, n_poles, p)."""
@@ -121,7 +126,7 @@ class LaguerreDesign(Design):
             return boxcar(blocks, times).astype(float)[:, None, None]
         n_poles, _, n_basis = self.functions.shape
         onset, offset = (
-            part.reshape(span.size, n_poles, n_basis)
+            (part @ self._mixing).reshape(span.size, n_poles, n_basis)
             for part in self._responses(blocks, times)
         )
         if self.model == "linear":
@@ -139,16 +144,34 @@ class LaguerreDesign(Design):
         for span in rows:
             total = np.zeros(())
             for piece in span.blocks(self.block_size(1)):
-                x = np.ascontiguousarray(self.regressors(piece).swapaxes(0, 1))
+                x = np.ascontiguousarray(self._reduced(piece).swapaxes(0, 1))
                 xx, total = xx + x.swapaxes(1, 2) @ x, total + x.sum(1)
             sums.append(total)
-        return xx, np.array(sums)
+        xx = self._expanded(self._expanded(xx).swapaxes(1, 2))
+        return xx, np.array(
+            [self._expanded(total[..., None])[..., 0] for total in sums]
+        )
 
     def cross(self, blocks: Iterable[tuple[Span, Array]], n_channels: int) -> Array:
         xy = np.zeros(())
         for span, block in blocks:
-            xy = xy + np.tensordot(self.regressors(span), block, (0, 1))
-        return xy
+            x = self._reduced(span)
+            xy = xy + (x.reshape(span.size, -1).T @ block.T).reshape(*x.shape[1:], -1)
+        return self._expanded(xy)
+
+    def _reduced(self, span: Span) -> Array:
+        """Get regressors; in the linear model, unmixed and so one set for all poles."""
+        if self.model != "linear":
+            return self.regressors(span)
+        times = np.arange(span.start, span.stop) / self.sfreq
+        return np.hstack(self._responses(self.blocks[span.segment], times))[:, None]
+
+    def _expanded(self, products: Array) -> Array:
+        """Mix the rows of products of ``_reduced``, to shape (n_poles, p, n)."""
+        if self.model != "linear":
+            return products
+        mixing = self._mixing.T.reshape(len(self.functions), -1, len(self._mixing))
+        return np.hstack([mixing @ half for half in np.split(products, 2, axis=1)])
 
     def predict(self, coef: Array, span: Span) -> Array:
         """Predict from coefficients of shape (n_poles, p, n_channels)."""

@@ -1,8 +1,10 @@
 """Run independent tasks: through joblib, or on the threads that BLAS would use."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -15,6 +17,8 @@ Result = TypeVar("Result")
 
 # Each thread holds its own blocks, and memory bandwidth runs out before cores do.
 _MOST_THREADS = 4
+# The number of cores taken from BLAS for the time being.
+_lent: ContextVar[int] = ContextVar("lent", default=0)
 
 
 def run_tasks(
@@ -44,13 +48,31 @@ def _blas() -> Any:
 def n_cores() -> int:
     """Count the threads that BLAS may use, which ``OMP_NUM_THREADS`` limits."""
     threads = [pool["num_threads"] for pool in _blas().info()]
-    return min(_MOST_THREADS, *threads) if threads else 1
+    return _lent.get() or (min(_MOST_THREADS, *threads) if threads else 1)
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def cores_for_threads() -> Iterator[None]:
+    """Keep BLAS to one thread, so that its idle ones do not spin against ours."""
+    # The limit is global, so only the main thread may set and restore it.
+    if not _is_main_thread() or _lent.get():
+        yield
+        return
+    token = _lent.set(n_cores())
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _lent.reset(token)
 
 
 def on_all_cores(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
     """Run jobs made of many small operations, which BLAS cannot spread over cores."""
-    # The limit on BLAS is global, so only the main thread may set and restore it.
-    if threading.current_thread() is not threading.main_thread() or n_cores() == 1:
+    if not _is_main_thread() or n_cores() == 1:
         return [job() for job in jobs]
-    with ThreadPoolExecutor(n_cores()) as pool, _blas().limit(limits=1):
+    with cores_for_threads(), ThreadPoolExecutor(n_cores()) as pool:
         return list(pool.map(lambda job: job(), jobs))

@@ -30,15 +30,18 @@ def resample_at(series: Array, positions: Array, period: float) -> Array:
     resampled : array, shape (n_out, n_series)
         The output.
     """
-    period = max(period, 1.0)
+    period, previous = max(period, 1.0), None
     out = np.empty((len(positions), series.shape[1]))
     for k in range(0, len(positions), _BAND):
         wanted = np.clip(positions[k : k + _BAND], 0, len(series) - 1)
         first = max(int(wanted[0] - _CROSSINGS * period), 0)
         last = min(int(wanted[-1] + _CROSSINGS * period) + 1, len(series))
-        distance = np.abs(np.arange(first, last) - wanted[:, None]) / period
-        weights = np.interp(distance, _OFFSETS, _FILTER, right=0)
-        weights /= weights.sum(1, keepdims=True)
+        # At a whole ratio of rates, one band's weights serve the next.
+        if (layout := (last - first, (wanted - first).round(9).tobytes())) != previous:
+            distance = np.abs(np.arange(first, last) - wanted[:, None]) / period
+            weights = np.interp(distance, _OFFSETS, _FILTER, right=0)
+            weights /= weights.sum(1, keepdims=True)
+            previous = layout
         np.matmul(weights, series[first:last], out=out[k : k + _BAND])
     return out
 

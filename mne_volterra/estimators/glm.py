@@ -10,6 +10,7 @@ from scipy.signal.windows import parzen
 from ..core.checks import check_option, check_positive
 from ..core.moments import FLAT, inverse_or_zero
 from ..core.noise import extend_autocovariance
+from ..core.parallel import cores_for_threads
 from ..core.signals import Dataset, Span, block_size, n_rows
 from ..core.types import Array
 from .arrays import SeriesRegressor
@@ -67,7 +68,8 @@ class EnvelopeGLM(SeriesRegressor):
         size = n_rows(data.rows)
         order = max(round(_AR_SECONDS * self.sfreq), 1) if self.noise == "ar" else 0
         order = min(order, size // 4)
-        sums = _LaggedSums(data, order, observe)
+        with cores_for_threads():
+            sums = _LaggedSums(data, order, observe)
         centred = _centre(data)
         xx = np.sum([x @ x.T for x in centred], axis=0)
         freedom = size - len(xx) - len(sums.zz)

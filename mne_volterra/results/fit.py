@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..adapters.inverse import projection_since
 from ..adapters.optional import pandas
 from ..adapters.rebuild import Filler, build_like, gather, subtract_from_copy
 from ..adapters.recipe import Prepared
@@ -390,7 +391,20 @@ class VolterraFit(Described, Mapping):
         return prepared.recording.space
 
     def _responder(self, prepared: Prepared, terms: list[Term] | None) -> Filler:
-        return self.estimator.responder(prepared.data.inputs, terms)
+        respond = self.estimator.responder(prepared.data.inputs, terms)
+        if self.info is None or self.method == "ORF":  # envelopes are always projected
+            return respond
+        if (
+            matrix := projection_since(self.info, prepared.recording.insts[0].info)
+        ) is None:
+            return respond
+        if self.output_space is not self.space:
+            raise ValueError(
+                "These data have projectors applied that the decoder was fitted "
+                "without. Call apply_proj() before fitting, or cut Epochs with "
+                "proj=False."
+            )
+        return lambda span: matrix @ respond(span)
 
     def _subtract(self, prepared: Prepared, respond: Filler) -> Any:
         return subtract_from_copy(prepared.recording, respond)

@@ -124,7 +124,7 @@ def linear(length, store):
             512,
             -102 / 512,
             206 / 512,
-            1000.0,
+            1.0,
             segment_duration=4.0,
         )
         return model.weights[0].T
@@ -133,7 +133,9 @@ def linear(length, store):
         return difference(fit["stimulus"].data, weights)
 
     return Workload(
-        lambda: mv.fit_aespa(raws, stimuli, alpha=alpha, edges="zero", **WINDOW),
+        lambda: mv.fit_aespa(
+            raws, stimuli, alpha=alpha, edges="zero", fit_intercept="shared", **WINDOW
+        ),
         {
             "mtrf": Peer(lambda: mtrf_fit(raws, stimuli, 1.0), exact),
             "ReceptiveField": Peer(receptive_field, exact),
@@ -267,7 +269,7 @@ def depth_map(folder, length, store):
             envelopes.append(stc.resample(10, method="polyphase").data)
             regressors.append(
                 orf.predict(
-                    raw.copy().pick([0]), ["T1", "T2"], terms=list(orf)
+                    raw.copy().del_proj().pick([0]), ["T1", "T2"], terms=list(orf)
                 ).get_data()[0]
             )
         constants = np.repeat(np.eye(len(raws)), [len(x) for x in regressors], axis=0)

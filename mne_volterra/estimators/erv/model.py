@@ -121,8 +121,8 @@ class ERVModel(Model):
                 if (far := (value < low - slack) | (value > high + slack)).any():
                     warn(
                         f"{far.sum()} values of {term.key} lie well outside the fitted "
-                        f"range, {low:g} to {high:g}. They get the correction at its "
-                        "nearest end."
+                        f"range, {low:g} to {high:g}. A line is extrapolated; any "
+                        "other basis is held at the nearest end."
                     )
 
     def _weights(self, term: EventTerm, table: EventTable, trials: Trials) -> Array:

@@ -51,8 +51,7 @@ class PoleGrid:
             return np.ones((len(poles), 1))
         low, high = _stretch(self.poles[[0, -1]])
         positions = 2 * (_stretch(poles) - low) / (high - low) - 1
-        angles = np.arccos(np.clip(positions, -1, 1))
-        return np.cos(np.outer(angles, np.arange(_N_NODES))) @ _TO_COEFFICIENTS
+        return chebyshev.chebvander(positions, _N_NODES - 1) @ _TO_COEFFICIENTS
 
 
 class Equations(NamedTuple):
