@@ -271,7 +271,7 @@ def _open_sources(runs: list[Any], is_list: bool, selection: Selection) -> Recor
 def _annotations(recording: Recording, inputs: Any) -> list[Markers | None]:
     """Get the annotations of each run or epoch, if any can mark bad data."""
     if (epochs := recording.epochs) is not None:
-        names = (
+        kinds = (
             () if epochs.annotations is None else set(epochs.annotations.description)
         )
         if any(is_bad(name) or is_join(name) for name in kinds):

@@ -14,7 +14,7 @@ from .types import Array
 
 # The magnitude is taken at this multiple of the pass band's width, plus the output's
 # Nyquist frequency, so that what folds back into the output is negligible.
-_OVERSAMPLING = 2.0
+_OVERSAMPLING = 2.2
 _PREDICTION_ORDER = 24
 # Values of the projected analytic signal held at a time: sized for the CPU's cache.
 _TILE = 2**17
@@ -42,7 +42,7 @@ class AnalyticFilter:
         centred = np.roll(np.pad(taps, (0, n_fft - len(taps))), -(len(taps) // 2))
         self._taps = hilbert(centred)[np.arange(-self.reach, self.reach + 1)]
         gain = np.abs(fft.rfft(centred))
-        self.width = float(np.sum(gain > 0.003 * gain.max()) / n_fft)
+        self.width = float(np.sum(gain > 0.01 * gain.max()) / n_fft)
 
     def __call__(self, data: Array, step: int) -> Array:
         """Filter, drop ``reach`` samples at either end, and keep every ``step``-th."""
