@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import mne_volterra as mv
 
 from .cases import METHODS, WINDOWS, Case
-from .reference import assert_close, boxcar
+from .reference import assert_close, boxcar, make_raw
 
 ORDER_MATTERS = "A row's prediction depends on its neighbours in time."
 CANNOT_APPLY = {
@@ -61,10 +61,15 @@ def on_arrays(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_arrays_give_what_mne_objects_give(method):
     estimator, X, y = on_arrays(method)
-    fit = Case(method).fit(**{"pole": 0.8} if method == "orf" else {})
+    case = Case(method)
+    if method == "orf":
+        raw, inputs = make_raw(y.T, 50), case.blocks
+        fit = mv.fit_orf(raw, inputs, fmin=None, fmax=None, model="nonlinear", pole=0.8)
+    else:
+        raw, inputs, fit = case.raw(), None, case.fit()
     assert_close(estimator.fit(X, y).coef_, fit.estimator.coef_)
     assert list(estimator.kernels_) == list(fit)
-    assert_close(estimator.predict(X), fit.predict(Case(method).raw()).get_data().T)
+    assert_close(estimator.predict(X), fit.predict(raw, inputs).get_data().T)
     assert_close(clone(estimator).fit([X], [y]).predict([X])[0], estimator.predict(X))
     assert clone(estimator).fit(X, y[:, 0]).predict(X[None]).shape == (1, len(X))
     with pytest.raises(ValueError, match="same lengths"):
