@@ -33,7 +33,7 @@ def demo(options: Namespace) -> None:
     figure = fit.plot_intervals(("response", "stimulus"), show=False)
     _add(report, fit, "Response by reaction time", figure)
 
-    sim = simulate_orf(random_state=0)
+    sim = simulate_orf(noise=5e-6, random_state=0)
     _show(report, sim, fit_orf(sim.raw, sim.inputs), None)
     depth = modulation_depth(sim.raw, sim.inputs, inverse=sim.make_inverse())
     depth.add_to_report(report, src=sim.forward["src"])
