@@ -76,6 +76,12 @@ def imports():
     return {module: sorted(names) for module, names in found.items()}
 
 
+def aliases():
+    return {
+        "mne_volterra.typing": importlib.import_module("mne_volterra.typing").__all__
+    }
+
+
 def flags():
     found, parsers = {}, [("", make_parser())]
     for command, parser in parsers:
@@ -96,7 +102,7 @@ def flags():
 
 if __name__ == "__main__":
     parts = []
-    for describe in (signatures, imports, flags):
+    for describe in (signatures, imports, aliases, flags):
         lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in describe().items())
         parts.append(f'"{describe.__name__}": {{\n' + ",\n".join(sorted(lines)) + "\n}")
     print("{" + ",\n".join(parts) + "}")

@@ -1,7 +1,8 @@
 """The saved results in tests/data: how each was made, and what it should hold.
 
 ``python -m tests.samples v1`` writes those that a folder lacks with the installed
-release, and records what that release reads from them. It uses the API of 0.1 only.
+release, and records what that release reads from them. ``NAMES`` use the API of 0.1
+only, and ``SECOND_RELEASE`` that of 0.2.
 """
 
 import json
@@ -82,6 +83,8 @@ def make(name):
     inst, inputs = recording(name)
     if name in OPTIONS:
         return case.fit(**OPTIONS[name])
+    if name in SECOND_RELEASE:
+        return SECOND_RELEASE[name](case, inst, inputs)
     if name.endswith("-depth"):
         if kind == "average":
             return mv.average_depths(
@@ -121,8 +124,53 @@ NAMES = [
 ]
 
 
+def _formula(case, *_):
+    rng, n = np.random.default_rng(0), len(case.a)
+    size = np.where(np.arange(n) % 7, rng.normal(size=n), np.nan)
+    columns = {"a": {"size": size, "side": rng.choice(["left", "right"], n)}}
+    return case.fit(order=1, covariates=columns, formulas={"a": "side * size"})
+
+
+def _two_conditions(function):
+    def analyse(case, raw, _):
+        raw = raw.copy()
+        raw.annotations.description[::2] = "rest"
+        return function(raw, {"left": "task", "right": "rest"})
+
+    return analyse
+
+
+def _test(contrast, **options):
+    def analyse(case, inst, inputs):
+        fit = case.fit() if inputs is None else mv.fit_erv(inst, WINDOWS, inputs)
+        return mv.contrast_test(fit, inst, inputs, contrast, random_state=0, **options)
+
+    return analyse
+
+
+def _group_test(*_):
+    fits = [Case("erv", seed).fit(order=1) for seed in range(6)]
+    return mv.group_test(fits, mv.Effect("a") - "b", random_state=0)
+
+
+SECOND_RELEASE = {
+    "erv-formula": _formula,
+    "erv-robust": lambda case, *_: case.fit(noise="robust"),
+    "erv-prior": lambda case, *_: case.fit(prior=Case("erv", 1).fit()),
+    "aespa-windows": lambda case, *_: case.fit(tmax={"stimulus": 0.1}, noise="ar"),
+    "orf-conditions": _two_conditions(mv.fit_orf),
+    "orf-conditions-depth": _two_conditions(mv.modulation_depth),
+    "erv-term-test": _test(("b", "a"), correction="cluster", adjacency=False),
+    "erv-surface-test": _test("a", correction=None),
+    "erv-group-test": _group_test,
+    "orf-onset-test": _test("onset"),
+    "aespa-quadratic-test": _test(("stimulus", "stimulus")),
+}
+
+
 def read(path):
-    return (mv.read_depth if path.stem.endswith("-depth") else mv.read_fit)(path)
+    kind = path.stem.rpartition("-")[2]
+    return getattr(mv, f"read_{kind if kind in ('depth', 'test') else 'fit'}")(path)
 
 
 def _digest(values):
@@ -133,12 +181,20 @@ def _digest(values):
 
 def contents(name, result):
     """What a result holds and predicts, as text and digests."""
-    text = {"summary": result.summary.items(), "names": result.space.names}
-    if name.endswith("-depth"):
+    names = result.ch_names if name.endswith("-test") else result.space.names
+    text = {"summary": result.summary.items(), "names": names}
+    if name.endswith("-test"):
+        text["test"] = [result.contrast, result.correction]
+        text["kind"] = type(result.estimate).__name__
+        numbers = {"estimate": result.estimate.data, "t": result.t, "p": result.p}
+        numbers |= {"times": result.times, "nave": getattr(result.estimate, "nave", 0)}
+    elif name.endswith("-depth"):
         text["measure"] = [result.measure, type(result.depth).__name__]
         numbers = {key: getattr(result, key).data for key in ("depth", "t", "p")}
         for duration, course in result.courses.items():
             numbers[f"course {duration}"] = [course.observed, course.predicted]
+        for condition in getattr(result, "conditions", ()):
+            numbers[f"t {condition}"] = result[condition].t.data
     else:
         numbers = _fit_numbers(name, result)
         estimators = getattr(result.estimator, "members", [result.estimator])
@@ -151,13 +207,16 @@ def contents(name, result):
 
 def _fit_numbers(name, fit):
     inst, inputs = recording(name)
+    if name == "orf-conditions":
+        inputs = {"left": Case("orf").blocks[::2], "right": Case("orf").blocks[1::2]}
     predicted = fit.predict(inst, "task" if name == "orf-published" else inputs)
     sensors = hasattr(predicted, "get_data")
     numbers = {"prediction": predicted.get_data() if sensors else predicted.data}
     for term, kernel in fit.items():
         if not isinstance(term, str):
             numbers[f"kernel {term}"] = kernel.get_data()
-            kernel = kernel.at(kernel.intervals[-1])
+            point = {("a", "side:size"): ("left", 0.5)}.get(term)
+            kernel = kernel.at(*point or [kernel.intervals[-1]])
         numbers[f"waveform {term}"] = kernel.data
         numbers[f"times {term}"] = kernel.times
         # Release 0.1 gave nave as a whole number.

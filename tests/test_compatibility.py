@@ -1,4 +1,4 @@
-"""Programs written for release 0.1 keep working: its signatures, imports and flags."""
+"""Programs written for a release keep working: its signatures, imports and flags."""
 
 import importlib
 import json
@@ -10,7 +10,10 @@ import mne_volterra as mv
 from . import public_api
 from .samples import DATA
 
-RELEASED = json.loads((DATA / "api-0.1.json").read_text())
+
+@pytest.fixture(params=["0.1", "0.2"])
+def released(request):
+    return json.loads((DATA / f"api-{request.param}.json").read_text())
 
 
 def accepts(now, before):
@@ -39,27 +42,35 @@ def test_the_comparison_notices_breaks(now, expected):
     assert accepts(now.split(), ["a", "b=1", "*k=2"]) is expected
 
 
-def test_functions_classes_methods_and_attributes():
+def test_functions_classes_methods_and_attributes(released):
     now = public_api.signatures(ours_only=False)
     broken = {
         name: (before, now.get(name, "gone"))
-        for name, before in RELEASED["signatures"].items()
+        for name, before in released["signatures"].items()
         if name not in now or not (before is None or accepts(now[name] or [], before))
     }
     assert not broken
 
 
-@pytest.mark.parametrize("path", RELEASED["imports"])
-def test_imports(path):
-    module = importlib.import_module(path)
-    for name in RELEASED["imports"][path]:
-        assert getattr(module, name) is getattr(mv, name, getattr(module, name))
-        assert path not in public_api.PACKAGES or name in module.__all__
+def test_imports(released):
+    for path, names in released["imports"].items():
+        module = importlib.import_module(path)
+        for name in set(names) - {"__version__"}:
+            found = getattr(module, name)
+            assert found.__name__ == name, path
+            assert module is mv or found is getattr(mv, name), (path, name)
+        assert path not in public_api.PACKAGES or set(names) <= set(module.__all__)
 
 
-def test_flags():
+def test_type_aliases(released):
+    for path, names in released.get("aliases", {}).items():
+        module = importlib.import_module(path)
+        assert set(names) <= set(module.__all__) & set(dir(module))
+
+
+def test_flags(released):
     now = public_api.flags()
-    for flag, before in RELEASED["flags"].items():
+    for flag, before in released["flags"].items():
         after = now[flag]
         assert (after["nargs"], after["default"]) == (
             before["nargs"],
@@ -69,6 +80,6 @@ def test_flags():
         if after["choices"]:
             assert before["choices"], flag
             assert set(before["choices"]) <= set(after["choices"]), flag
-    commands = {flag.split()[0] for flag in RELEASED["flags"]}
-    added = [f for f in now.keys() - RELEASED["flags"] if f.split()[0] in commands]
+    commands = {flag.split()[0] for flag in released["flags"]}
+    added = [f for f in now.keys() - released["flags"] if f.split()[0] in commands]
     assert not [flag for flag in added if now[flag]["required"]]

@@ -22,7 +22,7 @@ from mne_volterra.results.files.schema import fit_layout
 
 from ..cases import WINDOWS, Case
 from ..reference import all_kernels, annotate, assert_close, make_raw
-from ..samples import DATA, NAMES, OPTIONS, contents, read
+from ..samples import DATA, NAMES, OPTIONS, SECOND_RELEASE, contents, read
 
 
 def round_trip(fit, folder):
@@ -235,8 +235,9 @@ def test_samples_open_whole_and_can_be_saved_again(path, tmp_path):
     assert contents(name, read(tmp_path / path.name)) == found
 
 
-def test_every_sample_of_the_first_release_is_there():
+def test_every_sample_of_each_release_is_there():
     assert {path.stem for path in DATA.glob("v1/*.h5")} == set(NAMES)
+    assert {path.stem for path in DATA.glob("v2/*.h5")} >= set(SECOND_RELEASE)
 
 
 @pytest.mark.parametrize(
