@@ -41,7 +41,7 @@ class AESPA(VolterraEstimator[AESPAModel]):
         ``"stimulus/0"``, ``"stimulus/1"``, ... for several.
     order, alpha, penalty, quadratic_window, resolution, interactions, edges
         As in :func:`mne_volterra.fit_aespa`.
-    direction, fit_intercept, noise, average, solver, cv, max_memory, n_jobs
+    direction, fit_intercept, margins, noise, average, solver, cv, max_memory, n_jobs
         As in :func:`mne_volterra.fit_aespa`.
     prior : AESPA | None
         A fitted estimator with the same channels, to shrink towards.
@@ -73,6 +73,7 @@ class AESPA(VolterraEstimator[AESPAModel]):
         edges: Edges = "mean",
         direction: Direction = "forward",
         fit_intercept: bool | Literal["shared"] = True,
+        margins: bool = False,
         noise: Noise = "ols",
         prior: Fitted | None = None,
         average: bool = False,
@@ -94,6 +95,7 @@ class AESPA(VolterraEstimator[AESPAModel]):
         self.edges = edges
         self.direction = direction
         self.fit_intercept = fit_intercept
+        self.margins = margins
         self.noise = noise
         self.prior = prior
         self.average = average
@@ -107,7 +109,8 @@ class AESPA(VolterraEstimator[AESPAModel]):
         return None if self.direction == "backward" else super().variance()
 
     def model_for(self, data: Dataset[Features]) -> AESPAModel:
-        return build_model(self, data)
+        model = build_model(self, data)
+        return model.with_margins(data) if self.margins else model
 
     def warn_of_idle_options(self, data: Dataset) -> None:
         warn_of_idle_options(self, len(data.signals))
@@ -128,6 +131,7 @@ class AESPA(VolterraEstimator[AESPAModel]):
             n_folds,
             self.noise,
             variances=model.decoded is None,
+            n_margins=model.n_margins,
         )
         solver = choose_solver(self.solver, task, self.max_memory, self._remedy())
         # Each trial has its own stimulus, so it counts as a run.
@@ -136,7 +140,8 @@ class AESPA(VolterraEstimator[AESPAModel]):
         data = replace(data, baselines=[0 if shared else run for run in runs])
         penalty = parse_alpha(alpha, self._blocks(model))
         kind = PerRunProblem if self.average else PooledProblem
-        return kind(model, data, penalty, self.cv, bool(self.fit_intercept), solver)
+        centre = bool(self.fit_intercept or model.margins)
+        return kind(model, data, penalty, self.cv, centre, solver)
 
     def _remedy(self) -> str:
         remedy = seconds_hint(max(map(abs, all_limits(self.tmin, self.tmax))))

@@ -41,6 +41,7 @@ def fit_aespa(
     edges: Edges = "mean",
     direction: Direction = "forward",
     fit_intercept: bool | Literal["shared"] = True,
+    margins: bool = False,
     noise: Noise = "ols",
     prior: AESPAFit | None = None,
     average: bool = False,
@@ -98,6 +99,10 @@ def fit_aespa(
         Predict the data from the stimulus, or the stimulus from the data.
     fit_intercept : bool | "shared"
         An offset for each run or epoch, none, or one for all.
+    margins : bool
+        Also model the linear response before and after each window, and an offset. Use
+        this with ``order=2``: without it, a response that outlasts the window can pass
+        for a quadratic one. The kernels keep their windows.
     noise : "ols" | "ar" | "robust"
         Least squares; generalised for the noise's spectrum; or that, with bursts
         discounted. The last two are more precise if the model holds the whole response.
@@ -173,6 +178,7 @@ def fit_aespa(
             edges=edges,
             direction=direction,
             fit_intercept=fit_intercept,
+            margins=margins,
             noise=noise,
             prior=match_prior(prior, AESPAFit, space),
             average=average,

@@ -1,12 +1,14 @@
 """The terms of an AESPA model, and the series that its columns delay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from itertools import groupby
+from typing import Literal, Self
 
 import numpy as np
 
 from ..core.design.lags import LagDesign
+from ..core.design.margins import MarginColumns, Margins
 from ..core.kernels import LagSurface, Waveform
 from ..core.model import Model, Responder, Solution, lay_out
 from ..core.series.signals import Dataset, Rows, Span, all_rows, subtract
@@ -44,6 +46,8 @@ class AESPAModel(Model[Features]):
         In a backward model, the names of the stimulus features it predicts.
     own_lags : list of (int, int) | None
         The window of each feature, if they differ.
+    margins : dict of str to Margins | None
+        Those of each feature.
     """
 
     sfreq: float
@@ -55,6 +59,7 @@ class AESPAModel(Model[Features]):
     pairs: list[Pair]
     decoded: list[str] | None
     own_lags: list[Lags] | None = None
+    margins: dict[str, Margins] | None = None
 
     @property
     def n_lags(self) -> int:
@@ -81,6 +86,25 @@ class AESPAModel(Model[Features]):
 
     def terms(self) -> list[Term]:
         return super().terms() if self.decoded is None else list(self.decoded)
+
+    def with_margins(self, data: Dataset) -> Self:
+        if self.decoded is not None:
+            raise ValueError(
+                "A backward model predicts the stimulus, so it has no response outside "
+                "its window. Use direction='forward', or leave margins out."
+            )
+        observed = 1 - data.longest, data.longest - 1
+        margins = {
+            name: Margins.around((lags[0], lags[-1]), observed, self.sfreq)
+            for name, lags in self.windows().items()
+        }
+        return replace(self, margins=margins)
+
+    def margin_rows(self) -> dict[Term, slice]:
+        return lay_out({name: m.size for name, m in (self.margins or {}).items()})
+
+    def second_order_terms(self, inputs: Features) -> list[Term]:
+        return list(self.pair_terms())
 
     def usable_rows(self, data: Dataset) -> Rows:
         features: Features = data.inputs
@@ -113,7 +137,19 @@ class AESPAModel(Model[Features]):
         if self.centring == "run":
             means = features.survey().segment_means
         series = partial(self._series, features, means, len(groups))
-        return LagDesign(series, source, np.concatenate(groups))
+        design = LagDesign(series, source, np.concatenate(groups))
+        if self.margins:
+            read = partial(self._read, features, means)
+            # Neighbours with one window are read together.
+            alike = groupby(enumerate(self.windows().items()), lambda item: item[1][1])
+            rows = [[k for k, _ in group] for _, group in alike]
+            design.margins = MarginColumns.of(
+                [
+                    (self.margins[self.features[r[0]]], partial(read, rows=r), len(r))
+                    for r in rows
+                ]
+            )
+        return design
 
     def predictor(self, inputs: Features, solution: Solution) -> Responder:
         inputs.survey()
@@ -161,16 +197,25 @@ class AESPAModel(Model[Features]):
         """Get how far the input lies before the output; a decoder looks ahead."""
         return self.lags if self.decoded is None else (-self.lags[1], -self.lags[0])
 
+    def _read(
+        self,
+        features: Features,
+        means: Array,
+        span: Span,
+        rows: list[int] | None = None,
+    ) -> Array:
+        """Get some or all features, centred and filled in beyond the known samples."""
+        mean = means[span.segment]
+        values = features.read(span, mean * (self.edges != "zero"))
+        values -= mean[:, None] * (self.centring != "none")
+        return values if rows is None else values[rows]
+
     def _series(
         self, features: Features, means: Array, n_series: int, span: Span
     ) -> Array:
-        mean = means[span.segment]
-
         def read(lag: int, history: int) -> Array:
             earlier = Span(span.segment, span.start - lag - history, span.stop - lag)
-            values = features.read(earlier, mean * (self.edges != "zero"))
-            values -= mean[:, None] * (self.centring != "none")
-            return values
+            return self._read(features, means, earlier)
 
         linear = read(self._input_lags()[0], 0)
         if not self.pairs:

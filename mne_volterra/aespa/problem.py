@@ -108,7 +108,10 @@ class PerRunProblem(PooledProblem):
             mean([s.intercept for s in solutions]),
         )
         details = {k: mean([s.details[k] for s in solutions]) for k in solution.details}
-        return Solution(coef, intercept, alphas, details=details), equations
+        fitted = [s.margins for s in solutions if s.margins is not None]
+        margins = mean(fitted) if fitted else None
+        solution = Solution(coef, intercept, alphas, details=details, margins=margins)
+        return solution, equations
 
     def gains(self, solution: Solution, workings: NormalEquations) -> Gains:
         gains, n_runs = super().gains(solution, workings), len(_runs([self.rows]))

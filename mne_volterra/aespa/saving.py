@@ -1,7 +1,7 @@
 """What a file holds of an AESPA fit."""
 
 from ..results.files.layout import layout, list_of
-from ..results.files.schema import SELECTION, TRIGGERS, fit_layout
+from ..results.files.schema import MARGINS, SELECTION, TRIGGERS, fit_layout
 from .estimator import AESPA
 from .inputs import StimulusRecipe
 from .model import AESPAModel
@@ -16,6 +16,7 @@ _PAIR = layout(
 MODEL = layout(
     AESPAModel,
     "sfreq features lags edges mean centring decoded own_lags",
+    margins=MARGINS,
     quadratic_terms=("pairs", list_of(_PAIR)),
 )
 INPUTS = layout(

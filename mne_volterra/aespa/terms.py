@@ -104,6 +104,7 @@ def _check_options(settings: "AESPA") -> None:
     check_option("penalty", settings.penalty, ("ridge", "smooth"))
     check_option("fit_intercept", settings.fit_intercept, (True, False, "shared"))
     check_option("solver", settings.solver, ("auto", "dense", "structured"))
+    check_flag("margins", settings.margins)
     check_flag("average", settings.average)
     check_integer("cv", settings.cv, 2)
     check_jobs(settings.n_jobs)

@@ -22,6 +22,7 @@ from .regressor import SeriesRegressor
 from .series.signals import Dataset, Rows
 from .solve.problem import Gains, Problem
 from .solve.solver import DenseSolver
+from .spill import review_margins
 from .types import Array, Term
 
 M = TypeVar("M", bound=Model)
@@ -54,6 +55,7 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
     """The settings of a method, and once fitted its kernels. Subclasses ``pose``."""
 
     noise: Noise = "ols"
+    margins: bool = False
     prior: Fitted | None = None
     max_memory: float = MAX_MEMORY
     n_jobs: int | None = None
@@ -120,6 +122,7 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
         self.model_, self.solution_, self.gains_ = model, solution, gains
         self.joint_gain_ = problem.joint_gain(solution, workings)
         self.warn_of_idle_options(data)
+        review_margins(model, model.terms(), data)
         # With a prior in use, the largest penalty only says that it fits.
         for curve in () if details.get("prior_scale") else solution.curves:
             curve.warn_if_at_end()
@@ -140,11 +143,11 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
         """Make a function from a span to the response of all or some terms there."""
         solution = self.solution_
         if terms is not None:
-            coef = np.zeros_like(solution.coef)
-            for term, columns in self.model_.columns().items():
-                if term in terms:
-                    coef[columns] = solution.coef[columns]
-            solution = replace(solution, coef=coef)
+            coef, margins = solution.coef, solution.margins
+            if margins is not None:
+                margins = _only(terms, margins, self.model_.margin_rows())
+            coef = _only(terms, coef, self.model_.columns())
+            solution = replace(solution, coef=coef, margins=margins)
         return self.model_.predictor(inputs, solution)
 
     def effect(self, effect: Effect) -> Waveform:
@@ -226,3 +229,11 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
         if np.isinf(high):
             text += "; inf sets a kernel to zero, as it did not help prediction"
         return text
+
+
+def _only(terms: Collection[Term], coef: Array, places: dict[Term, slice]) -> Array:
+    """Set the coefficients of all other terms to zero."""
+    kept = np.zeros_like(coef)
+    for term in places.keys() & set(terms):
+        kept[places[term]] = coef[places[term]]
+    return kept

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from .journal import listing
 from .kernels import Family, FittedKernel, KernelArrays, Waveform
-from .model import Margin, Model, Solution
+from .model import LowerTerm, Model, Solution
 from .types import Array, Index, Term
 
 # A family of kernels is matched at this many points for each of its components, or at
@@ -40,17 +40,17 @@ def as_coefficients(
     }
     coef = np.zeros((model.n_columns, len(template.intercept)))
     for term, own in units.items():
-        theirs, margins = kernels[term], model.margins(term)
+        theirs, below = kernels[term], model.lower_terms(term)
         normal, right = np.zeros(()), np.zeros(())
         for point, weight in _points(term, own, theirs).items():
-            lower = (units[m.term].at(*(point[k] for k in m.indices)) for m in margins)
+            lower = (units[m.term].at(*(point[k] for k in m.indices)) for m in below)
             waveform = own.at(*point)
             shapes = np.vstack([waveform.data, *(each.data for each in lower)])
             target = theirs.continued(point) if isinstance(theirs, Family) else theirs
             normal = normal + weight * shapes @ shapes.T
             right = right + weight * shapes @ _at_times(target, waveform, term).T
         rest = linalg.pinvh(normal, rtol=1e-10) @ right
-        for part in (Margin(term), *margins):
+        for part in (LowerTerm(term), *below):
             found, rest = np.split(rest, [sizes[part.term]])
             coef[columns[part.term]] += part.share * found
     return coef

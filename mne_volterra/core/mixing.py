@@ -34,6 +34,13 @@ def mixture(model: Model, effect: Effect) -> Mixture:
     return {term: row for term, row in total.items() if row.any()} or total
 
 
+def terms_of(model: Model, contrast: Contrast) -> list[Term]:
+    """Name the terms that a contrast involves."""
+    if isinstance(contrast, tuple):
+        return [contrast]
+    return list(mixture(model, as_effect(contrast)))
+
+
 def common_lags(parts: list[Components]) -> range:
     """Find the lags that all the kernels cover."""
     lags = range(max(p.lags.start for p in parts), min(p.lags.stop for p in parts))
@@ -103,7 +110,7 @@ class Readout(NamedTuple):
 def readout(model: Model, contrast: Contrast, solution: Solution) -> Readout:
     """Find the linear map from coefficients to a contrast, by trying each in turn."""
     weights = {} if isinstance(contrast, tuple) else mixture(model, as_effect(contrast))
-    terms: list[Term] = [contrast] if isinstance(contrast, tuple) else list(weights)
+    terms = terms_of(model, contrast)
     places = [np.arange(model.n_columns)[model.columns()[term]] for term in terms]
     parts = []
     for term, place in zip(terms, places, strict=True):

@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, Self
 
 import numpy as np
 
+from .design.margins import Margins
 from .design.moments import Design
 from .journal import listing
 from .kernels import FittedKernel
@@ -42,6 +43,8 @@ class Solution:
         What a particular solver adds.
     noise : NoiseModel | None
         What was learnt of the noise, unless it was taken for white and steady.
+    margins : array, shape (q, n_channels) | None
+        The coefficients of the model's margins, if it has any.
     """
 
     coef: Array
@@ -51,9 +54,10 @@ class Solution:
     curves: list[ValidationCurve] = field(default_factory=list)
     details: dict[str, Array] = field(default_factory=dict)
     noise: NoiseModel | None = None
+    margins: Array | None = None
 
 
-class Margin(NamedTuple):
+class LowerTerm(NamedTuple):
     """A lower term, which holds the mean of a higher one over some of its indices.
 
     It takes the other ``indices``. The higher term acts on a ``share`` of its events.
@@ -68,6 +72,8 @@ class Model(ABC, Generic[Inputs]):
     """The structure of a model: its terms, and how inputs become their columns."""
 
     sfreq: float
+    #: Those of each event or feature, if the response outside its window is modelled.
+    margins: dict[str, Margins] | None = None
 
     @abstractmethod
     def columns(self) -> dict[Term, slice]:
@@ -85,7 +91,23 @@ class Model(ABC, Generic[Inputs]):
 
     def predictor(self, inputs: Inputs, solution: Solution) -> Responder:
         """Make a function from a span to the response there, without intercept."""
-        return partial(self.design(inputs).predict, solution.coef)
+        return partial(self.design(inputs).respond, solution.coef, solution.margins)
+
+    def with_margins(self, data: Dataset[Inputs]) -> Self:
+        """Model the first-order response outside the windows too."""
+        raise ValueError("Only ERV and AESPA have margins. Leave the option out.")
+
+    def margin_rows(self) -> dict[Term, slice]:
+        """Locate the coefficients of each term's margins."""
+        return {}
+
+    def second_order_terms(self, inputs: Inputs) -> list[Term]:
+        """Name the terms that a response outside the windows can pass for."""
+        return []
+
+    def unprotected(self, terms: list[Term], data: Dataset[Inputs]) -> list[Term]:
+        """Name those of some terms that responses outside the data can pass for."""
+        return []
 
     def folder(self, data: Dataset[Inputs]) -> Folder:
         """Give the rules for cutting data: by default between segments, or anywhere."""
@@ -108,7 +130,7 @@ class Model(ABC, Generic[Inputs]):
         """Name the terms whose collinearity leaves a mixture open, if any."""
         return []
 
-    def margins(self, term: Term) -> list[Margin]:
+    def lower_terms(self, term: Term) -> list[LowerTerm]:
         """List the lower terms that a term is a departure from."""
         return []
 
@@ -136,6 +158,11 @@ class Model(ABC, Generic[Inputs]):
     def n_columns(self) -> int:
         """Number of coefficients per channel."""
         return max(columns.stop for columns in self.columns().values())
+
+    @property
+    def n_margins(self) -> int:
+        """Number of the margins' coefficients per channel."""
+        return max((rows.stop for rows in self.margin_rows().values()), default=0)
 
     def terms(self) -> list[Term]:
         """Name the kernels, lowest order first."""

@@ -125,7 +125,7 @@ class PriorProblem(Problem[_Stage]):
         text = "ignored, since it does not predict these data"
         if scale := solution.details["prior_scale"].item():
             own, shared = (
-                self._products(replace(solution, coef=coef), self.rows)[1]
+                self._products(replace(solution, coef=coef, margins=None), self.rows)[1]
                 for coef in (workings.solution.coef, workings.mean)
             )
             text = f"scaled by {scale:.2f}; these data's own departure from it has "

@@ -142,11 +142,9 @@ class AmplitudeProblem(Problem[_Stage]):
         old: Array,
     ) -> tuple[Array, Array]:
         """Regress the residual on each event's transient, over all channels."""
-        offsets = {}
-        if problem.centre:
-            for moments in problem.moments([join(folds)]):
-                intercepts = moments.intercepts(solution.coef)
-                offsets = dict(zip(moments.baselines, intercepts, strict=True))
+        (moments,) = problem.moments([join(folds)])
+        levels, margins = moments.background(solution.coef, problem.centre)
+        offsets = dict(zip(moments.baselines, levels, strict=True))
         design = problem.design
         assert isinstance(design, EventDesign)
         root = np.sqrt(scales)
@@ -156,7 +154,10 @@ class AmplitudeProblem(Problem[_Stage]):
             signal = self.data.signals[span.segment]
             offset = offsets.get(self.data.baselines[span.segment], 0)
             for piece in span.blocks(block_size(signal.n_channels)):
-                residual = (signal.read(piece.start, piece.stop).T - offset) * root
+                residual = signal.read(piece.start, piece.stop).T - offset
+                if design.margins and margins is not None:
+                    residual -= design.margins.predict(margins, piece).T
+                residual *= root
                 transients = sorted(
                     _transients(design, solution.coef * root, piece, old),
                     key=lambda transient: transient[1].start,

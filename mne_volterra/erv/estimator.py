@@ -52,7 +52,7 @@ class ERV(VolterraEstimator[ERVModel]):
         As in :func:`mne_volterra.fit_erv`. Mark categories with ``C()``.
     fit_amplitudes : bool
         Whether to estimate an amplitude for each event.
-    noise, truncation, noise_spectrum, cv, max_memory, n_jobs
+    margins, noise, truncation, noise_spectrum, cv, max_memory, n_jobs
         As in :func:`mne_volterra.fit_erv`.
     prior : ERV | None
         A fitted estimator with the same channels, to shrink towards.
@@ -96,6 +96,7 @@ class ERV(VolterraEstimator[ERVModel]):
         solver: Solver = "time",
         alpha: Penalty = (0, "auto"),
         fit_intercept: bool = False,
+        margins: bool = False,
         noise: Noise = "ols",
         prior: Fitted | None = None,
         truncation: float = 1e-8,
@@ -117,6 +118,7 @@ class ERV(VolterraEstimator[ERVModel]):
         self.solver = solver
         self.alpha = alpha
         self.fit_intercept = fit_intercept
+        self.margins = margins
         self.noise = noise
         self.prior = prior
         self.truncation = truncation
@@ -126,7 +128,8 @@ class ERV(VolterraEstimator[ERVModel]):
         self.n_jobs = n_jobs
 
     def model_for(self, data: Dataset[EventTable]) -> ERVModel:
-        return self.build_model(data.inputs, data.rows, data.longest, data.n_channels)
+        model = self.build_model(data.inputs, data.rows, data.longest, data.n_channels)
+        return model.with_margins(data) if self.margins else model
 
     def build_model(
         self, table: EventTable, rows: Rows, longest: float, n_channels: int
@@ -151,6 +154,7 @@ class ERV(VolterraEstimator[ERVModel]):
             self.cv if searched else 1,
             self.noise,
             delayed=len(model.lags) > 1,
+            n_margins=model.n_margins,
         )
         return choose_solver(self.solver, task, self.max_memory, self.remedy(model))
 
@@ -223,9 +227,12 @@ class ERV(VolterraEstimator[ERVModel]):
         self, model: ERVModel, data: Dataset
     ) -> TimeProblem | HansenProblem:
         penalty = parse_alpha(in_effect(self.alpha, self.prior), model.ridge_blocks())
-        if self.solver != "hansen":
+        # Only a test gives margins to Hansen's model, and tests are made in time.
+        if self.solver != "hansen" or model.margins:
             solver = self._choose_solver(model, data.rows, data.n_channels)
-            centre = bool(self.fit_intercept)
+            # In epochs, an event's window and margins already span every sample.
+            levelled = bool(model.margins) and not data.inputs.epoched
+            centre = bool(self.fit_intercept) or levelled
             return TimeProblem(model, data, penalty, self.cv, centre, solver)
         return HansenProblem(
             model,

@@ -53,6 +53,7 @@ def fit_erv(
     solver: Solver = "time",
     alpha: Penalty = (0, "auto"),
     fit_intercept: bool = False,
+    margins: bool = False,
     noise: Noise = "ols",
     prior: ERVFit | None = None,
     truncation: float = 1e-8,
@@ -122,6 +123,10 @@ def fit_erv(
         all higher ones; a dict has one per term.
     fit_intercept : bool
         Whether each run has an offset.
+    margins : bool
+        Also model the first-order response before and after each window, and a level
+        for each run. Use this with interactions: without it, a high-pass filter or a
+        slow wave can pass for one. The kernels keep their windows.
     noise : "ols" | "ar" | "robust"
         Least squares; generalised for the noise's spectrum; or that, with bursts
         discounted. The last two are more precise if the model holds the whole response.
@@ -192,6 +197,7 @@ def fit_erv(
             solver=solver,
             alpha=alpha,
             fit_intercept=fit_intercept,
+            margins=margins,
             noise=noise,
             prior=match_prior(prior, ERVFit, prepared.recording.space),
             truncation=truncation,

@@ -1,21 +1,24 @@
 """The terms of an ERV model, and the weight each event has in them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from ..core.design.bases import Basis, category_labels
-from ..core.design.events import EventDesign, Train
+from ..core.design.events import EventDesign, Train, from_position
+from ..core.design.margins import MarginColumns, Margins
 from ..core.journal import listing, warn
 from ..core.kernels import Components, Expansion, LeadingWaveform, Waveform
-from ..core.model import Margin, Model, Solution, lay_out
+from ..core.model import LowerTerm, Model, Solution, lay_out
 from ..core.series.signals import Dataset
 from ..core.solve.folds import Folder
 from ..core.solve.penalty import Block, ridge_blocks
 from ..core.types import Array, Index, Lags, Term
 from .event_terms import EventTerm, Incomplete
 from .folds import event_folder
+from .timing import interval_terms, tied_to_other_epochs
 from .trials import EventTable, Trials, is_present
 
 # How far beyond its fitted range, as a share of it, a value may lie without a warning.
@@ -36,6 +39,7 @@ class ERVModel(Model[EventTable]):
     event_terms: list[EventTerm]
     incomplete: dict[str, Incomplete] = field(default_factory=dict)
     collinear: dict[str, Array] = field(default_factory=dict)
+    margins: dict[str, Margins] | None = None
 
     def terms_of(self, event: str) -> list[EventTerm]:
         """List an event's own kernel, then the terms that change it."""
@@ -54,15 +58,52 @@ class ERVModel(Model[EventTable]):
                 return found[0] if len(found) == 1 else term
         return term
 
-    def margins(self, term: Term) -> list[Margin]:
+    def lower_terms(self, term: Term) -> list[LowerTerm]:
         if isinstance(term, str):
             return []
         terms = self.terms_of(term[0])
         (found,) = (t for t in terms if t.key == term)
-        return [Margin(term[0], (), found.share)] + [
-            Margin(t.key, tuple(map(found.written.index, t.written)))
+        return [LowerTerm(term[0], (), found.share)] + [
+            LowerTerm(t.key, tuple(map(found.written.index, t.written)))
             for t in terms
             if t.written and set(t.written) < set(found.written)
+        ]
+
+    def with_margins(self, data: Dataset[EventTable]) -> Self:
+        margins = {}
+        for name, window in self.lags.items():
+            samples = from_position(data.inputs.events[name].positions)[1]
+            first, last = samples.min(initial=data.longest), samples.max(initial=0)
+            observed = -int(last), data.longest - 1 - int(first)
+            margins[name] = Margins.around(window, observed, self.sfreq)
+        return replace(self, margins=margins)
+
+    def margin_rows(self) -> dict[Term, slice]:
+        return lay_out(
+            {
+                term.key: self.size(term) * margins.size
+                for name, margins in (self.margins or {}).items()
+                for term in self.terms_of(name)
+                if term.order == 1
+            }
+        )
+
+    def second_order_terms(self, inputs: EventTable) -> list[Term]:
+        higher = [term.key for term in self.event_terms if term.order > 1]
+        return higher + interval_terms(self.event_terms, inputs)
+
+    def unprotected(self, terms: list[Term], data: Dataset[EventTable]) -> list[Term]:
+        if not data.inputs.epoched:
+            return []
+        trials = Trials(data.inputs, self.trial_start)
+        return [
+            term.key
+            for term in self.event_terms
+            if term.key in terms
+            and term.bases
+            and tied_to_other_epochs(
+                term.names[0], self._weights(term, data.inputs, trials), data
+            )
         ]
 
     def levels(self) -> dict[str, list[str]]:
@@ -130,14 +171,18 @@ class ERVModel(Model[EventTable]):
     def design(self, table: EventTable) -> EventDesign:
         """Weigh each event by its amplitude and its intervals (Eqs. 10 and 13)."""
         trials = Trials(table, self.trial_start)
-        trains = []
+        trains, sides = [], []
         for name, (first, _) in self.lags.items():
             terms = self.terms_of(name)
             weights = np.hstack([self._weights(term, table, trials) for term in terms])
             event = table.events[name]
             weights *= event.amplitudes[:, None]
             trains.append(Train(event.positions + first, self.n_lags(name), weights))
-        return EventDesign(trains)
+            if self.margins:
+                orders = [term.order for term in terms for _ in range(self.size(term))]
+                own = Train(event.positions, 1, weights[:, np.equal(orders, 1)])
+                sides.append((self.margins[name], own.impulses, orders.count(1)))
+        return EventDesign(trains, MarginColumns.of(sides))
 
     def unweighted_design(self, table: EventTable) -> EventDesign:
         """Count each event once, as plain averaging does."""

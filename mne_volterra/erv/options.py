@@ -29,6 +29,7 @@ def check_options(settings: "ERV") -> None:
     check_positive("sfreq", settings.sfreq)
     check_option("solver", settings.solver, ("time", "dense", "structured", "hansen"))
     check_flag("fit_intercept", settings.fit_intercept)
+    check_flag("margins", settings.margins)
     check_flag("fit_amplitudes", settings.fit_amplitudes)
     check_integer("cv", settings.cv, 2)
     check_jobs(settings.n_jobs)
@@ -40,6 +41,11 @@ def check_options(settings: "ERV") -> None:
         raise ValueError(
             "solver='hansen' cannot tell an intercept from the kernels' 0 Hz part. "
             "Use solver='time', or high-pass the data and leave fit_intercept off."
+        )
+    if settings.solver == "hansen" and settings.margins:
+        raise ValueError(
+            "solver='hansen' fits each trial alone, so it has no margins, which reach "
+            "into other trials. Use solver='time'."
         )
     if settings.solver != "hansen" and settings.noise_spectrum is not None:
         raise ValueError("noise_spectrum whitens only with solver='hansen'.")

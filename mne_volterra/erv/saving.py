@@ -1,7 +1,7 @@
 """What a file holds of an ERV fit."""
 
 from ..results.files.layout import dict_of, layout, list_of
-from ..results.files.schema import BASIS, SELECTION, TRIGGERS, fit_layout
+from ..results.files.schema import BASIS, MARGINS, SELECTION, TRIGGERS, fit_layout
 from .estimator import ERV
 from .event_terms import EventTerm, Incomplete
 from .inputs import EventRecipe
@@ -15,6 +15,7 @@ MODEL = layout(
     ERVModel,
     "sfreq lags trial_start collinear",
     incomplete=dict_of(layout(Incomplete, "unfitted centre transform")),
+    margins=MARGINS,
     terms=("event_terms", list_of(_TERM)),
 )
 INPUTS = layout(

@@ -12,7 +12,7 @@ from scipy.linalg import helmert
 from ..core.journal import listing
 from ..core.kernels import ByLevel, LagSurface, Waveform
 from ..core.mixing import JointGain
-from ..core.model import Margin, Model, Responder, Solution, lay_out
+from ..core.model import LowerTerm, Model, Responder, Solution, lay_out
 from ..core.series.signals import Dataset, Span
 from ..core.solve.folds import Folder
 from ..core.types import Array, Index, Term
@@ -102,9 +102,9 @@ class ORFModel(Model[Schedule]):
         row = self._contrasts(str(values["condition"]))
         return {event: np.ones(1)} | ({by_condition(event): row} if row.size else {})
 
-    def margins(self, term: Term) -> list[Margin]:
+    def lower_terms(self, term: Term) -> list[LowerTerm]:
         return [
-            Margin(mean, () if isinstance(mean, str) else (0,))
+            LowerTerm(mean, () if isinstance(mean, str) else (0,))
             for mean in self._sizes()
             if by_condition(mean) == term
         ]

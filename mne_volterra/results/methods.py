@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..adapters.recording.opening import Selection
+from ..core.design.margins import REACH
 from ..core.estimator import VolterraEstimator
 from ..core.journal import Summary
 from ..core.types import Lags
@@ -77,6 +78,11 @@ def describe_estimation(
     Without ``by_term``, the penalty's weights are given as a range.
     """
     solution = estimator.solution_
+    if estimator.model_.margins:
+        yield (
+            "The first-order response outside each window was modelled too, to at most "
+            f"{REACH:g} s beyond it, by quadratic B-splines without a penalty."
+        )
     if solution.noise is None:
         yield "Coefficients were estimated by least squares."
     else:

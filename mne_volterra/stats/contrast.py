@@ -2,20 +2,22 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from scipy import linalg
 
 from ..adapters.reporting import reporting
 from ..adapters.types import Picks, Recording, Verbose
-from ..core.checks import check_integer, check_memory
+from ..core.checks import check_integer, check_memory, check_option
 from ..core.effect import Contrast
 from ..core.journal import Summary, count, note, warn
 from ..core.kernels import Waveform
-from ..core.mixing import readout
+from ..core.mixing import readout, terms_of
 from ..core.solve.problem import Problem
 from ..core.solve.shares import Regression, Shares, split_estimate
 from ..core.solve.units import finest_units
+from ..core.spill import model_to_test
 from ..core.types import Array, Seed
 from ..results.fit import Inputs, VolterraFit
 from .contrast_result import ContrastTest, check_contrast
@@ -23,7 +25,7 @@ from .correction import Adjacency, Correction, Tests
 from .flips import Sum, Tie
 from .randomness import generator
 from .scope import Baseline, Scope
-from .validation import pose, refittable
+from .validation import refittable
 
 # Six signs are the fewest that can give a two-sided p below 0.05.
 _FEWEST_UNITS = 6
@@ -43,6 +45,7 @@ def contrast_test(
     tmin: float | None = None,
     tmax: float | None = None,
     baseline: Baseline = None,
+    margins: bool | Literal["auto"] = "auto",
     correction: Correction = "max",
     adjacency: Adjacency = None,
     threshold: float | None = None,
@@ -74,6 +77,11 @@ def contrast_test(
         The times to test in seconds, by default all.
     baseline : (float | None, float | None) | None
         Times whose mean is subtracted first, as in :class:`mne.Epochs`.
+    margins : bool | "auto"
+        Whether to model the first-order response outside the windows, which a filter
+        or a slow wave would otherwise turn into a second-order effect. ``"auto"`` does
+        so if the contrast involves a second-order term, or a covariate that measures
+        the time between events, and otherwise follows the fit.
     correction : "max" | "cluster" | None
         How p is corrected over channels and times: by the largest t, by the largest
         cluster mass, or not at all.
@@ -106,10 +114,13 @@ def contrast_test(
     estimator = refittable(fit)
     contrast = check_contrast(fit, contrast)
     check_integer("n_permutations", n_permutations, 1)
+    check_option("margins", margins, ("auto", True, False))
     rng = generator(random_state)
     with reporting(verbose) as summary:
         tests = Tests.of(fit.space, picks, correction, adjacency, threshold)
-        problem = pose(fit, inst, inputs, None, same_model=True)
+        data, model = fit.recipe.prepare(inst, inputs).data, estimator.model_
+        model = model_to_test(model, terms_of(model, contrast), data, margins)
+        problem = estimator.problem_for(data, model)
         regression = problem.regression(estimator.solution_, contrast)
         scope = Scope(tmin, tmax, baseline)
         run = partial(_test, fit, contrast, problem, scope, n_permutations, rng)
@@ -225,7 +236,7 @@ def _decorrelated(shapes: Array, covariance: Array) -> Array:
     mixed = np.zeros_like(shapes)
     floor = 1e-12 * np.sum(shapes @ covariance * shapes) / shapes[..., 0].size
     for time, columns in enumerate(shapes.swapaxes(0, 1)):
-        variances, axes = linalg.eigh(columns @ covariance @ columns.T)
+        variances, axes = linalg.eigh(columns @ covariance @ columns.T, driver="evd")
         kept = variances > floor
         mixed[kept, time] = (axes[:, kept] / np.sqrt(variances[kept])).T @ columns
     return mixed

@@ -16,6 +16,7 @@ from ..structured.gram import Gram, Source
 from ..structured.toeplitz import Layout, Toeplitz
 from ..types import Array
 from .lags import LagDesign
+from .margins import MarginColumns
 from .moments import Design
 
 # Segments lie this far apart on one timeline, so no window can reach across a join.
@@ -81,6 +82,14 @@ class Train:
             np.searchsorted(self.starts, stop, side="left"),
         )
 
+    def impulses(self, span: Span) -> Array:
+        """Put each event's weights where it starts, (n_regressors, span.size)."""
+        origin = to_position(span.segment, span.start)
+        events = slice(*np.searchsorted(self.starts, [origin, origin + span.size]))
+        impulses = np.zeros((span.size, self.weights.shape[1]))
+        np.add.at(impulses, self.starts[events] - origin, self.weights[events])
+        return impulses.T
+
     def clipped(self, rows: Rows) -> tuple[Array, Array, Array, Array]:
         """List (span, event, start, stop) wherever a window meets a span."""
         starts, stops = span_edges(rows)
@@ -99,8 +108,10 @@ class EventDesign(Design):
     recording. X'Y is a weighted sum of event-aligned windows.
     """
 
-    def __init__(self, trains: list[Train]) -> None:
-        self.trains = trains
+    def __init__(
+        self, trains: list[Train], margins: MarginColumns | None = None
+    ) -> None:
+        self.trains, self.margins = trains, margins
         edges = np.cumsum([0, *(train.n_columns for train in trains)])
         self.slices = [slice(*edges[k : k + 2]) for k in range(len(trains))]
         self.n_columns = int(edges[-1])
@@ -169,13 +180,7 @@ class EventDesign(Design):
         return LagDesign(self._impulses, *self.delays())
 
     def _impulses(self, span: Span) -> Array:
-        origin, series = to_position(span.segment, span.start), []
-        for train in self.trains:
-            events = slice(*np.searchsorted(train.starts, [origin, origin + span.size]))
-            impulses = np.zeros((span.size, train.weights.shape[1]))
-            np.add.at(impulses, train.starts[events] - origin, train.weights[events])
-            series.append(impulses.T)
-        return np.vstack(series)
+        return np.vstack([train.impulses(span) for train in self.trains])
 
 
 def clip(start: int, n_lags: int, size: int) -> tuple[slice, slice]:

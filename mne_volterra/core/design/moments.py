@@ -2,20 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
+from scipy import linalg
 
 from ..arithmetic import FLAT, add_up, pearson, row_products
 from ..parallel import n_cores, on_all_cores
 from ..series.signals import Dataset, Rows, Span, block_size, n_rows
 from ..structured.gram import Gram
 from ..types import Array
+from .margins import MarginColumns
 
 # Fewer values than this are read faster than threads are started.
 _WORTH_THREADS = 2**21
+# This share of their power keeps margins solvable where they repeat one another.
+_MARGIN_RIDGE = 1e-9
 
 #: X'X as a matrix, or as something to multiply by.
 XX = TypeVar("XX", Array, Gram)
@@ -23,6 +27,9 @@ XX = TypeVar("XX", Array, Gram)
 
 class Design(ABC):
     """A design matrix X that is never built whole."""
+
+    #: Further columns Z. Like intercepts, they are fitted freely and make no kernel.
+    margins: MarginColumns | None = None
 
     @abstractmethod
     def gram(self, rows: Rows) -> tuple[Array, Array]:
@@ -39,6 +46,13 @@ class Design(ABC):
     @abstractmethod
     def columns(self, span: Span) -> Array:
         """Build X' over a short span, shape (..., p, span.size)."""
+
+    def respond(self, coef: Array, margins: Array | None, span: Span) -> Array:
+        """Compute (X coef + Z margins)', shape (n_channels, span.size)."""
+        fitted = self.predict(coef, span)
+        if self.margins is None or margins is None:
+            return fitted
+        return fitted + self.margins.predict(margins, span)
 
     def structured_gram(self, rows: Rows) -> tuple[Gram, Array]:
         """Do as ``gram`` does without forming X'X, if the columns have ``delays``."""
@@ -73,6 +87,30 @@ class Products(NamedTuple, Generic[XX]):
     yy: Array
 
 
+class MarginProducts(NamedTuple):
+    """Z'X, Z'Y and Z'Z, and the ridge on each of Z's q columns."""
+
+    zx: Array
+    zy: Array
+    zz: Array
+    ridge: Array
+
+
+class Background(NamedTuple):
+    """What the intercepts and margins hold of k series.
+
+    Attributes
+    ----------
+    levels : array, shape (n_baselines, k)
+        The intercepts; zero if there are none.
+    margins : array, shape (q, k) | None
+        The margins' coefficients, if there are any.
+    """
+
+    levels: Array
+    margins: Array | None
+
+
 @dataclass
 class Moments(Generic[XX]):
     """Raw products over some rows, with the sums that centre them.
@@ -90,6 +128,10 @@ class Moments(Generic[XX]):
         Column sums of X.
     y_sums : array, shape (n, n_channels)
         Column sums of Y.
+    z_sums : array, shape (n, q)
+        Column sums of Z, the margins; q may be 0.
+    margins : MarginProducts | None
+        Their uncentred products.
     """
 
     products: Products[XX]
@@ -97,6 +139,44 @@ class Moments(Generic[XX]):
     counts: Array
     x_sums: Array
     y_sums: Array
+    z_sums: Array
+    margins: MarginProducts | None
+
+    def equations(self, centre: bool) -> Products[XX]:
+        """Get the products of what the margins, and any intercepts, leave of X and Y.
+
+        By the Frisch-Waugh theorem, they give the coefficients of the joint fit.
+        """
+        xx, xy, yy = products = self.centred() if centre else self.products
+        if self.margins is None:
+            return products
+        root = self._margin_root(centre)
+        x, y = (
+            linalg.solve_triangular(root, self._about_means(*part, centre), lower=True)
+            for part in ((self.margins.zx, self.x_sums), (self.margins.zy, self.y_sums))
+        )
+        left = np.maximum(yy - (y**2).sum(0), 0)
+        return Products(_less(xx, x), (xy - x.T @ y) * (yy > 0), left)
+
+    def background(self, coef: Array, centre: bool) -> Background:
+        """Fit the margins, and any intercepts, to what coefficients leave of Y."""
+        sums = self.y_sums - self.x_sums.reshape(len(self.counts), -1) @ coef
+        products = self.margins and self.margins.zy - self.margins.zx @ coef
+        return self._regress(sums, products, centre)
+
+    def column_background(self, centre: bool) -> Background:
+        """Fit the margins, and any intercepts, to each column of X."""
+        return self._regress(self.x_sums, self.margins and self.margins.zx, centre)
+
+    def of_channels(self, pick: Callable[[Array], Array]) -> "Moments[XX]":
+        """Pick or mix channels, along the last axis. Y'Y holds only for a pick."""
+        xx, xy, yy = self.products
+        return replace(
+            self,
+            products=Products(xx, pick(xy), pick(yy)),
+            y_sums=pick(self.y_sums),
+            margins=self.margins and self.margins._replace(zy=pick(self.margins.zy)),
+        )
 
     def centred(self) -> Products[XX]:
         """Get the products after removing the mean of each baseline."""
@@ -104,7 +184,7 @@ class Moments(Generic[XX]):
         x_sums = np.moveaxis(self.x_sums, 0, -2)
         x_means = np.swapaxes(x_sums / self.counts[:, None], -1, -2)
         xy = (xy - x_means @ self.y_sums) * (spread > 0)
-        return Products(_centred(xx, x_sums, self.counts), xy, spread)
+        return Products(_less(xx, x_sums / np.sqrt(self.counts)[:, None]), xy, spread)
 
     def spread(self) -> Array:
         """Get each channel's power about the means of the baselines."""
@@ -112,29 +192,60 @@ class Moments(Generic[XX]):
         spread = yy - (self.y_sums**2 / self.counts[:, None]).sum(0)
         return spread * (spread > FLAT * yy)
 
-    def intercepts(self, coef: Array) -> Array:
-        """Get each baseline's intercept, shape (n, n_channels), given coefficients."""
-        fitted = self.x_sums.reshape(len(self.counts), -1) @ coef
-        return (self.y_sums - fitted) / self.counts[:, None]
+    def explained(self, coef: Array, margins: Array | None) -> tuple[Array, ...]:
+        """Get the centred ŷ'y, ŷ'ŷ and y'y of each channel, without predicting."""
+        xx, xy, yy = self.centred()
+        shared, power = _dots(coef, xy), _dots(coef, xx @ coef)
+        if self.margins is not None and margins is not None:
+            sums = self.x_sums, self.y_sums, self.z_sums
+            zx, zy, zz = map(self._about_means, self.margins, sums, [True] * 3)
+            shared += _dots(margins, zy) * (yy > 0)
+            power += _dots(margins, 2 * zx @ coef + zz @ margins)
+        return shared, power, yy
+
+    def _regress(self, sums: Array, products: Array | None, centre: bool) -> Background:
+        """Fit series that have these sums, and these products with Z."""
+        margins = None
+        if products is not None:
+            right = self._about_means(products, sums, centre)
+            margins = linalg.cho_solve((self._margin_root(centre), True), right)
+            sums = sums - self.z_sums @ margins
+        return Background(centre * sums / self.counts[:, None], margins)
+
+    def _about_means(self, products: Array, sums: Array, centre: bool) -> Array:
+        return products - (self.z_sums.T / self.counts) @ sums if centre else products
+
+    def _margin_root(self, centre: bool) -> Array:
+        assert self.margins is not None
+        zz, ridge = self.margins.zz, self.margins.ridge
+        zz = self._about_means(zz, self.z_sums, centre)
+        return linalg.cholesky(zz + np.diag(np.where(ridge, ridge, 1)), lower=True)
 
 
-def _centred(xx: XX, sums: Array, counts: Array) -> XX:
+def _dots(a: Array, b: Array) -> Array:
+    return np.einsum("pc,pc->c", a, b)
+
+
+def _less(xx: XX, rows: Array) -> XX:
+    """Subtract rows'·rows."""
     if isinstance(xx, Gram):
-        return cast(XX, xx.centred(sums, counts))
-    return xx - np.swapaxes(sums / counts[:, None], -1, -2) @ sums
+        return cast(XX, xx.less(rows))
+    return xx - np.swapaxes(rows, -1, -2) @ rows
 
 
 def _merged(
-    products: Products, baselines: Array, counts: Array, x_sums: Array, y_sums: Array
+    products: Products,
+    margins: MarginProducts | None,
+    baselines: Array,
+    *sums: Array,
 ) -> Moments:
-    """Add up the sums that share a baseline, and drop baselines left empty."""
+    """Add up the counts and sums that share a baseline; drop baselines left empty."""
     order = np.argsort(baselines, kind="stable")
     labels, firsts = np.unique(baselines[order], return_index=True)
-    counts, x_sums, y_sums = (
-        np.add.reduceat(sums[order], firsts) for sums in (counts, x_sums, y_sums)
-    )
-    used = counts > 0
-    return Moments(products, labels[used], counts[used], x_sums[used], y_sums[used])
+    totals = [np.add.reduceat(each[order], firsts) for each in sums]
+    used = totals[0] > 0
+    counts, x_sums, y_sums, z_sums = (total[used] for total in totals)
+    return Moments(products, labels[used], counts, x_sums, y_sums, z_sums, margins)
 
 
 def combine(
@@ -147,12 +258,20 @@ def combine(
     pairs = list(zip(factors, parts, strict=True))
     xx, xy, yy = zip(*(part.products for part in parts), strict=True)
     add = Gram.total if isinstance(xx[0], Gram) else _total
+    margins = None
+    if own := [part.margins for part in parts if part.margins]:
+        *products, ridges = zip(*own, strict=True)
+        zx, zy, zz = (_total(each, factors) for each in products)
+        # The ridge has to exceed the rounding error that a part leaves behind.
+        margins = MarginProducts(zx, zy, zz, _total(ridges, np.abs(factors)))
     return _merged(
         Products(add(xx, factors), _total(xy, factors), _total(yy, factors)),
+        margins,
         np.concatenate([part.baselines for part in parts]),
         np.concatenate([weight * part.counts for weight, part in pairs]),
         np.concatenate([weight * part.x_sums for weight, part in pairs]),
         np.concatenate([weight * part.y_sums for weight, part in pairs]),
+        np.concatenate([weight * part.z_sums for weight, part in pairs]),
     )
 
 
@@ -172,7 +291,8 @@ def accumulate(
     design: Design, data: Dataset, rows: Rows, structured: bool = False
 ) -> Moments:
     """Compute the moments of ``rows``, reading each sample once."""
-    size = design.block_size(data.n_channels)
+    n_margins = design.margins.size if design.margins else 0
+    size = design.block_size(data.n_channels + n_margins)
     large = is_worth_threads(data, rows)
     gram: Callable = design.structured_gram if structured else design.gram
     jobs: list[Callable[[], Sequence[Array]]] = [partial(gram, rows)]
@@ -181,9 +301,19 @@ def accumulate(
         for pieces in _equal_shares(rows, size, n_cores() if large else 1)
     ]
     (xx, x_sums), *parts = on_all_cores(jobs) if large else [job() for job in jobs]
-    xy, yy, y_sums, counts = add_up(parts)
+    *products, yy, counts = add_up(parts)
+    (xy, xz), (zy, zz), (y_sums, z_sums) = (
+        np.split(each, [data.n_channels], axis=-1) for each in products
+    )
+    margins = None
+    if design.margins:
+        sizes = design.margins.sizes
+        power = np.add.reduceat(zz.diagonal(), sizes.cumsum() - sizes) / sizes
+        margins = MarginProducts(xz.T, zy, zz, _MARGIN_RIDGE * power.repeat(sizes))
     baselines = np.array([data.baselines[span.segment] for span in rows])
-    return _merged(Products(xx, xy, yy), baselines, counts, x_sums, y_sums)
+    return _merged(
+        Products(xx, xy, yy), margins, baselines, counts, x_sums, y_sums, z_sums
+    )
 
 
 def _equal_shares(rows: Rows, size: int, n_shares: int) -> list[list[tuple[int, Span]]]:
@@ -201,10 +331,12 @@ def _equal_shares(rows: Rows, size: int, n_shares: int) -> list[list[tuple[int, 
 
 def _read(
     design: Design, data: Dataset, pieces: list[tuple[int, Span]], n_spans: int
-) -> tuple[Array, Array, Array, Array]:
-    """Get X'Y, the diagonal of Y'Y, and each span's sum of Y and count."""
-    counts = np.zeros(n_spans)
-    yy, y_sums = np.zeros(data.n_channels), np.zeros((n_spans, data.n_channels))
+) -> tuple[Array, ...]:
+    """Get X'[Y Z], Z'[Y Z], spans' sums of [Y Z], the diagonal of Y'Y, and counts."""
+    n_margins = design.margins.size if design.margins else 0
+    n_series = data.n_channels + n_margins
+    counts, yy = np.zeros(n_spans), np.zeros(data.n_channels)
+    sums, with_margins = np.zeros((n_spans, n_series)), np.zeros((n_margins, n_series))
 
     def blocks() -> Iterator[tuple[Span, Array]]:
         for index, piece in pieces:
@@ -214,12 +346,15 @@ def _read(
             if not np.isfinite(power).all():
                 signal.require_finite(block, piece.start)
             yy[:] += power
+            if design.margins:
+                block = np.vstack([block, design.margins.read(piece)])
+                with_margins[:] += block[data.n_channels :] @ block.T
             constant = design.constant(piece)
-            y_sums[index] += row_products(block, constant[None])
+            sums[index] += row_products(block, constant[None])
             counts[index] += constant @ constant + design.anchor(piece)
             yield piece, block
 
-    return design.cross(blocks(), data.n_channels), yy, y_sums, counts
+    return design.cross(blocks(), n_series), with_margins, sums, yy, counts
 
 
 def streamed_correlation(

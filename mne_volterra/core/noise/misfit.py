@@ -5,11 +5,11 @@ If it does not, whitening lets what was left out into the kernels.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ..design.moments import Moments
+from ..design.remainders import Remainders
 from ..series.signals import Rows, Span, n_rows, subtract
 from ..solve.linalg import Factor
 from ..solve.problem import Problem
@@ -45,11 +45,12 @@ def departure(whitened: Problem, mixing: Array) -> float:
     xx, solve, coef = _solve(plain, moments, centre, mixing)
     other = _solve(plain, whitened.moments([plain.rows])[0], centre, mixing)[2]
     size, change = (np.vdot(x, xx @ x) for x in (coef, coef - other))
-    mixed = replace(moments, y_sums=moments.y_sums @ mixing.T)
-    pilot = Pilot.of(coef, mixed if centre else None)
+    pilot = Pilot.of(coef, moments.of_channels(lambda y: y @ mixing.T), centre)
     residuals = Residuals(plain.design, plain.data, pilot, mixing)
     flipped = _flipped(residuals, rows, noise.sfreq)
-    null = plain.design.cross(flipped, _N_DRAWS * len(mixing))
+    null = Remainders(plain.design, plain.data, moments, centre).cross(
+        flipped, _N_DRAWS * len(mixing)
+    )
     error = np.vdot(null, solve(null)) / _N_DRAWS
     # Only a response that is there can bias a fit.
     real = min(change, size / 2) > _BEYOND_CHANCE * error
@@ -59,7 +60,7 @@ def departure(whitened: Problem, mixing: Array) -> float:
 def _solve(
     problem: Problem, moments: Moments, centre: bool, mixing: Array
 ) -> tuple[Array | Gram, Operator, Array]:
-    xx, xy, _ = moments.centred() if centre else moments.products
+    xx, xy, _ = moments.equations(centre)
     solve = problem.solver.inverse(xx, _factorise, _RIDGE)
     return xx, solve, solve(xy @ mixing.T)
 

@@ -38,5 +38,5 @@ def whiten_penalty(
 
 
 def _root(matrix: Array) -> Array:
-    values, vectors = linalg.eigh(matrix)
+    values, vectors = linalg.eigh(matrix, driver="evd")
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

@@ -91,7 +91,7 @@ class NoiseProblem(Problem[_Stage]):
                 "noise explains. Unless a few artefacts dominate the data, the "
                 "response outlasts its window, as a high-pass filter can make it do, "
                 "and the kernels are biased. Widen the window on both sides, or use "
-                "noise='ols'."
+                "margins=True or noise='ols'."
             )
         return gains
 

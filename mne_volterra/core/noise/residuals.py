@@ -18,29 +18,30 @@ _N_WINDOWS, _WINDOW_SECONDS = 32, 1.0
 
 
 class Pilot(NamedTuple):
-    """Coefficients as their design predicts from them, and any baselines' levels."""
+    """Coefficients as their design predicts from them, with any levels and margins."""
 
     coef: Array
     levels: dict[int, Array]
+    margins: Array | None = None
 
     @classmethod
-    def of(cls, coef: Array, moments: Moments | None) -> "Pilot":
-        """Find the levels that go with some coefficients, if there are ``moments``."""
-        if moments is None:
-            return cls(coef, {})
-        levels = moments.intercepts(coef.reshape(-1, coef.shape[-1]))
-        return cls(coef, dict(zip(moments.baselines.tolist(), levels, strict=True)))
+    def of(cls, coef: Array, moments: Moments, centre: bool = True) -> "Pilot":
+        """Find the margins, and with ``centre`` the levels, for some coefficients."""
+        levels, margins = moments.background(coef.reshape(-1, coef.shape[-1]), centre)
+        labelled = dict(zip(moments.baselines.tolist(), levels, strict=True))
+        return cls(coef, labelled if centre else {}, margins)
 
     def mixed(self, mixing: Array) -> "Pilot":
         """Get the fit to mixtures of the channels, given as rows."""
         levels = {label: mixing @ level for label, level in self.levels.items()}
-        return Pilot(self.coef @ mixing.T, levels)
+        margins = None if self.margins is None else self.margins @ mixing.T
+        return Pilot(self.coef @ mixing.T, levels, margins)
 
     def subtract(
         self, design: Design, data: Dataset, span: Span, block: Array
     ) -> Array:
         """Take the fit off a block of data."""
-        residual = block - design.predict(self.coef, span)
+        residual = block - design.respond(self.coef, self.margins, span)
         if self.levels:
             residual -= self.levels[data.baselines[span.segment]][:, None]
         return residual

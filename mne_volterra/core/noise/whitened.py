@@ -55,6 +55,8 @@ class WhitenedDesign(Design):
     ) -> None:
         self._design, self._whitener = design, whitener
         self._filtered = design.filtered(whitener.taps)
+        if margins := design.margins:
+            self.margins = margins._replace(read=partial(whitener.apply, margins.read))
         self._baselines, self._sizes = baselines, Counter[int]()
         for span in whitener.noise.rows:
             self._sizes[baselines[span.segment]] += span.size

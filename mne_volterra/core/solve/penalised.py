@@ -20,7 +20,7 @@ from ..series.signals import Dataset, Rows, join, n_rows
 from ..types import Array, Term
 from .penalty import PenaltyPlan
 from .problem import Gains, Problem, Workings
-from .ridge import System, explained, probed_lags
+from .ridge import System, probed_lags
 from .search import Point, Search, ValidationCurve
 from .shares import Regression
 from .solver import Solver
@@ -82,8 +82,8 @@ class PenalisedProblem(Problem[Workings]):
         return self.work_fixed(folds, weights, fitted.alphas)[0]
 
     def correlate(self, solution: Solution, rows: Rows) -> Array:
-        products = self.moments([rows])[0].centred()
-        return pearson(*explained(products, solution.coef), products.yy)
+        (moments,) = self.moments([rows])
+        return pearson(*moments.explained(solution.coef, solution.margins))
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         (moments,) = self.moments([self.rows])
@@ -131,8 +131,8 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
     """Solves the normal equations, which it adds up from the moments of the folds."""
 
     def products(self, moments: Moments) -> Products:
-        """Get the normal equations, centred if the model has intercepts."""
-        return moments.centred() if self.centre else moments.products
+        """Get the normal equations of what intercepts and margins leave."""
+        return moments.equations(self.centre)
 
     def work_fixed(
         self, folds: list[Rows], weights: Array | None, alphas: Array
@@ -149,12 +149,10 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
                 products.xx, self.penalty.blocks, distinct[:, index]
             )
             coef[:, which == index] = system.solve(products.xy[:, which == index])
-        intercept = np.zeros(coef.shape[1])
-        if self.centre:
-            intercept = np.average(total.intercepts(coef), 0, total.counts)
-        return Solution(coef, intercept, alphas), NormalEquations(
-            total, products, system
-        )
+        levels, margins = total.background(coef, self.centre)
+        intercept = np.average(levels, 0, total.counts)
+        solution = Solution(coef, intercept, alphas, margins=margins)
+        return solution, NormalEquations(total, products, system)
 
     def pilot(self, folds: list[Rows]) -> Pilot:
         if n_rows(join(folds)) < ROWS_PER_COLUMN * self.model.n_columns:
@@ -165,8 +163,7 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
                 solution = RidgeProblem.work_fixed(self, folds, None, alphas)[0]
             except ValueError:  # without its penalty, the model is beyond the solver
                 solution = self.solve(folds)
-        moments = combine(self.moments(folds))
-        return Pilot.of(solution.coef, moments if self.centre else None)
+        return Pilot.of(solution.coef, combine(self.moments(folds)), self.centre)
 
     def choose(self, folds: list[Rows]) -> tuple[Array, list[ValidationCurve]]:
         parts = self.moments(folds)

@@ -119,17 +119,9 @@ class RidgeSystem(System):
         return full
 
 
-def explained(products: Products, coef: Array) -> tuple[Array, Array]:
-    """Get ŷ'y and ŷ'ŷ per channel, without predicting."""
-    xx = products.xx
-    product = matmul(xx, coef) if isinstance(xx, np.ndarray) else xx @ coef
-    return (
-        np.einsum("pc,pc->c", coef, products.xy),
-        np.einsum("pc,pc->c", coef, product),
-    )
-
-
 def squared_error(products: Products, coef: Array) -> Array:
     """Get |y - Xw|² per channel, without predicting."""
-    covariance, power = explained(products, coef)
-    return products.yy - 2 * covariance + power
+    xx, xy, yy = products
+    product = matmul(xx, coef) if isinstance(xx, np.ndarray) else xx @ coef
+    covariance, power = (np.einsum("pc,pc->c", coef, each) for each in (xy, product))
+    return yy - 2 * covariance + power

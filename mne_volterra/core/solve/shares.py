@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..design.moments import Design, Moments
+from ..design.remainders import Remainders
 from ..journal import track
 from ..mixing import Readout
 from ..model import Solution
@@ -95,12 +96,12 @@ def split_estimate(
     and the amount depends on the design alone.
     """
     moments = regression.moments
-    xx, xy, yy = moments.centred() if regression.centre else moments.products
+    xx, xy, yy = moments.equations(regression.centre)
     solve = regression.solver.inverse(
         xx, lambda matrix: _factorise(matrix, readout.axes, may_shrink).solve
     )
     influence = solve(readout.axes.T).T
-    variances, axes = linalg.eigh(influence @ readout.axes.T)
+    variances, axes = linalg.eigh(influence @ readout.axes.T, driver="evd")
     coef = solve(xy[:, channels])
     coef -= influence.T @ (axes / variances) @ (axes.T @ readout.axes @ coef)
     ridge = np.mean(1 / variances)
@@ -108,7 +109,7 @@ def split_estimate(
     kept = 1 / (1 + shrunk * ridge * variances)
     influence = (axes * kept) @ (axes.T @ influence)
     probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(axes), _N_PROBES))
-    passing = _Pass(regression, np.hstack([coef, influence.T @ probes]), channels)
+    passing = _Pass(regression, coef, influence.T @ probes, channels)
     shares, energy = np.empty((len(units), len(axes), len(channels))), []
     for unit, share in zip(track(units, len(units), "Reading"), shares, strict=True):
         products, power = passing.over(unit)
@@ -146,39 +147,37 @@ def _factorise(xx: Array, axes: Array, may_shrink: bool) -> Factor:
 
 
 class _Pass:
-    """Correlates regressors with residuals. ``coef`` ends in the probes' columns."""
+    """Correlates regressors with the residuals of ``coef``, one unit at a time."""
 
-    def __init__(self, regression: Regression, coef: Array, channels: Array) -> None:
-        self._design, self._data = regression.design, regression.data
-        self._coef, self._channels = coef, channels
-        moments = regression.moments
-        self._baselines = {label: k for k, label in enumerate(moments.baselines)}
-        per_row = regression.centre / moments.counts[:, None]
-        self._x_means = moments.x_sums * per_row
-        self._levels = -self._x_means @ coef
-        self._levels[:, : len(channels)] += moments.y_sums[:, channels] * per_row
+    def __init__(
+        self, regression: Regression, coef: Array, probes: Array, channels: Array
+    ) -> None:
+        design, data, centre = regression.design, regression.data, regression.centre
+        moments = regression.moments.of_channels(lambda y: y[..., channels])
+        self._design, self._data, self._channels = design, data, channels
+        self._remainders = Remainders(design, data, moments, centre)
+        # A probe is a fit to a channel of zeros.
+        n_probes = (0, probes.shape[1])
+        self._coef = np.hstack([coef, probes])
+        self._levels, self._margins = moments.of_channels(
+            lambda y: np.pad(y, [*[(0, 0)] * (y.ndim - 1), n_probes])
+        ).background(self._coef, centre)
 
     def over(self, rows: Rows) -> tuple[Array, float]:
-        """Get X'r with X centred, shape (p, n_channels), and the probes' energy."""
-        n_channels, energies = len(self._channels), []
-        sums: dict[int, Array] = {}
+        """Get X'r, shape (p, n_channels), and the probes' energy."""
+        design, n_channels, energies = self._design, len(self._channels), []
 
         def residuals() -> Iterator[tuple[Span, Array]]:
-            size = self._design.block_size(self._data.n_channels)
+            size = design.block_size(self._data.n_channels)
             for piece in (piece for span in rows for piece in span.blocks(size)):
-                k = self._baselines[self._data.baselines[piece.segment]]
-                fitted = self._design.predict(self._coef, piece)
-                constant, level = self._design.constant(piece), self._levels[k]
-                fitted += np.outer(level, constant)
+                level = self._levels[self._remainders.baseline(piece)]
+                fitted = design.respond(self._coef, self._margins, piece)
+                fitted += np.outer(level, design.constant(piece))
                 signal = self._data.signals[piece.segment]
                 block = signal.read(piece.start, piece.stop)[self._channels]
                 block -= fitted[:n_channels]
                 energies.append(np.sum(fitted[n_channels:] ** 2))
-                pull = self._design.anchor(piece) * level[:n_channels]
-                sums[k] = sums.get(k, 0) + block @ constant - pull
                 yield piece, block
 
-        products = self._design.cross(residuals(), n_channels)
-        for k, total in sums.items():
-            products -= np.outer(self._x_means[k], total)
-        return products, sum(energies)
+        levels = self._levels[:, :n_channels]
+        return self._remainders.cross(residuals(), n_channels, levels), sum(energies)

@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from ..checks import check_memory
 from ..solve.solver import DenseSolver, Solver
 from .fallback import Fallback
 from .solver import StructuredSolver
@@ -41,6 +42,8 @@ class Task(NamedTuple):
         Whether those of the coefficients are needed.
     delayed : bool
         Whether some series follow others after a delay, as one event does another.
+    n_margins : int
+        The number of the margins' coefficients.
     """
 
     n_columns: int
@@ -52,6 +55,7 @@ class Task(NamedTuple):
     noise: str = "ols"
     variances: bool = True
     delayed: bool = False
+    n_margins: int = 0
 
 
 def choose_solver(name: str, task: Task, max_memory: float, remedy: str) -> Solver:
@@ -62,6 +66,14 @@ def choose_solver(name: str, task: Task, max_memory: float, remedy: str) -> Solv
             task.windows, task.n_spans, task.noise != "ols", Fallback(max_memory)
         )
     shape = task.n_columns, task.n_channels
+    margins = (3.0 * task.n_folds + 3) * task.n_margins * (sum(shape) + task.n_margins)
+    check_memory(
+        margins,
+        max_memory,
+        f"Margins with {task.n_margins:,} coefficients per channel",
+        "Use fewer features or predictors, a fixed alpha, or raise max_memory",
+    )
+    max_memory -= 8e-9 * margins
     sizes = {n: 8e-9 * s.n_values(*shape, task.n_folds) for n, s in solvers.items()}
     fitting = [n for n, size in sizes.items() if size <= max_memory]
     if name not in solvers:

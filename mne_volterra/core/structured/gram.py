@@ -34,8 +34,8 @@ class Gram:
         The diagonal before centring.
     sources : tuple of Source
         The rows that it sums over.
-    means : array, shape (n_baselines, p) | None
-        If it is centred, the M for which M'M is taken off.
+    means : array, shape (n, p) | None
+        The M for which M'M is taken off, if intercepts or margins are fitted.
     """
 
     toeplitz: Toeplitz
@@ -57,9 +57,10 @@ class Gram:
             tuple(sources),
         )
 
-    def centred(self, sums: Array, counts: Array) -> "Gram":
-        """Remove each baseline's mean, given its column sums and size."""
-        return replace(self, means=sums / np.sqrt(counts)[:, None])
+    def less(self, rows: Array) -> "Gram":
+        """Take off rows'·rows, for rows of shape (n, p)."""
+        earlier = () if self.means is None else (self.means,)
+        return replace(self, means=np.vstack([*earlier, rows]))
 
     def __matmul__(self, coef: Array) -> Array:
         product = self.toeplitz @ coef

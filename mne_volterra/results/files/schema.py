@@ -13,6 +13,7 @@ from ...adapters.recording.opening import Selection
 from ...adapters.recording.reference import Reference
 from ...adapters.recording.space import Sensors, Sources, Space
 from ...core.design.bases import Basis
+from ...core.design.margins import Margins
 from ...core.ensemble import Ensemble
 from ...core.estimator import VolterraEstimator
 from ...core.journal import Summary
@@ -22,7 +23,16 @@ from ...core.noise.model import NoiseModel
 from ...core.series.signals import Rows, Span
 from ...core.solve.search import ValidationCurve
 from .hdf5 import Record
-from .layout import PLAIN, Codec, Entry, layout, list_of, optional, require_known
+from .layout import (
+    PLAIN,
+    Codec,
+    Entry,
+    dict_of,
+    layout,
+    list_of,
+    optional,
+    require_known,
+)
 
 _GEOMETRIES = {
     "surface": "SourceEstimate",
@@ -74,6 +84,7 @@ SELECTION = layout(
 BASIS = layout(
     Basis, "family knots centre transform levels steps span quantiles", samples="table"
 )
+MARGINS = dict_of(layout(Margins, "before after"))
 _CURVE = layout(ValidationCurve, "name alphas errors chosen automatic")
 _ROWS: Codec[Rows] = Codec(
     np.array, lambda table: tuple(Span(*row) for row in table.tolist())
@@ -83,7 +94,7 @@ _NOISE = layout(
 )
 _SOLUTION = layout(
     Solution,
-    "intercept alphas poles details",
+    "intercept alphas poles details margins",
     coefficients="coef",
     validation_curves=("curves", list_of(_CURVE)),
     noise=_NOISE,

@@ -1,0 +1,146 @@
+"""Smooth regressors for the first-order response that lies outside a window.
+
+A high-pass filter spreads every response beyond its window, and so does a slow wave.
+What spills into the next event's window depends on the interval between the two, so a
+model that leaves it out takes it for an interaction.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.interpolate import BSpline
+
+from ..series.signals import Span, block_size
+from ..types import Array, Lags
+
+#: Knots lie this many seconds apart at the window, this factor further apart each
+#: time, and reach this many seconds beyond it.
+FIRST_STEP, GROWTH, REACH = 0.05, 1.2, 8.0
+
+#: From a span, which may overhang its segment, to series there, (n, span.size).
+Reader = Callable[[Span], Array]
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Quadratic B-splines over the lags on either side of one window.
+
+    Attributes
+    ----------
+    before, after : array of int
+        The knots in samples, rising. A side covers the lags from its first knot up to
+        its last, which is excluded. It has none if it was never observed.
+    """
+
+    before: Array
+    after: Array
+
+    @classmethod
+    def around(cls, window: Lags, observed: Lags, sfreq: float) -> "Margins":
+        """Place knots beside a window, as far as the ``observed`` lags go."""
+        start, stop = window[0], window[1] + 1
+        return cls(
+            start - _distances(start - observed[0], sfreq)[::-1],
+            stop + _distances(observed[1] + 1 - stop, sfreq),
+        )
+
+    @cached_property
+    def lags(self) -> range:
+        """The lags from the first knot to the last, with the window in between."""
+        knots = np.concatenate([self.before, self.after]).astype(int)
+        return range(knots[0], knots[-1]) if len(knots) else range(0)
+
+    @cached_property
+    def splines(self) -> Array:
+        """Their values at ``lags``, each of unit length, shape (size, n_lags)."""
+        parts = [np.empty((0, len(self.lags)))]
+        for knots in filter(len, (self.before, self.after)):
+            middles = np.arange(knots[0], knots[-1]) + 0.5
+            values = BSpline.design_matrix(middles, np.pad(knots, 2, "edge"), 2)
+            ends = knots[0] - self.lags.start, self.lags.stop - knots[-1]
+            parts.append(np.pad(values.toarray().T, ((0, 0), ends)))
+        splines = np.vstack(parts)
+        return splines / np.linalg.norm(splines, axis=1, keepdims=True)
+
+    @property
+    def size(self) -> int:
+        """The number of splines."""
+        return len(self.splines)
+
+    def respond(self, read: Reader, span: Span) -> Array:
+        """Convolve each series with each spline, to (n_series * size, span.size).
+
+        A quadratic spline's third differences vanish except at its knots. So a few
+        delays of the series' triple running sum give the whole convolution.
+        """
+        delays, steps = self._steps
+        reach, parts = len(self.lags) + 2, []
+        # Short pieces keep the running sums, and so their rounding error, small.
+        for segment, start, stop in span.blocks(max(reach, 256)):
+            start, stop = start - self.lags.start, stop - self.lags.start
+            sums = read(Span(segment, start - reach, stop))
+            sums = sums.cumsum(1).cumsum(1).cumsum(1)
+            delayed = sliding_window_view(sums, stop - start, axis=1)[:, reach - delays]
+            parts.append((steps @ delayed).reshape(-1, stop - start))
+        return np.hstack(parts)
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """The delays at which some third difference is not zero, and their values."""
+        knots = np.concatenate([self.before, self.after]).astype(int)
+        delays = np.unique(knots[:, None] - self.lags.start + np.arange(3))
+        padded = np.pad(self.splines, ((0, 0), (3, 3)))
+        return delays, np.diff(padded, 3)[:, delays]
+
+
+def _distances(n_observed: int, sfreq: float) -> Array:
+    """Give the distances of one side's knots from the window, in samples."""
+    reach = min(n_observed, round(REACH * sfreq))
+    if reach < 1:
+        return np.empty(0, int)
+    distances, step = [0], max(FIRST_STEP * sfreq, 2.0)
+    while distances[-1] + 1.5 * step < reach:
+        distances.append(round(distances[-1] + step))
+        step *= GROWTH
+    return np.array([*distances, reach])
+
+
+class MarginColumns(NamedTuple):
+    """The columns Z that margins add to a design.
+
+    Attributes
+    ----------
+    read : callable
+        Builds Z' over a span, shape (q, span.size).
+    sizes : array of int, shape (n_series,)
+        The number of consecutive columns that belong to each series.
+    """
+
+    read: Reader
+    sizes: Array
+
+    @classmethod
+    def of(cls, parts: Sequence[tuple[Margins, Reader, int]]) -> "MarginColumns | None":
+        """Join windows' margins, each with its series and their number."""
+        parts = [part for part in parts if part[0].size]
+        readers = [partial(margins.respond, read) for margins, read, _ in parts]
+        sizes = [margins.size for margins, _, n in parts for _ in range(n)]
+        return cls(partial(_stacked, readers), np.array(sizes)) if parts else None
+
+    @property
+    def size(self) -> int:
+        """The number of columns, q."""
+        return int(self.sizes.sum())
+
+    def predict(self, coef: Array, span: Span) -> Array:
+        """Compute (Z coef)', shape (n_channels, span.size)."""
+        pieces = span.blocks(block_size(self.size))
+        return np.hstack([coef.T @ self.read(piece) for piece in pieces])
+
+
+def _stacked(readers: Sequence[Reader], span: Span) -> Array:
+    return np.vstack([read(span) for read in readers])

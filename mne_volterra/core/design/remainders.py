@@ -1,0 +1,52 @@
+"""The columns of a design, less what its intercepts and margins hold of them."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..series.signals import Dataset, Span
+from ..types import Array
+from .moments import Design, Moments
+
+
+class Remainders:
+    """The regressors whose products ``moments.equations(centre)`` gives."""
+
+    def __init__(
+        self, design: Design, data: Dataset, moments: Moments, centre: bool
+    ) -> None:
+        self._design, self._labels = design, data.baselines
+        self._rows = {label: k for k, label in enumerate(moments.baselines)}
+        self._held = moments.column_background(centre)
+
+    def baseline(self, span: Span) -> int:
+        """Find a span's row among the moments' baselines."""
+        return self._rows[self._labels[span.segment]]
+
+    def cross(
+        self,
+        blocks: Iterable[tuple[Span, Array]],
+        n_series: int,
+        levels: Array | None = None,
+    ) -> Array:
+        """Correlate them with blocks of residuals, to shape (p, n_series).
+
+        ``levels`` are the intercepts that were taken off, on which an anchor pulls.
+        """
+        design, (means, margins) = self._design, self._held
+        sums: dict[int, Array] = {}
+        products = np.zeros((0 if margins is None else len(margins), n_series))
+
+        def summed() -> Iterator[tuple[Span, Array]]:
+            for span, block in blocks:
+                k = self.baseline(span)
+                pull = 0 if levels is None else design.anchor(span) * levels[k]
+                sums[k] = sums.get(k, 0) + block @ design.constant(span) - pull
+                if design.margins:
+                    products[:] += design.margins.read(span) @ block.T
+                yield span, block
+
+        total = design.cross(summed(), n_series)
+        for k, own in sums.items():
+            total -= np.outer(means[k], own)
+        return total if margins is None else total - margins.T @ products
