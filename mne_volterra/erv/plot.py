@@ -13,9 +13,10 @@ from scipy.ndimage import uniform_filter1d
 from ..adapters.types import Picks
 from ..core.effect import Effect
 from ..core.kernels import Waveform
-from ..core.types import Index
+from ..core.types import Array, Index
 from ..results.kernel import Kernel
 from ..results.mapping import KernelMapping
+from ..results.plot import Bands
 from ..viz.canvas import (
     Canvas,
     Limits,
@@ -62,6 +63,7 @@ def plot_effect(
     values: Iterable[Index] | None,
     fixed: Mapping[str, Index],
     picks: Picks,
+    bootstrap: Bands | None,
     axes: Canvas,
     show: bool,
 ) -> Figure:
@@ -80,7 +82,27 @@ def plot_effect(
     curves = [fit.estimator.effect(effect) for effect in effects]
     title = ", ".join([event, *(f"{k} = {_label((v,))}" for k, v in fixed.items())])
     legend = predictor if term.covariate else f"Interval to\n{predictor} (s)"
-    return _plot_curves(fit, points, curves, title, legend, picks, axes, show)
+    bands = [] if bootstrap is None else _bands(bootstrap, effects, curves)
+    return _plot_curves(fit, points, curves, title, legend, picks, axes, show, bands)
+
+
+def _bands(
+    bootstrap: Bands, effects: list[Effect], curves: list[Waveform]
+) -> list[Array]:
+    """Get the limits of each curve, shape (2, n_channels, n_times)."""
+    remedy = "Pass the result of bootstrap(fit, ...) for the fit that is plotted."
+    if not hasattr(bootstrap, "standard_error"):
+        raise TypeError(f"bootstrap is a {type(bootstrap).__name__}. {remedy}")
+    bands = []
+    for effect, curve in zip(effects, curves, strict=True):
+        limits = np.array([edge.data for edge in bootstrap.confidence_band(effect)])
+        limits = limits.reshape(2, -1, limits.shape[-1])
+        if limits.shape[1:] != curve.data.shape or np.any(
+            np.abs(limits.mean(0) - curve.data) > 1e-6 * np.abs(limits).max()
+        ):
+            raise ValueError(f"This bootstrap is of another fit. {remedy}")
+        bands.append(limits)
+    return bands
 
 
 def plot_intervals(
@@ -119,6 +141,7 @@ def _plot_curves(
     picks: Picks,
     axes: Canvas,
     show: bool,
+    bands: Sequence[Array] = (),
 ) -> Figure:
     """Draw a response for each point, by default where they differ most."""
     if not curves:
@@ -127,6 +150,12 @@ def _plot_curves(
     spread = data - data.mean(0) if len(data) > 1 else data
     strength = fit.wrapper(next(iter(fit))).strength(np.hstack(list(spread)))
     channels = choose(fit.space, picks, "{}", strength)
+    if bands and len(channels.rows) > 1:
+        raise ValueError(
+            f"picks gives {len(channels.rows)} channels, but the band of their mean "
+            "does not follow from their own. Pick one, or average them before fitting, "
+            "with mne.channels.combine_channels."
+        )
     figure, (ax,) = make_axes(axes, 1, 1, figsize=(6, 3.4))
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(points)))
     if len(points) <= 10 and all(isinstance(point[0], str) for point in points):
@@ -140,6 +169,9 @@ def _plot_curves(
         )[0]
         for point, curve, colour in zip(points, curves, colours, strict=True)
     ]
+    for curve, band, colour in zip(curves, bands, colours, strict=False):
+        lower, upper = map(channels.mean, band)
+        ax.fill_between(curve.times, lower, upper, color=colour, alpha=0.2, lw=0)
     ax.legend(
         handles=lines,
         title=plain(legend),
@@ -147,7 +179,8 @@ def _plot_curves(
         loc="center left",
         bbox_to_anchor=(1, 0.5),
     )
-    time_axes(ax, channels.unit, f"{plain(title)}, {channels.name}")
+    ending = ", with 95% bands" if bands else ""
+    time_axes(ax, channels.unit, f"{plain(title)}, {channels.name}{ending}")
     return finish(figure, show)
 
 

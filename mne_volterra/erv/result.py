@@ -21,6 +21,7 @@ from ..core.types import Index, Term
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
 from ..results.methods import enumerated
+from ..results.plot import Bands
 from ..viz.canvas import Canvas, Limits
 from .estimator import ERV
 from .inputs import EventRecipe
@@ -140,6 +141,7 @@ class ERVFit(VolterraFit[Events]):
         *,
         fixed: Mapping[str, Index] | None = None,
         picks: Picks = None,
+        bootstrap: Bands | None = None,
         axes: Canvas = None,
         show: bool = True,
     ) -> Figure:
@@ -158,6 +160,10 @@ class ERVFit(VolterraFit[Events]):
             Values of other predictors. The rest are averaged over.
         picks : str | array-like | None
             Channels of one type to average. By default, where the curves differ most.
+        bootstrap : Bootstrap | None
+            From :func:`bootstrap` of this fit. Draw its pointwise 95% band around each
+            curve, at one channel. Curves whose bands overlap can still differ, which
+            is for :func:`contrast_test` to say.
         axes : matplotlib.axes.Axes | None
             Where to draw.
         show : bool
@@ -181,7 +187,15 @@ class ERVFit(VolterraFit[Events]):
         if predictor in (fixed := fixed or {}):
             raise ValueError(f"{predictor!r} is to vary. Take it out of fixed.")
         return plot_effect(
-            self, terms[predictor], predictor, values, fixed, picks, axes, show
+            self,
+            terms[predictor],
+            predictor,
+            values,
+            fixed,
+            picks,
+            bootstrap,
+            axes,
+            show,
         )
 
     def plot_intervals(

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..adapters.types import Picks
+from ..core.effect import Contrast
 from ..core.types import Array, Index, Term
 from ..viz.canvas import (
     Canvas,
@@ -34,7 +35,7 @@ class Bands(Protocol):
     """Whatever gives confidence limits, such as a bootstrap."""
 
     def confidence_band(
-        self, term: Term, *intervals: Index
+        self, term: Contrast, *intervals: Index
     ) -> tuple[Response, Response]: ...
 
 

@@ -1,5 +1,6 @@
 """Test a difference between responses, or a whole term, within one subject."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -13,16 +14,17 @@ from ..core.checks import check_integer, check_memory, check_option
 from ..core.effect import Contrast
 from ..core.journal import Summary, count, note, warn
 from ..core.kernels import Waveform
-from ..core.mixing import readout, terms_of
+from ..core.mixing import Readout, readout, terms_of
 from ..core.solve.problem import Problem
 from ..core.solve.shares import Regression, Shares, split_estimate
 from ..core.solve.units import finest_units
 from ..core.spill import model_to_test
 from ..core.types import Array, Seed
 from ..results.fit import Inputs, VolterraFit
+from .bands import Uncertainty
 from .contrast_result import ContrastTest, check_contrast
 from .correction import Adjacency, Correction, Tests
-from .flips import Sum, Tie
+from .flips import Sum, Tie, variance_floor
 from .randomness import generator
 from .scope import Baseline, Scope
 from .validation import refittable
@@ -100,7 +102,31 @@ def contrast_test(
     Returns
     -------
     test : ContrastTest
-        With the ``estimate``, ``t`` and ``p``.
+        With the ``estimate``, ``t`` and ``p``, and a ``confidence_band``.
+
+    Notes
+    -----
+    **Model.** The data are the fit's regressors times their coefficients, plus noise.
+    The contrast is estimated by least squares, which is a weighted sum of the data. It
+    is split into a share for each unit, a trial or a stretch of a few seconds, using
+    the residuals of the model in which the contrast is zero.
+
+    **Statistic.** t is the estimate over a standard error from the scatter of those
+    shares (a sandwich estimate). For one mean it is Student's t, and for a difference
+    close to Welch's. A rare condition that happens to hold no blink has both a low mean
+    and too small a scatter. So in channels with heavy-tailed noise the variance has a
+    floor: the variance of all units at that time, scaled to the overall noise of the
+    units that carry the contrast. Where all units weigh alike, it changes nothing.
+
+    **Null.** The signs of the shares are changed at random, and t is computed again (a
+    wild bootstrap). Half of what the floor added to the variance is kept under the
+    null, a share that was chosen by simulation in real EEG.
+
+    **Assumptions.** The model holds every response that correlates with the contrast.
+    Units are independent; neighbours that slow noise ties together are merged. The
+    noise of a unit is symmetric, or else the rest of the units show how it is skewed.
+    They cannot for the mean of a few trials alone, or for artefacts that only the rare
+    condition has, and p can then be too small.
 
     Examples
     --------
@@ -148,34 +174,46 @@ def _test(
     """Test a contrast in one linear model."""
     estimator, model = refittable(fit), problem.model
     reading = readout(model, contrast, regression.solution)
-    shapes, first_lag = scope.apply(
-        reading.shapes.swapaxes(1, 2), reading.first_lag, model.sfreq
-    )
-    shapes = shapes.swapaxes(1, 2) * _direction(fit, contrast, len(shapes))
+    whole, window = _shapes(reading, scope, model.sfreq)
+    whole = whole * _direction(fit, contrast, len(whole))
+    shapes, first_lag = whole[:, window], reading.first_lag + window.start
     units = finest_units(problem.folder, regression.rows, model.sfreq)
     check_memory(
-        len(units) * len(tests.rows) * (len(reading.axes) + 2.0 * shapes[..., 0].size),
+        2.0 * len(units) * len(tests.rows) * (len(reading.axes) + shapes[..., 0].size),
         estimator.max_memory,
         f"A test of {len(tests.rows):,} channels at {shapes.shape[1]:,} times",
         "Narrow it with picks, tmin and tmax, or raise max_memory",
     )
     penalised = any(np.any(estimator.alpha_[term]) for term in reading.terms)
     split = split_estimate(regression, reading, units, tests.rows, penalised)
-    total, tie = _as_sum(split, shapes).untied()
+    tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
+    total, tie = _as_sum(split.shares, split, tested, window).untied()
     _review(split, total, tie)
     if penalised:
         note("Penalty", "not the fit's, so the estimate differs from its kernels")
     t = total.t()[0] / np.sqrt(tie.inflation)
+    same_signs = deepcopy(rng)
     null = total.null(n_permutations, rng)
     p = tests.p(t, null, len(shapes), total.n_effective - 1)
+    del total  # to make room for the errors
+    uncertainty = _uncertainty(split, whole, window, n_permutations, same_signs)
     estimate = shapes @ split.shares.sum(0)
     gain = np.sum(shapes @ split.covariance * shapes) / shapes.shape[1]
     data = estimate[0] if len(shapes) == 1 else np.linalg.norm(estimate, axis=0)
     wrapper = replace(fit.wrapper(contrast), space=tests.space, uneven=False)
     waveform = Waveform(data.T, first_lag, model.sfreq, float(gain))
     return ContrastTest.of(
-        contrast, wrapper, waveform, len(shapes), t, p, tests, Summary()
+        contrast, wrapper, waveform, len(shapes), t, p, tests, Summary(), uncertainty
     )
+
+
+def _shapes(reading: Readout, scope: Scope, sfreq: float) -> tuple[Array, slice]:
+    """Subtract the baseline from the whole window, and find the tested times in it."""
+    lagged, first_lag = reading.shapes.swapaxes(1, 2), reading.first_lag
+    whole, _ = scope._replace(tmin=None, tmax=None).apply(lagged, first_lag, sfreq)
+    part, start = scope.apply(lagged, first_lag, sfreq)
+    start -= first_lag
+    return whole.swapaxes(1, 2), slice(start, start + part.shape[-1])
 
 
 def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
@@ -189,15 +227,33 @@ def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
     return -1.0 if rise.sum() < 0 else 1.0
 
 
-def _as_sum(split: Shares, shapes: Array) -> Sum:
-    """Read the shares out at every channel and time."""
-    if len(shapes) > 1:
-        shapes = _decorrelated(shapes, split.uncertainty)
-    n_units, _, n_channels = split.shares.shape
+def _as_sum(parts: Array, split: Shares, whole: Array, window: slice) -> Sum:
+    """Read the shares or the errors out at every channel and tested time."""
+    n_units, _, n_channels = parts.shape
+    # The floor draws on the whole window, so that t does not depend on tmin and tmax.
+    floors = [
+        variance_floor(np.tensordot(errors, whole, (1, 2)), split.leverage)[window]
+        for errors in np.moveaxis(split.errors, 2, 0)
+    ]
+    shapes = whole[:, window]
     shares = np.empty((n_units, len(shapes), n_channels, shapes.shape[1]))
-    for unit, share in zip(shares, split.shares, strict=True):
-        np.matmul(share.T, shapes.swapaxes(1, 2), out=unit)
-    return Sum.of(shares.reshape(n_units, len(shapes), -1), split.leverage)
+    for unit, part in zip(shares, parts, strict=True):
+        np.matmul(part.T, shapes.swapaxes(1, 2), out=unit)
+    flat = shares.reshape(n_units, len(shapes), -1)
+    return Sum.of(flat, split.leverage, np.concatenate(floors))
+
+
+def _uncertainty(
+    split: Shares,
+    whole: Array,
+    window: slice,
+    n_permutations: int,
+    rng: np.random.Generator,
+) -> Uncertainty:
+    """Measure the estimate's error, from residuals that hold none of the effect."""
+    errors, tie = _as_sum(split.errors, split, whole, window).untied()
+    null = errors.null(n_permutations, rng)
+    return Uncertainty.of(errors, null, tie.inflation, split.shrunk)
 
 
 def _review(split: Shares, total: Sum, tie: Tie) -> None:

@@ -1,6 +1,7 @@
 """The result of testing a contrast, within a subject or over a group."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..adapters.optional import pandas
 from ..adapters.recording.space import Sources
 from ..adapters.types import FileName, Picks
 from ..core.effect import Contrast, Effect
-from ..core.journal import Summary
+from ..core.journal import Summary, warn
 from ..core.kernels import Waveform
 from ..core.types import Array
 from ..results.display import Described, ReportItems
@@ -23,6 +24,7 @@ from ..results.tables import as_text
 from ..viz.canvas import Canvas, Limits
 from ..viz.labels import si_unit, term_label
 from ..viz.significance import plot_significance
+from .bands import Uncertainty
 from .correction import Correction, Tests
 
 if TYPE_CHECKING:
@@ -63,6 +65,8 @@ class ContrastTest(Described):
         How p was corrected over channels and times.
     summary : object
         What was used (``facts``), and the ``warnings`` given.
+    uncertainty : object
+        What :meth:`confidence_band` draws on.
     """
 
     contrast: str
@@ -72,6 +76,7 @@ class ContrastTest(Described):
     summary: Summary
     waveform: Waveform
     wrapper: Wrapper
+    uncertainty: Uncertainty | None = None
 
     @classmethod
     def of(
@@ -84,6 +89,7 @@ class ContrastTest(Described):
         p: Array,
         tests: Tests,
         summary: Summary,
+        uncertainty: Uncertainty | None = None,
     ) -> Self:
         """Assemble a result from flat t and p."""
         label = str(contrast) if isinstance(contrast, Effect) else term_label(contrast)
@@ -91,7 +97,9 @@ class ContrastTest(Described):
             wrapper = replace(wrapper, spread="limit")
         shape = wrapper(waveform, label).data.shape
         t, p = t.reshape(shape), p.reshape(shape)
-        return cls(label, t, p, tests.correction, summary, waveform, wrapper)
+        return cls(
+            label, t, p, tests.correction, summary, waveform, wrapper, uncertainty
+        )
 
     @property
     def estimate(self) -> Kernel:
@@ -133,11 +141,81 @@ class ContrastTest(Described):
             raise ValueError(f"alpha is a probability, such as 0.05; got {alpha}.")
         return self.p <= alpha
 
+    def confidence_band(
+        self, level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Kernel, Kernel]:
+        """Get confidence limits for the estimate.
+
+        Parameters
+        ----------
+        level : float
+            The share of studies in which the band should hold the truth.
+        simultaneous : bool
+            Whether it should hold it at all the tested channels and times at once, or
+            at each one taken alone.
+
+        Returns
+        -------
+        lower, upper : Kernel | mne.SourceEstimate
+            Of the kind, shape and units of ``estimate``.
+
+        Notes
+        -----
+        The band is the estimate, less and plus a multiple of its standard error. That
+        error comes from the residuals of the whole model, so it does not grow with the
+        effect. The multiple is Student's for a pointwise band. For a simultaneous one
+        it is the quantile of the largest t when the residuals' signs are changed.
+
+        A simultaneous band leaves out zero exactly where a ``"max"``-corrected p is at
+        most ``1 - level``, and a pointwise band where an uncorrected p is. At the few
+        points where the two would differ, the band is moved to agree. That is not done
+        for two groups or for a size, and a cluster's p has no matching band.
+
+        For a term of several columns the band is for their true size. Its margin bounds
+        the size of the error in any direction, so it is wider than it need be where
+        there is an effect. For a signed and tighter band, test a difference of two
+        :class:`Effect` objects.
+
+        Examples
+        --------
+        >>> import mne_volterra as mv
+        >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+        >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+        >>> test = mv.contrast_test(fit, sim.raw, contrast="stimulus", random_state=0)
+        >>> lower, upper = test.confidence_band(simultaneous=True)
+        >>> print((((lower.data > 0) | (upper.data < 0)) == test.mask()).all())
+        True
+        """
+        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
+            raise ValueError(f"level is a share, such as 0.95; got {level!r}.")
+        if not isinstance(simultaneous, bool | np.bool_):
+            raise TypeError(
+                f"simultaneous must be True or False; got {simultaneous!r}."
+            )
+        if self.uncertainty is None:
+            raise ValueError(
+                "This test was saved before version 0.3, without what a band needs. "
+                "Run contrast_test or group_test again."
+            )
+        lower, upper = self._limits(self.uncertainty, level, simultaneous)
+        if self.uncertainty.shrunk:
+            warn(
+                "The estimate was shrunk and smoothed, since its regressors are "
+                "correlated. The band is for that smoothed contrast, and can miss the "
+                "true one. For a band without this bias, fit with alpha=0."
+            )
+        wrap = replace(self.wrapper, spread="limit")
+        return (
+            wrap(replace(self.waveform, data=lower), f"{self.contrast} (lower)"),
+            wrap(replace(self.waveform, data=upper), f"{self.contrast} (upper)"),
+        )
+
     def plot(
         self,
         picks: Picks = None,
         *,
         alpha: float = 0.05,
+        bands: bool = True,
         vlim: Limits = (None, None),
         axes: Canvas = None,
         show: bool = True,
@@ -151,6 +229,9 @@ class ContrastTest(Described):
             channel sets the waveform alone.
         alpha : float
             The significance level.
+        bands : bool
+            Whether to draw the pointwise and the simultaneous :meth:`confidence_band`,
+            at a level of ``1 - alpha``, where the test can give them.
         vlim : (float | None, float | None)
             The ends of the colour scale of t.
         axes : array of matplotlib.axes.Axes | None
@@ -166,9 +247,17 @@ class ContrastTest(Described):
         maps = self.waveform.data, self._rows(self.t), self._rows(self.mask(alpha))
         corrected = f"{self.correction}-corrected" if self.correction else "uncorrected"
         labels = self.contrast, self.wrapper.unit, f"p ≤ {alpha:g}, {corrected}"
-        space = self.wrapper.space
+        limits = self._bands(1 - alpha) if bands else {}
         return plot_significance(
-            self.times, maps, space, labels, picks, vlim, axes, show
+            self.times,
+            maps,
+            limits,
+            self.wrapper.space,
+            labels,
+            picks,
+            vlim,
+            axes,
+            show,
         )
 
     def to_data_frame(self) -> "DataFrame":
@@ -209,6 +298,34 @@ class ContrastTest(Described):
     def report_items(self) -> ReportItems:
         yield "Estimate and t", self.plot(show=False)
 
+    def _limits(
+        self, uncertainty: Uncertainty, level: float, simultaneous: bool
+    ) -> tuple[Array, Array]:
+        estimate = self.waveform.data
+        margin = self._rows(uncertainty.margin(level, simultaneous))
+        matches = self.correction == ("max" if simultaneous else None)
+        if matches and uncertainty.inverts_test and uncertainty.reaches(level):
+            # p and the band use different residuals, so they can differ at the edge.
+            size = np.abs(estimate)
+            margin = np.where(
+                self._rows(self.p) <= 1 - level + 1e-12,
+                np.minimum(margin, size * (1 - 1e-6)),
+                np.maximum(margin, size),
+            )
+        lower, upper = estimate - margin, estimate + margin
+        return np.maximum(lower, 0) if uncertainty.n_columns else lower, upper
+
+    def _bands(self, level: float) -> dict[str, tuple[Array, Array]]:
+        """Label the bands that can be drawn, the widest first."""
+        if (known := self.uncertainty) is None:
+            return {}
+        kinds = {"simultaneous": True} if known.reaches(level) else {}
+        end = ", as shrunk" if known.shrunk else ""
+        return {
+            f"{100 * level:g}% {name}{end}": self._limits(known, level, simultaneous)
+            for name, simultaneous in (kinds | {"pointwise": False}).items()
+        }
+
     def _rows(self, values: Array) -> Array:
         return values.reshape(self.waveform.data.shape)
 
@@ -231,6 +348,9 @@ _LAYOUT = layout(
     estimate=(
         "waveform",
         layout(Waveform, "first_lag sfreq noise_gain", values="data"),
+    ),
+    uncertainty=layout(
+        Uncertainty, "error floored dof maxima n_columns inverts_test shrunk"
     ),
     measure=(
         "wrapper",

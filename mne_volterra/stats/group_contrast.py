@@ -1,6 +1,7 @@
 """Test a contrast over subjects."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from functools import partial
 from itertools import combinations
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..adapters.recording.space import Space
 from ..adapters.reporting import reporting
 from ..adapters.types import Picks, Verbose
+from ..core.arithmetic import inverse_or_zero
 from ..core.checks import check_integer
 from ..core.effect import Contrast, Effect
 from ..core.ensemble import Ensemble
@@ -19,6 +21,7 @@ from ..core.prior import digest
 from ..core.types import Array, Seed, Term
 from ..results.fit import VolterraFit
 from ..results.pooling import Several, as_list
+from .bands import Uncertainty, sorted_maxima
 from .contrast_result import ContrastTest, check_contrast
 from .correction import Adjacency, Correction, Tests, picked_adjacency
 from .flips import Sum
@@ -72,7 +75,8 @@ def group_test(
     Returns
     -------
     test : ContrastTest
-        With the group's ``estimate``, ``t`` and ``p``.
+        With the group's ``estimate``, ``t`` and ``p``. Its ``confidence_band`` is for
+        the mean over subjects of what their fits estimate, a penalty's bias included.
 
     Examples
     --------
@@ -108,13 +112,16 @@ def group_test(
         )
         groups = [part for part in np.split(data, [len(first)]) if len(part)]
         _describe(groups)
+        uncertainty = _uncertainty(groups, n_permutations, deepcopy(rng))
         t, p = _test(groups, tests, n_permutations, rng)
     mean = groups[0].mean(0) - sum(group.mean(0) for group in groups[1:])
     estimate = mean[0] if len(mean) == 1 else np.sqrt((mean**2).mean(0))
     gain = waveform.noise_gain * len(data) * sum(1 / len(group) for group in groups)
     waveform = Waveform(estimate, first_lag, waveform.sfreq, gain)
     wrapper = average.wrapper(contrast)
-    return ContrastTest.of(contrast, wrapper, waveform, len(mean), t, p, tests, summary)
+    return ContrastTest.of(
+        contrast, wrapper, waveform, len(mean), t, p, tests, summary, uncertainty
+    )
 
 
 def _named(fits: Several[VolterraFit], argument: str) -> dict[str, VolterraFit]:
@@ -264,6 +271,29 @@ def _test(
         a, b = (group[:, 0] for group in flat)
         t, null = _welch(a, b), _exchanged(a, b, n_permutations, rng)
     return t, tests.p(t, null, k, dof)
+
+
+def _uncertainty(
+    groups: list[Array], n_permutations: int, rng: np.random.Generator
+) -> Uncertainty:
+    """Measure the error from how subjects differ from their group's mean."""
+    k = groups[0].shape[1]
+    errors = [(group - group.mean(0)).reshape(len(group), k, -1) for group in groups]
+    if len(groups) == 1:
+        n = len(errors[0])
+        # The size of a term is the root mean square of its k values.
+        total = Sum.of(errors[0] / (n * np.sqrt(k)), np.full(n, 1 / n))
+        return Uncertainty.of(total, total.null(n_permutations, rng))
+    a, b = (each[:, 0] for each in errors)
+    parts = np.array([each.var(0, ddof=1) / len(each) for each in (a, b)])
+    variance, sizes = parts.sum(0), np.array([[len(a)], [len(b)]])
+    spread = np.sum((parts * inverse_or_zero(variance)) ** 2 / (sizes - 1), axis=0)
+    null = (
+        _welch(*(x * rng.choice((-1, 1), (len(x), 1)) for x in (a, b)))[None]
+        for _ in range(n_permutations)
+    )
+    error, dof = np.sqrt(variance), np.maximum(inverse_or_zero(spread), 1)  # Welch's
+    return Uncertainty(error, error, dof, sorted_maxima(null))
 
 
 def _welch(a: Array, b: Array) -> Array:

@@ -10,11 +10,13 @@ from ..core.types import Array
 from .canvas import Canvas, Limits, describe, finish, image, make_axes, plain, time_axes
 
 _MOST_LABELS = 16
+_SHADES = "0.88", "0.72"
 
 
 def plot_significance(
     times: Array,
     maps: tuple[Array, Array, Array],
+    bands: dict[str, tuple[Array, Array]],
     space: Space,
     labels: tuple[str, str, str],
     picks: Picks,
@@ -25,7 +27,8 @@ def plot_significance(
     """Draw an estimate at one channel, and t at all or at several picked.
 
     ``maps`` are the estimate, t and where it is significant, each of shape
-    (n_channels, n_times). ``labels`` are the title, the unit and the criterion.
+    (n_channels, n_times), as are the lower and upper limits in ``bands``. ``labels``
+    are the title, the unit and the criterion.
     """
     (estimate, t, marked), (title, unit, criterion) = maps, labels
     rows = space.indices(picks)
@@ -37,7 +40,15 @@ def plot_significance(
     left.plot(
         times, np.where(marked[row], values, np.nan), "o-", color="C3", ms=3, lw=2.5
     )[0].set_label(criterion if marked[row].any() else f"nowhere {criterion}")
+    for (label, limits), shade in zip(
+        bands.items(), _SHADES[-len(bands) :], strict=False
+    ):
+        lower, upper = map(channel.mean, limits)
+        left.fill_between(times, lower, upper, color=shade, lw=0, label=label)
     time_axes(left, channel.unit, f"{plain(title)}\nat {channel.name}")
+    if bands:
+        low, high = left.get_ylim()
+        left.set_ylim(low, high + 0.35 * (high - low))  # room for the legend
     left.legend(edgecolor="none", fontsize="small")
     shown = rows if len(rows) > 1 else np.arange(len(t))
     names = [space.names[k] for k in shown]

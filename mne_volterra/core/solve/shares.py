@@ -65,6 +65,8 @@ class Shares(NamedTuple):
     ----------
     shares : array, shape (n_units, r, n_channels)
         What each unit adds to the estimate, from residuals of the model without it.
+    errors : array, shape (n_units, r, n_channels)
+        The same from residuals of the whole model, which hold none of a true effect.
     leverage : array, shape (n_units,)
         Each unit's part in the evidence, summing to 1.
     covariance : array, shape (r, r)
@@ -76,6 +78,7 @@ class Shares(NamedTuple):
     """
 
     shares: Array
+    errors: Array
     leverage: Array
     covariance: Array
     uncertainty: Array
@@ -102,14 +105,18 @@ def split_estimate(
     )
     influence = solve(readout.axes.T).T
     variances, axes = linalg.eigh(influence @ readout.axes.T, driver="evd")
-    coef = solve(xy[:, channels])
-    coef -= influence.T @ (axes / variances) @ (axes.T @ readout.axes @ coef)
+    whole = solve(xy[:, channels])
+    null = whole - influence.T @ (axes / variances) @ (axes.T @ readout.axes @ whole)
     ridge = np.mean(1 / variances)
     shrunk = may_shrink and ridge * variances.mean() > _ILL_CONDITIONED
     kept = 1 / (1 + shrunk * ridge * variances)
     influence = (axes * kept) @ (axes.T @ influence)
     probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(axes), _N_PROBES))
-    passing = _Pass(regression, coef, influence.T @ probes, channels)
+    # One pass serves both models, with each channel in it twice.
+    channels = np.tile(channels, 2)
+    passing = _Pass(
+        regression, np.hstack([null, whole]), influence.T @ probes, channels
+    )
     shares, energy = np.empty((len(units), len(axes), len(channels))), []
     for unit, share in zip(track(units, len(units), "Reading"), shares, strict=True):
         products, power = passing.over(unit)
@@ -118,8 +125,10 @@ def split_estimate(
     # Where the null model fits exactly, what is left is rounding error.
     floor = 1e-22 * variances.sum() * yy[channels] / moments.counts.sum()
     shares *= np.einsum("urc,urc->c", shares, shares) > floor
+    first, second = np.split(shares, 2, axis=2)
     return Shares(
-        shares,
+        first,
+        second,
         np.array(energy) / sum(energy),
         (axes * variances * kept**2) @ axes.T,
         (axes * variances * kept) @ axes.T,
