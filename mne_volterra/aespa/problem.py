@@ -1,12 +1,13 @@
 """Least squares for AESPA, over all runs together or in each alone."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.arithmetic import inverse_or_zero
 from ..core.effect import Contrast
-from ..core.journal import count, note
+from ..core.journal import count, listing, note, warn
 from ..core.mixing import JointGain
 from ..core.model import Solution
 from ..core.series.signals import Rows, n_rows
@@ -15,6 +16,7 @@ from ..core.solve.problem import Gains
 from ..core.solve.search import ValidationCurve
 from ..core.solve.shares import Regression
 from ..core.types import Array
+from .identifiability import inseparable_features
 from .model import AESPAModel
 
 
@@ -54,6 +56,18 @@ class PooledProblem(RidgeProblem):
             if self.folder.repeats:
                 note("Partial repeats", "stretches with one stimulus share a fold")
         return super().review(solution, workings)
+
+    def review_design(self, solution: Solution, workings: NormalEquations) -> None:
+        xx = workings.products.xx
+        if lost := inseparable_features(self.model, xx, n_rows(self.rows)):
+            warn(
+                f"The design is singular: the features {listing(lost)} are not "
+                "separable, since one repeats others or they sum to a constant. Their "
+                "kernels are one answer of many, whatever the penalty. Leave one out, "
+                "and the others then measure the difference from it."
+            )
+        else:
+            super().review_design(solution, workings)
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         if self.model.decoded is not None:
@@ -112,6 +126,12 @@ class PerRunProblem(PooledProblem):
         margins = mean(fitted) if fitted else None
         solution = Solution(coef, intercept, alphas, details=details, margins=margins)
         return solution, equations
+
+    def review_design(self, solution: Solution, workings: NormalEquations) -> None:
+        # Every run has to separate the kernels; the last stands for all.
+        last = copy(self)
+        last.rows = tuple(s for s in self.rows if s.segment == self.rows[-1].segment)
+        PooledProblem.review_design(last, solution, workings)
 
     def gains(self, solution: Solution, workings: NormalEquations) -> Gains:
         gains, n_runs = super().gains(solution, workings), len(_runs([self.rows]))

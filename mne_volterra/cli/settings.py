@@ -39,7 +39,7 @@ def triggers(options: Namespace) -> Triggers | None:
 
 def shared(options: Namespace) -> _Settings:
     """Gather the arguments of every function that reads data."""
-    settings = given(options, "picks", "alpha", "noise")
+    settings = given(options, "picks", "alpha", "noise", "margins")
     settings["triggers"] = triggers(options)
     if "alpha" in settings:
         settings["alpha"] = tuple(settings["alpha"])

@@ -74,6 +74,11 @@ def muted() -> Iterator[list[Held]]:
         holder.reset(token)
 
 
+def is_open() -> bool:
+    """Tell whether a summary is being gathered."""
+    return _summary.get() is not None
+
+
 def note(topic: str, text: str) -> None:
     """Record a fact in the open summary, if there is one."""
     if (summary := _summary.get()) is not None:

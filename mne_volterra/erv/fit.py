@@ -17,7 +17,7 @@ from ..adapters.types import (
     Thresholds,
     Verbose,
 )
-from ..core.checks import MAX_MEMORY, check_unused_seed
+from ..core.checks import MAX_MEMORY, check_flag, check_unused_seed
 from ..core.noise.model import Noise
 from ..core.types import Array, BasisChoice, Penalty, Seed, Term, Window
 from ..results.prior import match_prior
@@ -25,6 +25,7 @@ from .epoch_events import warn_about_weights
 from .estimator import ERV, Solver
 from .formula import Formulas
 from .inputs import EventRecipe
+from .level import needs_intercept
 from .result import ERVFit, TrialAmplitudes
 from .values import Amplitudes, Covariates
 
@@ -122,7 +123,8 @@ def fit_erv(
         list gives the candidates. A tuple has an entry per order, the last serving
         all higher ones; a dict has one per term.
     fit_intercept : bool
-        Whether each run has an offset.
+        Whether each run has an offset. Data that keep one sign, such as envelopes and
+        magnitudes, get one anyway, to keep their resting level out of the kernels.
     margins : bool
         Also model the first-order response before and after each window, and a level
         for each run. Use this with interactions: without it, a high-pass filter or a
@@ -183,9 +185,16 @@ def fit_erv(
             formulas,
         )
         prepared = recipe.prepare(inst, events)
+        sfreq, space = prepared.recording.sfreq, prepared.recording.space
+        check_flag("fit_intercept", fit_intercept)
+        if not (fit_intercept or (margins and not prepared.data.inputs.epoched)):
+            envelope, possible = space.envelope is not None, solver != "hansen"
+            fit_intercept = needs_intercept(
+                prepared.data, recipe.windows, sfreq, envelope, possible
+            )
         estimator = ERV(
             recipe.windows,
-            prepared.recording.sfreq,
+            sfreq,
             order=order,
             interactions=interactions,
             trial_start=trial_start,
@@ -199,7 +208,7 @@ def fit_erv(
             fit_intercept=fit_intercept,
             margins=margins,
             noise=noise,
-            prior=match_prior(prior, ERVFit, prepared.recording.space),
+            prior=match_prior(prior, ERVFit, space),
             truncation=truncation,
             noise_spectrum=_as_arrays(noise_spectrum),
             cv=cv,
@@ -212,9 +221,7 @@ def fit_erv(
         if estimator.fit_amplitudes
         else None
     )
-    return ERVFit(
-        estimator, recipe.bound_to(prepared), prepared.recording.space, summary, fitted
-    )
+    return ERVFit(estimator, recipe.bound_to(prepared), space, summary, fitted)
 
 
 def _as_arrays(spectrum: NoiseSpectrum | None) -> tuple[Array, Array] | None:

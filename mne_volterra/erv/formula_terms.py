@@ -1,7 +1,7 @@
 """Turn a parsed formula and an event's observed values into terms."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import product
 
@@ -28,12 +28,22 @@ _MANY_NUMBERS = 10
 
 
 def formula_terms(
-    event: str, formula: Formula, values: Mapping[str, Array], used: Array
+    event: str,
+    formula: Formula,
+    covariates: Mapping[str, Callable[[Array], Basis]],
+    values: Mapping[str, Array],
+    used: Array,
 ) -> tuple[list[EventTerm], Incomplete]:
-    """Fit knots and levels to the ``used`` events that have every predictor."""
-    present = {name: is_present(values[name]) for name in columns_of(formula)}
+    """Fit knots and levels to the ``used`` events that have every predictor.
+
+    ``covariates`` are further predictors, each with the function that fits its basis.
+    """
+    names = [*columns_of(formula), *covariates]
+    present = {name: is_present(values[name]) for name in names}
     complete = used & np.all(list(present.values()), axis=0)
-    _note_complete(event, present, used, complete)
+    _note_complete(
+        "Formula" if formula else "Covariates", event, present, used, complete
+    )
     bases, unfitted = {}, {name: list[str]() for name in present}
     for (factor,) in (term for term in formula if len(term) == 1):
         column = values[factor.column]
@@ -58,11 +68,17 @@ def formula_terms(
         moments = product_moments(own, observed)
         terms.append(EventTerm((event, label), own, True, columns, written, moments))
         _check_cells(terms[-1], observed)
+    for name, fit in covariates.items():
+        basis = fit(values[name][complete])
+        if basis.levels:
+            given = category_labels(values[name][present[name]])
+            unfitted[name] = np.setdiff1d(given, basis.levels).tolist()
+        terms.append(EventTerm((event, name), [basis], True, [name], [name]))
     return terms, _incomplete(unfitted, terms, values, used)
 
 
 def _note_complete(
-    event: str, present: dict[str, Array], used: Array, complete: Array
+    kind: str, event: str, present: dict[str, Array], used: Array, complete: Array
 ) -> None:
     lacking = ", ".join(
         f"{n:,} without {name!r}"
@@ -80,7 +96,7 @@ def _note_complete(
             f"; {np.sum(used & ~complete):,} with a missing value ({lacking}) get a "
             "response of their own"
         )
-    note(f"Formula of {event!r}", text)
+    note(f"{kind} of {event!r}", text)
 
 
 def _basis(factor: Factor, values: Array) -> Basis:

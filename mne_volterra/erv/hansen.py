@@ -17,8 +17,9 @@ from ..core.solve.penalty import PenaltyPlan
 from ..core.solve.problem import Gains
 from ..core.solve.search import ValidationCurve
 from ..core.types import Array
+from .level import warn_of_offsets
 from .model import ERVModel
-from .problem import warn_of_design, warn_of_offsets
+from .problem import warn_of_design
 from .spectral_design import SpectralDesign, SpectralInverse, per_regressor
 
 

@@ -58,7 +58,7 @@ class Separability:
             return (
                 f"The kernels {listing(weak)} are barely separable: overlap inflates "
                 f"their variance up to {max(self.inflation.values()):,.3g} times that "
-                f"of a plain average. {REMEDY}"
+                f"of a plain average, in white noise. {REMEDY}"
             )
         return None
 

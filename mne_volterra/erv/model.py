@@ -29,8 +29,9 @@ _RANGE_SLACK = 0.25
 class ERVModel(Model[EventTable]):
     """Kernels grouped by their primary event, whose window is in ``lags``.
 
-    ``incomplete`` has an entry for each event with a formula. ``collinear`` holds, for
-    any event that has them, the sums of its components that no occurrence weighs.
+    ``incomplete`` has an entry for each event with a formula, or with gaps in its
+    covariates. ``collinear`` holds, for any event that has them, the sums of its
+    components that no occurrence weighs.
     """
 
     sfreq: float

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from ..core.arithmetic import FLAT
-from ..core.journal import count, note, warn
-from ..core.model import Solution
+from ..core.design.moments import Products
+from ..core.journal import listing, note, warn
+from ..core.model import Solution, lay_out
+from ..core.solve.leak import warn_of_leak
 from ..core.solve.penalised import NormalEquations, RidgeProblem
 from ..core.solve.problem import Gains
 from ..core.types import Array
 from .identifiability import Separability, assess
+from .level import warn_of_offsets
 from .model import ERVModel
 
-# An offset this many standard deviations large marks data as unfiltered.
-_LARGE_OFFSET = 3.0
+# Margins that raise a kernel's variance this many times are noted, or warned of.
+_NOTABLE, _SEVERE = 2.0, 25.0
 
 
 class TimeProblem(RidgeProblem):
@@ -23,32 +25,60 @@ class TimeProblem(RidgeProblem):
     def review(self, solution: Solution, workings: NormalEquations) -> Gains:
         moments, products, system = workings
         note("Solver", self.solver.description)
-        blocks, power = self.penalty.blocks, products.xx.diagonal()
-        fitted = judged = assess(self.model, system, power)
-        # A penalty hides, but does not cure, first-order kernels that cannot be told
-        # apart.
-        first_order = np.array([block.order == 1 for block in blocks])
-        bare = np.where(first_order | (self.penalty.fixed == 0), 0, np.inf)
+        fitted = judged = assess(self.model, system, products.xx.diagonal())
         # Overlap and offsets are judged on the data as they are, not whitened.
         plain = self.plain or self
         if plain is not self:
             (moments,) = plain.moments([self.rows])
-            products = plain.products(moments)
-            power = products.xx.diagonal()
-        if plain is not self or np.any(solution.alphas != bare[:, None]):
-            system = self.solver.system(products.xx, blocks, bare)
-            if lost := system.undetermined_terms():
-                terms = self.model.columns()
-                judged = Separability(
-                    {}, {t: np.inf if t in lost else 1 for t in terms}
-                )
-            else:
-                judged = assess(self.model, system, power)
+        if plain is not self or np.any(solution.alphas != self._bare()[:, None]):
+            judged = self._judge(plain.products(moments))
+        if self.model.margins is not None:
+            joint, judged = judged, self._judge(moments.products)
+            review_cost_of_margins(judged, joint)
         warn_of_design(self.model, judged)
+        warn_of_leak(self, solution, workings)
         if not plain.centre:
-            level = (moments.y_sums**2 / moments.counts[:, None]).sum(0)
-            warn_of_offsets(level, moments.products.yy - level)
+            left = moments.y_sums - moments.x_sums @ solution.coef
+            level, left = (
+                (sums**2 / moments.counts[:, None]).sum(0)
+                for sums in (moments.y_sums, left)
+            )
+            left *= self.model.margins is None
+            warn_of_offsets(level, moments.products.yy - level, left)
         return fitted.gains
+
+    def _bare(self) -> Array:
+        """Give penalties that leave only the kernels that the design has to separate.
+
+        A penalty hides, but does not cure, first-order ones that cannot be told apart.
+        """
+        first_order = np.array([block.order == 1 for block in self.penalty.blocks])
+        return np.where(first_order | (self.penalty.fixed == 0), 0, np.inf)
+
+    def _judge(self, products: Products) -> Separability:
+        system = self.solver.system(products.xx, self.penalty.blocks, self._bare())
+        if lost := system.undetermined_terms():
+            terms = self.model.columns()
+            return Separability({}, {t: np.inf if t in lost else 1 for t in terms})
+        return assess(self.model, system, products.xx.diagonal())
+
+
+def review_cost_of_margins(alone: Separability, joint: Separability) -> None:
+    """Say what margins add to the kernels' variance, where that is much."""
+    if alone.verdict():
+        return
+    costs = {t: joint.inflation[t] / own for t, own in alone.inflation.items() if own}
+    if not (raised := [term for term, cost in costs.items() if cost > _NOTABLE]):
+        return
+    text = f"{listing(raised)} up to {max(costs.values()):,.3g} times"
+    note("Cost of margins", f"they raise the variance of {text}, mostly in slow waves")
+    if lost := [term for term, cost in costs.items() if cost > _SEVERE]:
+        warn(
+            f"The slow part of the kernels {listing(lost)} can hardly be told from "
+            "their margins, because the events keep nearly the same distances. Do not "
+            "interpret their level: subtract a baseline, or take mean responses from a "
+            "fit without margins. Tests remain valid."
+        )
 
 
 def warn_of_design(model: ERVModel, separability: Separability) -> None:
@@ -69,14 +99,14 @@ def warn_of_design(model: ERVModel, separability: Separability) -> None:
                     "response open, not the Effects that name a predictor."
                 )
         warn(verdict)
-
-
-def warn_of_offsets(level: Array, spread: Array) -> None:
-    """Compare the power of each channel's offset with that of its variation."""
-    offset = (level > _LARGE_OFFSET**2 * spread) & (spread > FLAT * level)
-    if offset.any():
-        warn(
-            f"The data have a large offset in {count(int(offset.sum()), 'channel')}, "
-            "which the kernels will absorb. High-pass filter them first (raw.filter("
-            "0.1, None)), or use fit_intercept=True."
-        )
+        return
+    for event, directions in model.collinear.items():
+        terms = model.terms_of(event)
+        rows = lay_out({term.key: model.size(term) for term in terms}).items()
+        lost = [key for key, own in rows if np.abs(directions[own]).max() > 1e-6]
+        if len(lost) > 1:
+            warn(
+                f"The kernels {listing(lost)} are not separable, since their "
+                "predictors repeat one another. They are one answer of many, whatever "
+                "the penalty. Leave one of them out."
+            )

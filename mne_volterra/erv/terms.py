@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, TypeVar
 
@@ -9,17 +10,17 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..core.checks import check_integer, window_lags
-from ..core.design.bases import fit_basis
+from ..core.design.bases import Basis, fit_basis
 from ..core.design.events import Train
 from ..core.journal import count, listing, note, warn
 from ..core.series.signals import Rows
 from ..core.types import Array, BasisChoice, Lags, Term, Window
 from .event_terms import EventTerm, product_moments
-from .formula import columns_of, parse_formulas
+from .formula import Formula, columns_of, parse_formulas
 from .formula_terms import formula_terms
 from .model import ERVModel, observe
 from .trial_starts import as_starts, find_starts
-from .trials import EventTable, Trials
+from .trials import EventTable, Trials, is_present
 
 if TYPE_CHECKING:
     from .estimator import ERV
@@ -132,26 +133,61 @@ def build_model(
         _check_keys(option, getattr(settings, option), covariates + interactions)
     terms = [EventTerm((name,), []) for name in events]
     incomplete = {}
-    for name, formula in formulas.items():
-        if formula:
-            columns = table.events[name].covariates
-            own, incomplete[name] = formula_terms(name, formula, columns, used[name])
+    for name in events:
+        formula, columns = formulas.get(name, []), table.events[name].covariates
+        listed = [names[1] for names in covariates if names[0] == name]
+        gapped = {
+            column: partial(_fit_basis, settings, (name, column), True)
+            for column in listed * _has_gaps(name, listed, formula, columns, used[name])
+        }
+        if formula or gapped:
+            own, incomplete[name] = formula_terms(
+                name, formula, gapped, columns, used[name]
+            )
             terms += own
-    for names in covariates + interactions:
+    made = [term.names for term in terms]
+    for names in [names for names in covariates if names not in made] + interactions:
         covariate = names in covariates
         which, values = observe(names, covariate, table, trials, sfreq)
         observed = used[names[0]][which]
         _note_observed(names, covariate, observed.sum(), used[names[0]].sum())
-        size = _for_term(settings.n_basis, names, 3)
-        family = _family(settings.basis, names, covariate, values[0])
         values = [value[observed] for value in values]
-        bases = [fit_basis(family, size, value) for value in values]
+        bases = [_fit_basis(settings, names, covariate, value) for value in values]
         moments = product_moments(bases, values)
         share = float(observed.sum() / used[names[0]].sum())
         terms.append(EventTerm(names, bases, covariate, moments=moments, share=share))
     terms.sort(key=lambda term: events.index(term.names[0]))
     model = ERVModel(sfreq, lags, trial_start, terms, incomplete)
     return replace(model, collinear=_collinear(model, table, used))
+
+
+def _fit_basis(settings: "ERV", names: Term, covariate: bool, values: Array) -> Basis:
+    family = _family(settings.basis, names, covariate, values)
+    return fit_basis(family, _for_term(settings.n_basis, names, 3), values)
+
+
+def _has_gaps(
+    event: str,
+    listed: list[str],
+    formula: Formula,
+    values: Mapping[str, Array],
+    used: Array,
+) -> bool:
+    """Tell whether covariates have gaps, and can treat them as a formula does."""
+    present = [is_present(values[name])[used] for name in listed + columns_of(formula)]
+    if all(known.all() for known in present[: len(listed)]):
+        return False
+    fewest = min(known.sum() for known in present)
+    if np.all(present, axis=0).sum() > fewest / 2:
+        return True
+    if fewest:
+        warn(
+            f"Few {event!r} events have all of {listing(listed)}, so an event that "
+            "lacks one is taken to respond like the mean. If those events differ, "
+            "responses at a covariate's values are biased. Make them an event of "
+            "their own."
+        )
+    return False
 
 
 def _collinear(

@@ -75,10 +75,11 @@ def pool_fits(fits: list[Fit], names: list[str] | None = None) -> Fit:
                 f"and {fit.method} with {listing(fit)}. Fit them all alike."
             )
         expected, found = (each.estimator.model_.levels() for each in (first, fit))
-        if name := next((n for n in expected if expected[n] != found.get(n)), None):
+        unlike = (n for n in expected if n in found and expected[n] != found[n])
+        if name := next(unlike, None):
             raise ValueError(
                 f"The fits have different levels of {name}: {listing(expected[name])} "
-                f"in one, and {listing(found.get(name, []))} in another. Name them "
+                f"in one, and {listing(found[name])} in another. Name them "
                 "alike, and write NaN for a level that not every subject has."
             )
     require_alike([fit.measure for fit in fits])

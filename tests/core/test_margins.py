@@ -41,12 +41,12 @@ def tones(seed=0, noise=1.0, growth=0.0, gaps=(8, 30), n_times=N_TIMES):
     waits = rng.integers(*gaps, n_times // gaps[0])
     waits = waits[waits.cumsum() < n_times - 10]
     samples, x = waits.cumsum(), rng.standard_normal(len(waits))
-    data = noise * reference.ar_noise(rng, (2, n_times), 0.7) + rng.normal(0, 0.3)
+    data = noise * reference.ar_noise(rng, (2, n_times), 0.7)
     reference.add_responses(data, samples, 0, (RESPONSE + SLOW_WAVE)[None])
     change = growth * (waits - np.mean(gaps)) / SFREQ
     reference.add_responses(data, samples, 0, RESPONSE[None], change)
     table = pd.DataFrame({"onset": samples / SFREQ, "trial_type": "a", "x": x})
-    return reference.make_raw(data, SFREQ), table
+    return reference.make_raw(data - data.mean(), SFREQ), table
 
 
 def erv_columns(fit, table, weights=None):

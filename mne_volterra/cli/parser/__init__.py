@@ -61,6 +61,7 @@ def make_parser() -> argparse.ArgumentParser:
         "separate overlapping event-related responses",
         methods.events,
         methods.alpha,
+        methods.margins,
         *fitting,
     )
     command(
@@ -75,6 +76,7 @@ def make_parser() -> argparse.ArgumentParser:
         "fit responses to a continuous stimulus",
         methods.aespa,
         methods.alpha,
+        methods.margins,
         *fitting,
     )
     command(

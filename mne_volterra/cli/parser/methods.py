@@ -26,6 +26,16 @@ def noise(parser: ArgumentParser) -> None:
     )
 
 
+def margins(parser: ArgumentParser) -> None:
+    """Add the margins."""
+    parser.add_argument(
+        "--margins",
+        action="store_true",
+        default=None,
+        help="model the response outside the windows too; use it with --order 2",
+    )
+
+
 def events(parser: ArgumentParser) -> None:
     """Add the events and their model."""
     add = parser.add_argument

@@ -4,13 +4,11 @@ Least squares, plain or generalised, is unbiased if the model holds the whole re
 If it does not, whitening lets what was left out into the kernels.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..design.moments import Moments
 from ..design.remainders import Remainders
-from ..series.signals import Rows, Span, n_rows, subtract
+from ..series.signals import n_rows, subtract
 from ..solve.linalg import Factor
 from ..solve.problem import Problem
 from ..structured.gram import Gram
@@ -19,8 +17,8 @@ from ..types import Array
 from .model import DISCOUNTED
 from .residuals import ROWS_PER_COLUMN, Pilot, Residuals
 
-# Residuals change sign at random in blocks of this many seconds, so many times.
-_BLOCK_SECONDS, _N_DRAWS = 4.0, 4
+# Residuals change sign at random so many times.
+_N_DRAWS = 4
 # The fits must differ by this many times the error variance of the plain one.
 _BEYOND_CHANCE = 2.5
 # This share of each column's power keeps a singular design solvable.
@@ -47,7 +45,7 @@ def departure(whitened: Problem, mixing: Array) -> float:
     size, change = (np.vdot(x, xx @ x) for x in (coef, coef - other))
     pilot = Pilot.of(coef, moments.of_channels(lambda y: y @ mixing.T), centre)
     residuals = Residuals(plain.design, plain.data, pilot, mixing)
-    flipped = _flipped(residuals, rows, noise.sfreq)
+    flipped = residuals.flipped(rows, noise.sfreq, _N_DRAWS)
     null = Remainders(plain.design, plain.data, moments, centre).cross(
         flipped, _N_DRAWS * len(mixing)
     )
@@ -68,16 +66,3 @@ def _solve(
 def _factorise(xx: Array) -> Operator:
     scale = np.maximum(xx.diagonal(), 1e-12 * xx.diagonal().max())
     return Factor(xx + np.diag(_RIDGE * scale), scale).solve
-
-
-def _flipped(
-    residuals: Residuals, rows: Rows, sfreq: float
-) -> Iterator[tuple[Span, Array]]:
-    """Yield noise like that of the data, in which nothing is locked to the inputs."""
-    rng = np.random.default_rng(0)
-    block = max(round(_BLOCK_SECONDS * sfreq), 1)
-    size = max(residuals.block_size // _N_DRAWS // block, 1) * block
-    for piece in (piece for span in rows for piece in span.blocks(size)):
-        signs = rng.choice((-1.0, 1.0), (_N_DRAWS, 1, -(-piece.size // block)))
-        signs = np.repeat(signs, block, axis=2)[..., : piece.size]
-        yield piece, (signs * residuals.read(piece)).reshape(-1, piece.size)

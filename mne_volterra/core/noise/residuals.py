@@ -1,5 +1,6 @@
 """What a first fit leaves of the data, reduced to a few series without units."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ ROWS_PER_COLUMN = 10
 _N_SERIES = 16
 # Each channel's scale is measured in so many windows of so many seconds.
 _N_WINDOWS, _WINDOW_SECONDS = 32, 1.0
+# Residuals change sign at random in blocks of this many seconds.
+_FLIP_SECONDS = 4.0
 
 
 class Pilot(NamedTuple):
@@ -43,7 +46,8 @@ class Pilot(NamedTuple):
         """Take the fit off a block of data."""
         residual = block - design.respond(self.coef, self.margins, span)
         if self.levels:
-            residual -= self.levels[data.baselines[span.segment]][:, None]
+            level = self.levels[data.baselines[span.segment]]
+            residual -= np.outer(level, design.constant(span))
         return residual
 
 
@@ -92,6 +96,18 @@ class Residuals:
         ]
         block = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         return self._pilot.subtract(self._design, self._data, span, block)
+
+    def flipped(
+        self, rows: Rows, sfreq: float, n_draws: int
+    ) -> Iterator[tuple[Span, Array]]:
+        """Yield noise like that of the data, with nothing locked to the inputs."""
+        rng = np.random.default_rng(0)
+        block = max(round(_FLIP_SECONDS * sfreq), 1)
+        size = max(self.block_size // n_draws // block, 1) * block
+        for piece in (piece for span in rows for piece in span.blocks(size)):
+            signs = rng.choice((-1.0, 1.0), (n_draws, 1, -(-piece.size // block)))
+            signs = np.repeat(signs, block, axis=2)[..., : piece.size]
+            yield piece, (signs * self.read(piece)).reshape(-1, piece.size)
 
 
 def choose_mixing(

@@ -18,6 +18,7 @@ from ..noise.penalty import whiten_penalty
 from ..noise.residuals import ROWS_PER_COLUMN, Pilot
 from ..series.signals import Dataset, Rows, join, n_rows
 from ..types import Array, Term
+from .leak import warn_of_leak
 from .penalty import PenaltyPlan
 from .problem import Gains, Problem, Workings
 from .ridge import System, probed_lags
@@ -177,11 +178,17 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
 
     def review(self, solution: Solution, workings: NormalEquations) -> Gains:
         note("Solver", self.solver.description)
+        self.review_design(solution, workings)
+        return self.gains(solution, workings)
+
+    def review_design(self, solution: Solution, workings: NormalEquations) -> None:
+        """Warn of kernels that the regressors leave open, or that a penalty biases."""
         warn_singular(
             workings.system.undetermined_terms(),
-            "Use a penalty (alpha='auto'), or leave out features that repeat others.",
+            "Leave out features that repeat others. If the inputs are only too smooth "
+            "for so many lags, use a penalty (alpha='auto').",
         )
-        return self.gains(solution, workings)
+        warn_of_leak(self, solution, workings)
 
     def gains(self, solution: Solution, workings: NormalEquations) -> Gains:
         """Get each term's noise gain from the rows of its covariance's factors."""

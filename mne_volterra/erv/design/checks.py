@@ -127,8 +127,9 @@ def _report(analysis: DesignAnalysis, solver: str, summary: Summary) -> DesignCh
     inflation = separability.inflation
     singular = analysis.freqs[analysis.truncated.any(1)]
     verdict = separability.verdict() or (
-        "The kernels can be separated: overlap inflates their variance at most "
-        f"{max(inflation.values()):.2f} times."
+        "The kernels can be separated: in white noise, overlap inflates their variance "
+        f"at most {max(inflation.values()):.2f} times. Slow noise, as in EEG, can make "
+        "it more; bootstrap measures that."
     )
     if solver == "hansen" and singular.any():
         verdict += " solver='time' uses the windows' ends, and may still separate them."
