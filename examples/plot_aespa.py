@@ -15,7 +15,9 @@ sim = mv.simulate_aespa(10, duration=120, noise=15e-6, random_state=0)
 # P7 and P8 are this cap's nearest electrodes to the mastoids.
 runs = [raw.filter(2, 35).set_eeg_reference(["P7", "P8"]) for raw in sim.raw]
 linear, quadratic = (
-    mv.fit_aespa(runs, sim.inputs, order=order, penalty="smooth", average=True)
+    mv.fit_aespa(
+        runs, sim.inputs, order=order, penalty="smooth", average=True, margins=True
+    )
     for order in (1, 2)
 )
 quadratic.plot_quadratic(picks="Fz")

@@ -13,7 +13,9 @@ import mne_volterra as mv
 sim = mv.simulate_erv(noise=2e-6, random_state=0)
 windows = {"stimulus": (-0.1, 0.8), "response": (-0.3, 0.4)}
 term = ("response", "stimulus")
-fit = mv.fit_erv(sim.raw, windows, order=2, interactions=[term], n_basis=1)
+fit = mv.fit_erv(
+    sim.raw, windows, order=2, interactions=[term], n_basis=1, alpha=0, margins=True
+)
 print(fit)
 
 # %%

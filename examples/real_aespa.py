@@ -25,7 +25,8 @@ codes = np.tile(data["V"][data["y"]], 5)[:, 120:]
 # %%
 # Trials that showed the same code share a fold, so the scores are for unseen codes.
 linear, quadratic = (
-    mv.fit_aespa(epochs, codes, tmin=0, tmax=0.3, order=order) for order in (1, 2)
+    mv.fit_aespa(epochs, codes, tmin=0, tmax=0.3, order=order, margins=True)
+    for order in (1, 2)
 )
 print(quadratic)
 comparison = mv.compare_models(quadratic, linear, epochs, codes, random_state=0)

@@ -20,7 +20,7 @@ raw.set_channel_types({"EOG1": "eog", "EOG2": "eog"}).filter(0.5, 20)
 
 windows = {"square": (0, 0.8), "rt": (-0.3, 0.4)}
 print(mv.check_design(raw, windows))
-fit = mv.fit_erv(raw, windows, order=2)
+fit = mv.fit_erv(raw, windows, order=2, margins=True)
 print(fit)
 scores = mv.cross_validate(fit, raw).mean(0)
 print(f"Held-out r = {scores.max():.2f} at {fit.ch_names[scores.argmax()]}")

@@ -26,7 +26,8 @@ runs = [
 events = [data[f"events{k:02}"] for k in range(16)]
 
 # %%
-# Without a penalty, the curves are not shrunk towards one another.
+# Margins keep what the filter spreads beyond the windows from passing for an effect of
+# the interval. Without a penalty, the curves are not shrunk towards one another.
 term = ("target", "target")
 fit = mv.fit_erv(
     runs,
@@ -36,6 +37,7 @@ fit = mv.fit_erv(
     order=2,
     interactions=[term],
     alpha=0,
+    margins=True,
     reject={"eeg": 100e-6},
 )
 soon, late = (mv.Effect("target", target=seconds) for seconds in (0.7, 8))

@@ -43,10 +43,14 @@ fit.plot_average(raw, picks="Pz")
 # The term ``("response", "stimulus")`` is the change in the first with the time since
 # the second. ``n_basis=1`` makes that change a straight line; more allow a curve. For
 # the time since the last event of the same kind, name it twice.
-# The change is penalised, down to zero if it does not help prediction; ``alpha=0``
-# leaves it free. Tests do not depend on that penalty.
+#
+# A filter spreads each response beyond its window, and what spills into the next
+# window looks like an effect of the interval. ``margins=True`` models that spill.
+# ``alpha=0`` turns the default penalty off, so that we plot exactly what we test.
 term = ("response", "stimulus")
-fit = mv.fit_erv(raw, windows, order=2, interactions=[term], n_basis=1)
+fit = mv.fit_erv(
+    raw, windows, order=2, interactions=[term], n_basis=1, alpha=0, margins=True
+)
 
 # %%
 # Test the difference

@@ -38,7 +38,7 @@ sounds = {"attended": first.inputs, "ignored": second.inputs}
 # ----------------------
 # ``tmin`` and ``tmax`` are the lags in seconds. The penalty is cross-validated. Each
 # response is an :class:`mne.Evoked`.
-fit = mv.fit_aespa(runs, sounds, tmin=-0.1, tmax=0.35)
+fit = mv.fit_aespa(runs, sounds, tmin=-0.1, tmax=0.35, margins=True)
 print(fit)
 fit["attended"].plot_joint()
 
@@ -76,8 +76,11 @@ print(fit.methods())
 # Is the response linear?
 # -----------------------
 # ``order=2`` adds a kernel for how two moments of a sound act together. Ask whether
-# that predicts new runs better.
-quadratic = mv.fit_aespa(runs, sounds, tmin=-0.1, tmax=0.35, order=2, resolution=0.03)
+# that predicts new runs better. Both fits have ``margins``, so a linear response that
+# outlasts the window cannot pass for a quadratic one.
+quadratic = mv.fit_aespa(
+    runs, sounds, tmin=-0.1, tmax=0.35, order=2, resolution=0.03, margins=True
+)
 print(mv.compare_models(quadratic, fit, runs, sounds, random_state=0))
 
 # %%

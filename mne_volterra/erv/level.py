@@ -96,7 +96,8 @@ def warn_of_offsets(level: Array, spread: Array, left: Array | float = 0.0) -> N
         )
         for power in (level, left)
     )
-    remedy = "High-pass filter them first (raw.filter(0.1, None)), or use fit_intercept=True."
+    remedy = "High-pass filter the data (raw.filter(0.1, None)), or use "
+    remedy += "fit_intercept=True."
     if n := np.sum((size > _LARGE) | ((size > _MODERATE) & (left > _LEFT))):
         warn(
             f"The data have a large offset in {count(int(n), 'channel')}, which the "

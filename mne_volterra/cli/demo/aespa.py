@@ -20,7 +20,8 @@ def listening() -> Iterator[Exhibit]:
     """Estimate linear and quadratic responses, and predict a run that was left out."""
     sim = simulate_aespa(random_state=0)
     linear, quadratic = (
-        fit_aespa(sim.raw[:-1], sim.inputs[:-1], order=order) for order in (1, 2)
+        fit_aespa(sim.raw[:-1], sim.inputs[:-1], order=order, margins=True)
+        for order in (1, 2)
     )
     print_recovery(sim, quadratic)
     yield _linear_kernel(sim, quadratic)

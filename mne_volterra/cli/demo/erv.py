@@ -20,7 +20,15 @@ _FAST, _SLOW = 0.32, 0.52
 def reaction_times() -> Iterator[Exhibit]:
     """Separate a stimulus from a button press, and test their interval's effect."""
     sim = simulate_erv(noise=2e-6, random_state=0)
-    fit = fit_erv(sim.raw, sim.inputs, order=2, interactions=[_TERM], n_basis=1)
+    fit = fit_erv(
+        sim.raw,
+        sim.inputs,
+        order=2,
+        interactions=[_TERM],
+        n_basis=1,
+        alpha=0,
+        margins=True,
+    )
     print_recovery(sim, fit)
     yield _overlap(sim, fit)
     yield _interval(sim, fit)
