@@ -50,7 +50,7 @@ def review_margins(model: Model, terms: list[Term], data: Dataset) -> None:
                 "the first-order response outside the windows is modelled from "
                 f"{first / model.sfreq:.2g} to {(stop - 1) / model.sfreq:.2g} s"
             )
-        if data.longest < REACH * model.sfreq:
+        if data.longest < REACH * model.sfreq:  # as epochs are
             text += "; responses to anything outside an epoch are not"
         note("Margins", text)
     if exposed := model.unprotected(terms, data):

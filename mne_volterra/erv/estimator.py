@@ -233,7 +233,11 @@ class ERV(VolterraEstimator[ERVModel]):
             # In epochs, an event's window and margins already span every sample.
             levelled = bool(model.margins) and not data.inputs.epoched
             centre = bool(self.fit_intercept) or levelled
-            return TimeProblem(model, data, penalty, self.cv, centre, solver)
+            problem = TimeProblem(model, data, penalty, self.cv, centre, solver)
+            if levelled and (margins := problem.design.margins):
+                lengths = [signal.n_times for signal in data.signals]
+                problem.design.margins = margins.with_run_ends(lengths, model.sfreq)
+            return problem
         return HansenProblem(
             model,
             data,

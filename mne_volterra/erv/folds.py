@@ -22,6 +22,7 @@ def event_folder(model: "ERVModel", data: Dataset) -> Folder:
     events, segments = data.inputs.events, range(len(data.signals))
     folder = Folder(list(segments), {k: np.zeros(1, int) for k in segments})
     if not data.inputs.epoched:
+        folder.spills = model.margins is not None
         starts = _trial_starts([events[name].positions for name in sorted(model.lags)])
         lead = min(first for first, _ in model.lags.values())
         owners, samples = from_position(starts + min(lead, 0))

@@ -23,6 +23,9 @@ TIMES = np.arange(50) / SFREQ
 RESPONSE = 8 * np.exp(-(((TIMES - 0.25) / 0.1) ** 2))
 SLOW_WAVE = 4 * np.exp(-(((TIMES - 1.1) / 0.4) ** 2))
 SELF = ("a", "a")
+# Slow waves that fade over 16 s from each end of a run.
+FADE = np.maximum(1 - np.arange(N_TIMES) / (16 * SFREQ), 0)
+ENDS = np.column_stack([FADE, FADE**3, FADE[::-1], FADE[::-1] ** 3])
 
 
 def spline_columns(series, margins):
@@ -95,7 +98,7 @@ def test_erv_equals_dense_least_squares(solver, alpha):
     for table in tables:
         x = (table["x"] - used.mean()) / used.std()
         (own, beside), (scaled, more) = (erv_columns(fit, table, w) for w in (None, x))
-        designs.append(np.hstack([own, scaled, beside, more]))
+        designs.append(np.hstack([own, scaled, beside, more, ENDS]))
     kept = [np.r_[:500, 560:N_TIMES], np.r_[:N_TIMES]]
     coef = reference.ridge(
         [design[rows] for design, rows in zip(designs, kept, strict=True)],
@@ -106,7 +109,7 @@ def test_erv_equals_dense_least_squares(solver, alpha):
     slope = fit[mv.Effect("a", x=used.std()) - mv.Effect("a", x=0)]
     assert_close(slope.data, coef[12:24].T, 1e-5)
     predicted = fit.predict(raws[1], tables[1], terms=list(fit)).get_data()
-    assert_close(predicted, (designs[1] @ coef).T, 1e-4)
+    assert_close(predicted, (designs[1][:, :-4] @ coef[:-4]).T, 1e-4)
 
 
 @pytest.mark.parametrize("solver", ["dense", "structured"])
@@ -116,7 +119,7 @@ def test_noise_models_equal_dense_gls(noise, solver):
     raw.apply_function(lambda x: x + 40 * (abs(np.arange(N_TIMES) - 900) < 4))
     fit = mv.fit_erv(raw, WINDOWS, table, margins=True, noise=noise, solver=solver)
     whitening = whitening_matrix(fit.estimator.solution_.noise, 0)
-    design = np.column_stack([*erv_columns(fit, table), np.ones(N_TIMES)])
+    design = np.column_stack([*erv_columns(fit, table), ENDS, np.ones(N_TIMES)])
     coef = linalg.lstsq(whitening @ design, whitening @ raw.get_data().T)[0]
     assert_close(fit["a"].data, coef[:12].T, 1e-5)
 
@@ -184,6 +187,18 @@ def test_a_spilt_response_is_no_interval_effect(options):
     assert fooled.p.min() <= 0.01
     assert test.p.min() > 0.05
     assert "unlike the fit" in test.summary.facts["Model"]
+
+
+def test_a_slow_filter_and_its_edges_bias_no_effect():
+    contrast = mv.Effect("a", a=1.3) - mv.Effect("a", a=0.5)
+    raws, tables = map(list, zip(*(tones(k, noise=0) for k in range(4)), strict=True))
+    raws = [raw.filter(0.05, None) for raw in raws]
+    fooled, fit = (
+        mv.fit_erv(raws, WINDOWS, tables, order=2, alpha=0, margins=margins)
+        for margins in (False, True)
+    )
+    assert np.abs(fooled[contrast].data).mean() > 1
+    assert np.abs(fit[contrast].data).mean() < 0.15
 
 
 def test_a_true_effect_is_plotted_as_it_is_tested(tmp_path):

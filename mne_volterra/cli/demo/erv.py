@@ -1,6 +1,7 @@
 """The demo of a reaction-time task."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import mne
 import numpy as np
@@ -20,17 +21,11 @@ _FAST, _SLOW = 0.32, 0.52
 def reaction_times() -> Iterator[Exhibit]:
     """Separate a stimulus from a button press, and test their interval's effect."""
     sim = simulate_erv(noise=2e-6, random_state=0)
-    fit = fit_erv(
-        sim.raw,
-        sim.inputs,
-        order=2,
-        interactions=[_TERM],
-        n_basis=1,
-        alpha=0,
-        margins=True,
-    )
-    print_recovery(sim, fit)
-    yield _overlap(sim, fit)
+    model = partial(fit_erv, order=2, interactions=[_TERM], n_basis=1, alpha=0)
+    # Margins protect an interaction, but leave the level of mean responses less sure.
+    means, fit = (model(sim.raw, sim.inputs, margins=m) for m in (False, True))
+    print_recovery(sim, means)
+    yield _overlap(sim, means)
     yield _interval(sim, fit)
     yield _contrast(sim, sim.raw, fit)
 

@@ -19,7 +19,9 @@ from ..types import Array, Lags
 
 #: Knots lie this many seconds apart at the window, this factor further apart each
 #: time, and reach this many seconds beyond it.
-FIRST_STEP, GROWTH, REACH = 0.05, 1.2, 8.0
+FIRST_STEP, GROWTH, REACH = 0.05, 1.2, 16.0
+# The waves at the ends of a run fade over that reach, with these powers of a line.
+_FADES = (1, 3)
 
 #: From a span, which may overhang its segment, to series there, (n, span.size).
 Reader = Callable[[Span], Array]
@@ -131,6 +133,16 @@ class MarginColumns(NamedTuple):
         sizes = [margins.size for margins, _, n in parts for _ in range(n)]
         return cls(partial(_stacked, readers), np.array(sizes)) if parts else None
 
+    def with_run_ends(self, lengths: list[int], sfreq: float) -> "MarginColumns":
+        """Append slow waves at both ends of each long segment, the same in all.
+
+        A filter has to invent the data beyond an end. What that leaves in the recording
+        is no response to any event, and would distort the margins.
+        """
+        ends = partial(_run_ends, lengths, round(REACH * sfreq))
+        sizes = np.append(self.sizes, 2 * len(_FADES))
+        return MarginColumns(partial(_stacked, [self.read, ends]), sizes)
+
     @property
     def size(self) -> int:
         """The number of columns, q."""
@@ -140,6 +152,13 @@ class MarginColumns(NamedTuple):
         """Compute (Z coef)', shape (n_channels, span.size)."""
         pieces = span.blocks(block_size(self.size))
         return np.hstack([coef.T @ self.read(piece) for piece in pieces])
+
+
+def _run_ends(lengths: list[int], reach: int, span: Span) -> Array:
+    length, samples = lengths[span.segment], np.arange(span.start, span.stop)
+    lines = np.maximum(1 - np.array([samples, length - 1 - samples]) / reach, 0)
+    # In short segments, such waves would stand in for the responses.
+    return np.vstack([lines**power for power in _FADES]) * (length >= 2 * reach)
 
 
 def _stacked(readers: Sequence[Reader], span: Span) -> Array:

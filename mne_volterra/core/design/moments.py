@@ -197,6 +197,9 @@ class Moments(Generic[XX]):
         xx, xy, yy = self.centred()
         shared, power = _dots(coef, xy), _dots(coef, xx @ coef)
         if self.margins is not None and margins is not None:
+            margins = np.pad(
+                margins, ((0, len(self.margins.zz) - len(margins)), (0, 0))
+            )
             sums = self.x_sums, self.y_sums, self.z_sums
             zx, zy, zz = map(self._about_means, self.margins, sums, [True] * 3)
             shared += _dots(margins, zy) * (yy > 0)

@@ -54,6 +54,8 @@ class Folder:
         For each segment, in order, the stretches that repeat part of a stimulus.
     overlap : bool
         Whether some segments share samples of the recording.
+    spills : bool
+        Whether responses are modelled beyond their windows, and so span all trials.
     kinds : dict of str to Train
         The events of each kind, which every fold should hold some of.
     marks : dict of term to Train
@@ -66,6 +68,7 @@ class Folder:
     repeats_within: bool = False
     repeats: dict[int, list[Repeat]] = field(default_factory=dict)
     overlap: bool = False
+    spills: bool = False
     kinds: dict[str, Train] = field(default_factory=dict)
     marks: dict[Term, Train] = field(default_factory=dict)
 

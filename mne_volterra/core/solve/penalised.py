@@ -152,6 +152,8 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
             coef[:, which == index] = system.solve(products.xy[:, which == index])
         levels, margins = total.background(coef, self.centre)
         intercept = np.average(levels, 0, total.counts)
+        if margins is not None:  # any further rows describe these data's ends
+            margins = margins[: self.model.n_margins]
         solution = Solution(coef, intercept, alphas, margins=margins)
         return solution, NormalEquations(total, products, system)
 

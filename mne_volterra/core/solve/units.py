@@ -23,7 +23,7 @@ def finest_units(folder: Folder, rows: Rows, sfreq: float) -> list[Rows]:
         return folder.blocks(rows, int(np.clip(number, 1, _MOST)))
     trials = folder.trials(rows)
     starts = to_position(*np.array([trial[0][:2] for trial in trials]).T)
-    spanned = np.zeros(len(trials), bool)
+    spanned = np.full(len(trials), folder.spills)
     for train in folder.kinds.values():
         first, last = train.reaching(starts, starts)
         spanned |= last > first
