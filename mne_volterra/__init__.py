@@ -36,6 +36,7 @@ from .results.reading import read_fit
 from .simulation import Simulation, simulate_aespa, simulate_erv, simulate_orf
 from .stats import (
     bootstrap,
+    check_fit,
     compare_models,
     compare_subjects,
     contrast_test,
@@ -43,6 +44,7 @@ from .stats import (
     group_test,
     permutation_test,
 )
+from .stats.check.result import FitCheck, read_check
 from .stats.contrast_result import ContrastTest, read_test
 from .stats.group import average_fits, stack_kernels
 from .stats.results import Bootstrap, ModelComparison, PermutationTest
@@ -61,6 +63,7 @@ __all__ = [
     "ERVFit",
     "Effect",
     "EnvelopeGLM",
+    "FitCheck",
     "Impulses",
     "InteractionKernel",
     "Kernel",
@@ -86,6 +89,7 @@ __all__ = [
     "band_envelope",
     "bootstrap",
     "check_design",
+    "check_fit",
     "compare_models",
     "compare_orf_models",
     "compare_subjects",
@@ -104,6 +108,7 @@ __all__ = [
     "plan_design",
     "plot_cortex",
     "published_orf",
+    "read_check",
     "read_depth",
     "read_event_table",
     "read_fit",

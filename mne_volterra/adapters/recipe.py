@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..core.series.signals import Dataset
+from ..core.types import Array
+from .markers.others import other_events
 from .recording.opening import Selection
 from .recording.segments import Segmented
 from .recording.space import Space
@@ -32,6 +34,10 @@ class Recipe(ABC):
     @abstractmethod
     def prepare(self, inst: Recording, inputs: Any) -> Prepared:
         """Read data, looking the inputs up by name if they are None."""
+
+    def left_out(self, prepared: Prepared, inputs: Any) -> dict[str, Array]:
+        """Give the positions of the named events that the model does not use."""
+        return other_events(prepared.recording, prepared.recording.sfreq)
 
     def bound_to(self, prepared: Prepared) -> Self:
         """Require of later data the channels and the rate of these."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, Union
 
 from ..adapters.markers.markers import as_names
+from ..adapters.markers.others import other_events
 from ..adapters.markers.triggers import Triggers
 from ..adapters.optional import is_data_frame
 from ..adapters.recipe import Prepared, Recipe
@@ -21,6 +22,7 @@ from ..core.series.signals import (
     all_rows,
     subtract,
 )
+from ..core.types import Array
 from .features import Features
 from .playing import where_all_play
 from .tracks import (
@@ -91,6 +93,11 @@ class StimulusRecipe(Recipe):
         data = self._dataset(recording, stimulus, list(tracks.values()))
         names = {n: v if isinstance(v, str) else None for n, v in entries.items()}
         return PreparedStimulus(recording, data, names=names, features=features)
+
+    def left_out(self, prepared: Prepared, inputs: Stimuli | None) -> dict[str, Array]:
+        # The marker that starts a stimulus may well have a response of its own.
+        recording = prepared.recording
+        return other_events(recording, recording.sfreq, triggers=self.triggers)
 
     def bound_to(self, prepared: Prepared) -> Self:
         assert isinstance(prepared, PreparedStimulus)

@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from ..core.design.drivers import Drivers
 from ..core.design.lags import LagDesign
 from ..core.design.margins import MarginColumns, Margins
 from ..core.kernels import LagSurface, Waveform
@@ -150,6 +151,19 @@ class AESPAModel(Model[Features]):
                 ]
             )
         return design
+
+    def drivers(self, features: Features) -> Drivers:
+        if self.decoded is not None:
+            raise ValueError(
+                "A backward model leaves no residuals of the data to check. Fit with "
+                "direction='forward', and check that."
+            )
+        return Drivers(
+            lambda span: features.read(span, self.mean) - self.mean[:, None],
+            {name: (lags[0], lags[-1]) for name, lags in self.windows().items()},
+            ["{} per unit"] * len(self.features),
+            "Widen the window (tmin, tmax)",
+        )
 
     def predictor(self, inputs: Features, solution: Solution) -> Responder:
         inputs.survey()

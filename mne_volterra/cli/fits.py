@@ -11,11 +11,12 @@ from ..adapters.optional import pandas
 from ..adapters.recording.space import Sensors
 from ..adapters.types import Inverse
 from ..core.effect import Contrast
-from ..core.journal import listing, warn
+from ..core.journal import listing, muted, warn
 from ..core.types import Array
+from ..results.display import html_table
 from ..results.fit import Inputs, VolterraFit
 from ..results.tables import as_text
-from ..stats import contrast_test, cross_validate, group_test
+from ..stats import check_fit, contrast_test, cross_validate, group_test
 from ..stats.contrast_result import ContrastTest
 from ..stats.group import average_fits
 from .files import Subject
@@ -31,7 +32,7 @@ def write_fit(
     options: Namespace,
     output: Output,
 ) -> None:
-    """Save a fit, then score, test and report it."""
+    """Save a fit, then score, check, test and report it."""
     _save(fit, subject.inverse, options, output)
     scores = None
     if options.cv:
@@ -39,6 +40,7 @@ def write_fit(
         scores = cross_validate(fit, subject.runs, inputs, cv=options.cv)
         _write_scores(scores, fit.output_space.names, options, output)
     report = fit.add_to_report(new_report(), scores=scores)
+    _check(fit, subject, inputs, report, options, output)
     test = partial(contrast_test, fit, subject.runs, inputs, **testing(options))
     _test(test, contrasts(options), report, options, output)
 
@@ -98,6 +100,31 @@ def _write_scores(
             "r": scores.ravel(),
         }
         output.table("scores.csv", pandas("--csv").DataFrame(columns))
+
+
+def _check(
+    fit: VolterraFit[Inputs],
+    subject: Subject,
+    inputs: Inputs | None,
+    report: mne.Report,
+    options: Namespace,
+    output: Output,
+) -> None:
+    """Check a fit, or say why it cannot be checked."""
+    progress("Checking")
+    try:
+        with muted():  # the fit has given the same warnings about its data
+            check = check_fit(fit, subject.runs, inputs)
+    except ValueError as error:
+        print(f"Not checked: {error}")
+        table = html_table([("Not checked", str(error))])
+        report.add_html(table, "Check of the fit", tags=("volterra",))
+        return
+    print(check)
+    check.save(output.path("check.h5"), overwrite=True)
+    if options.csv:
+        output.table("check.csv", check.to_data_frame())
+    check.add_to_report(report)
 
 
 def _test(

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _N_INTERVALS = 5
 _ENDINGS = (
     r"(contrast\d+-)?(fit\.h5|depth\.(h5|csv)|ave\.fif|map-.*)|report\.html|kernel.*"
-    r"|test\d+\.(h5|csv)|(scores|subjects)\.csv"
+    r"|(check|test\d+)\.(h5|csv)|(scores|subjects)\.csv"
 )
 
 

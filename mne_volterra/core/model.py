@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, Self
 
 import numpy as np
 
+from .design.drivers import Drivers
 from .design.margins import Margins
 from .design.moments import Design
 from .journal import listing
@@ -108,6 +109,14 @@ class Model(ABC, Generic[Inputs]):
     def unprotected(self, terms: list[Term], data: Dataset[Inputs]) -> list[Term]:
         """Name those of some terms that responses outside the data can pass for."""
         return []
+
+    def fitted_design(self, inputs: Inputs, solution: Solution) -> Design:
+        """Give the one design matrix in which a solution is linear."""
+        return self.design(inputs)
+
+    def drivers(self, inputs: Inputs) -> Drivers | None:
+        """Give the series that the first-order kernels respond to, for a check."""
+        return None
 
     def folder(self, data: Dataset[Inputs]) -> Folder:
         """Give the rules for cutting data: by default between segments, or anywhere."""

@@ -54,7 +54,7 @@ class AmplitudeProblem(Problem[_Stage]):
     ) -> None:
         self._pose, self._plain = pose, pose(data)
         super().__init__(self._plain.model, self._plain.design, data)
-        self.solver = self._plain.solver
+        self.solver, self.centre = self._plain.solver, self._plain.centre
 
     def work(self, folds: list[Rows]) -> tuple[Solution, _Stage]:
         solution, stage = self._alternate(self._plain, self._plain.solve(folds), folds)

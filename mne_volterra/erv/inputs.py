@@ -15,6 +15,7 @@ from ..adapters.markers.columns import (
 )
 from ..adapters.markers.lookup import run_markers, warn_if_marked_bad, with_tables_read
 from ..adapters.markers.markers import per_run
+from ..adapters.markers.others import other_events
 from ..adapters.markers.triggers import Triggers, check_triggers
 from ..adapters.recipe import Prepared, Recipe
 from ..adapters.recording.gaps import Marking
@@ -138,6 +139,10 @@ class EventRecipe(Recipe):
         data = recording.dataset(self._table(found, epochs))
         identities = {name: _identity(found[name], epochs) for name in self.given}
         return PreparedEvents(recording, data, identities=identities)
+
+    def left_out(self, prepared: Prepared, inputs: Events) -> dict[str, Array]:
+        recording, reading = prepared.recording, (inputs, self.event_id, self.triggers)
+        return other_events(recording, recording.sfreq, list(self.windows), *reading)
 
     def bound_to(self, prepared: Prepared) -> Self:
         assert isinstance(prepared, PreparedEvents)

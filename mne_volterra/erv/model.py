@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..core.design.bases import Basis, category_labels
+from ..core.design.drivers import Drivers, impulses
 from ..core.design.events import EventDesign, Train, from_position
 from ..core.design.margins import MarginColumns, Margins
 from ..core.journal import listing, warn
@@ -184,6 +185,11 @@ class ERVModel(Model[EventTable]):
                 own = Train(event.positions, 1, weights[:, np.equal(orders, 1)])
                 sides.append((self.margins[name], own.impulses, orders.count(1)))
         return EventDesign(trains, MarginColumns.of(sides))
+
+    def drivers(self, table: EventTable) -> Drivers:
+        events = [table.events[name] for name in self.lags]
+        read = impulses([Train(e.positions, 1, e.amplitudes[:, None]) for e in events])
+        return Drivers(read, self.lags, ["{}"] * len(events), "Widen its window")
 
     def unweighted_design(self, table: EventTable) -> EventDesign:
         """Count each event once, as plain averaging does."""

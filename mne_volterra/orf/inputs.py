@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..adapters.markers.markers import (
     carries_markers,
     per_run,
 )
+from ..adapters.markers.others import coincide, other_events, within
 from ..adapters.markers.triggers import Triggers, check_triggers
 from ..adapters.recipe import Prepared, Recipe
 from ..adapters.recording.gaps import Marking
@@ -23,6 +24,7 @@ from ..adapters.recording.space import Space
 from ..adapters.recording.timing import locking_markers
 from ..adapters.types import Blocks, Recording
 from ..core.checks import check_positive, warn_unused
+from ..core.design.events import to_position
 from ..core.types import Array
 from .band import Band
 from .blocks import (
@@ -46,6 +48,8 @@ from .schedule import Schedule, merge_blocks
 
 # Rounding can make successive blocks overlap by this many samples.
 _ROUNDING = 1.5
+# Markers only stand for the blocks' edges if this share lie within so many seconds.
+_MOSTLY, _AT_EDGE = 0.75, 0.15
 
 
 @dataclass(frozen=True)
@@ -148,6 +152,29 @@ class BlockRecipe(Recipe):
             markers, _ = next(iter(found.values()))
             self._review(origin, markers, whole.blocks, modelled)
         return Prepared(recording, recording.dataset(schedule), origin)
+
+    def left_out(self, prepared: Prepared, inputs: ConditionBlocks) -> dict[str, Array]:
+        origin, sfreq = prepared.origin, prepared.recording.sfreq
+        assert origin is not None
+        runs = inputs if isinstance(inputs, list | tuple) else [inputs]
+        given = cast(Blocks, inputs) if all(map(carries_markers, runs)) else None
+        names = [n for own in (self.conditions or {}).values() for n in own or ()]
+        found = other_events(
+            origin, sfreq, self.names or names, given, triggers=self.triggers
+        )
+        edges = np.concatenate(
+            [
+                to_position(k, np.round(blocks[np.isfinite(blocks)] * sfreq))
+                for k, blocks in enumerate(prepared.data.inputs.blocks)
+            ]
+        )
+
+        def marks_edges(positions: Array) -> bool:
+            used = positions[within(prepared.data.rows, positions)]
+            at_edge = coincide(used, edges, 1 + _AT_EDGE * sfreq)
+            return at_edge.sum() > _MOSTLY * len(used)
+
+        return {name: own for name, own in found.items() if not marks_edges(own)}
 
     def bound_to(self, prepared: Prepared) -> Self:
         assert prepared.origin is not None

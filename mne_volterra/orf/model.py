@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import helmert
 
+from ..core.design.drivers import Drivers
 from ..core.journal import listing
 from ..core.kernels import ByLevel, LagSurface, Waveform
 from ..core.mixing import JointGain
@@ -17,7 +18,7 @@ from ..core.series.signals import Dataset, Span
 from ..core.solve.folds import Folder
 from ..core.types import Array, Index, Term
 from .folds import block_folder
-from .laguerre import MODEL_RATE, LaguerreDesign, laguerre
+from .laguerre import MODEL_RATE, LaguerreDesign, OnePole, boxcar, laguerre
 from .pole import PoleGrid
 from .schedule import Schedule
 
@@ -155,6 +156,22 @@ class ORFModel(Model[Schedule]):
         return LaguerreDesign(
             self.kind, self.functions(poles), kinds, self.sfreq, coding
         )
+
+    def fitted_design(self, inputs: Schedule, solution: Solution) -> OnePole:
+        assert solution.poles is not None
+        return OnePole(self.design(inputs, np.median(solution.poles, keepdims=True)))
+
+    def drivers(self, inputs: Schedule) -> Drivers:
+        def read(span: Span) -> Array:
+            times = np.arange(span.start - 1, span.stop) / self.sfreq
+            during = boxcar(inputs.blocks[span.segment], times)
+            return np.array([during[1:], during[:-1] & ~during[1:]], float)
+
+        last, remedy = round(self.support * self.sfreq) - 1, "Raise support or n_basis"
+        if self.kind == "boxcar":
+            remedy = "Use model='linear', with a longer support"
+        lags = dict.fromkeys(["onset", "offset"], (0, last))
+        return Drivers(read, lags, ["{} per sample", "{}"], remedy, joint=True)
 
     def folder(self, data: Dataset[Schedule]) -> Folder:
         return block_folder(self, data)

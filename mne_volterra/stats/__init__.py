@@ -1,6 +1,7 @@
 """Calibrated statistics that serve ERV, ORF and AESPA alike."""
 
 from .bootstrap import bootstrap
+from .check.check import check_fit
 from .comparison import compare_models, compare_subjects
 from .contrast import contrast_test
 from .group_contrast import group_test
@@ -9,6 +10,7 @@ from .validation import cross_validate
 
 __all__ = [
     "bootstrap",
+    "check_fit",
     "compare_models",
     "compare_subjects",
     "contrast_test",

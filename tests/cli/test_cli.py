@@ -55,6 +55,9 @@ def test_erv_with_an_inverse(erv_sim, erv_fit, tmp_path):
     text += " --order 2 --interaction response stimulus"
     assert run(f"{text} --inverse task-inv.fif --out out/a --cv 0", "task_raw.fif") == 0
     assert_saved("out/a", erv_fit)
+    verdict = mv.read_check("out/a-check.h5").verdict
+    assert verdict == mv.check_fit(erv_fit, "task_raw.fif").verdict
+    assert verdict in (tmp_path / "out/a-report.html").read_text(encoding="utf-8")
     assert len(list(tmp_path.glob("out/a-kernel*-stc.h5"))) == 7
     stc = mne.read_source_estimate("out/a-kernel0-stc.h5")
     assert_close(

@@ -69,7 +69,7 @@ def learn_weights(
     for k, band in enumerate(bands(framed.frame)):
         if cosines[:, k].any():
             # The squared cosine between independent vectors is 1 / their dimension.
-            dof = np.count_nonzero(norms[:, k]) / cosines[:, k].sum()
+            dof = max(np.count_nonzero(norms[:, k]) / cosines[:, k].sum(), 1)
             around = power[:, k] * inverse_or_zero(extent[:, 0])
             weights[:, k] = _precisions(around, frames.power[:, k] / filled[:, 0], dof)
         if band.start == BAND_STARTS[-1]:

@@ -1,0 +1,52 @@
+"""Say in everyday words what a check found, and what to do about it."""
+
+from ...core.design.drivers import Drivers
+from ...results.methods import enumerated
+from .result import Finding
+
+_MOST_NAMED = 6
+
+
+def verdict(
+    findings: list[Finding], drivers: Drivers, margins: bool, incomplete: bool
+) -> str:
+    """Name the first finding as the cause if it is flagged, with others of its kind."""
+    if not findings:
+        return "Nothing could be checked in these data; the summary says why."
+    cause = findings[0]
+    if not cause.flagged:
+        text = "Nothing that the model should have held was found in the residuals."
+        return text + " The summary lists what could not be checked." * incomplete
+    alike = [f.name for f in findings if f.flagged and f.kind == cause.kind]
+    if cause.kind == "run":
+        return (
+            "Most of the response that the other runs show is missing from "
+            f"{_listed(alike)}. Check the clock there, and that the events or stimulus "
+            "are the right ones."
+        )
+    if cause.kind == "level":
+        return (
+            "The data have a level that the model lacks, so the kernels take it up. "
+            "Fit with margins=True or fit_intercept=True."
+        )
+    too = f" (also flagged: {_listed(list(map(repr, alike[1:])))})" if alike[1:] else ""
+    if cause.kind == "event":
+        return (
+            f"The event {cause.name!r} is not in the model, but has a response that "
+            f"can leak into the kernels{too}. Add it to the model."
+        )
+    if cause.kind == "before":
+        what = f"begins before {cause.times[-1]:.2g} s, where its kernel starts"
+    else:
+        what = f"goes on after {cause.times[0]:.2g} s, where its kernel ends"
+    remedy = drivers.remedy
+    if not (margins or drivers.joint):
+        remedy += (
+            ", or use margins=True (the only cure if a high-pass filter spread it)"
+        )
+    return f"The response to {cause.name!r} {what}{too}. {remedy}."
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return enumerated(names[:_MOST_NAMED] + [f"{more} more"] * (more > 0))
