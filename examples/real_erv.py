@@ -20,7 +20,7 @@ raw.set_channel_types({"EOG1": "eog", "EOG2": "eog"}).filter(0.5, 20)
 
 windows = {"square": (0, 0.8), "rt": (-0.3, 0.4)}
 print(mv.check_design(raw, windows))
-fit = mv.fit_erv(raw, windows, order=2, margins=True)
+fit = mv.fit_erv(raw, windows)
 print(fit)
 scores = mv.cross_validate(fit, raw).mean(0)
 print(f"Held-out r = {scores.max():.2f} at {fit.ch_names[scores.argmax()]}")
@@ -28,4 +28,13 @@ print(f"Held-out r = {scores.max():.2f} at {fit.ch_names[scores.argmax()]}")
 fit["square"].plot_joint()
 fit["rt"].plot_joint()
 fit.plot_average(raw, picks="Cz")
-fit["rt", "square"].plot()
+
+# %%
+# Does the reaction time change the response to the press? The test adds margins, so
+# the filter cannot fake that. The stimuli come at a fixed pace, which would leave the
+# level of the kernels above uncertain with margins.
+term = ("rt", "square")
+second = mv.fit_erv(raw, windows, order=2, interactions=[term], n_basis=1, alpha=0)
+test = mv.contrast_test(second, raw, contrast=term, margins=True, random_state=0)
+print(test)
+test.plot()

@@ -38,6 +38,7 @@ def test_the_p300_grows_with_the_wait(data_dir):
     names = runpy.run_path(EXAMPLES / "real_oddball.py")
     assert 0.3 < names["test"].times[names["peak"][1]] < 0.4
     assert names["size"] > 1 and names["p"] < 0.05
+    assert names["fit"].estimator.margins and names["upper"][names["peak"][1]] < 0
 
 
 def test_confounds_mislead_averaging_but_not_the_contrast():

@@ -104,7 +104,7 @@ class AESPAModel(Model[Features]):
     def margin_rows(self) -> dict[Term, slice]:
         return lay_out({name: m.size for name, m in (self.margins or {}).items()})
 
-    def second_order_terms(self, inputs: Features) -> list[Term]:
+    def second_order_terms(self, inputs: Features | None) -> list[Term]:
         return list(self.pair_terms())
 
     def usable_rows(self, data: Dataset) -> Rows:

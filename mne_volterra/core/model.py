@@ -102,8 +102,11 @@ class Model(ABC, Generic[Inputs]):
         """Locate the coefficients of each term's margins."""
         return {}
 
-    def second_order_terms(self, inputs: Inputs) -> list[Term]:
-        """Name the terms that a response outside the windows can pass for."""
+    def second_order_terms(self, inputs: Inputs | None) -> list[Term]:
+        """Name the terms that a response outside the windows can pass for.
+
+        The ``inputs`` can show more of them, such as a covariate that is an interval.
+        """
         return []
 
     def unprotected(self, terms: list[Term], data: Dataset[Inputs]) -> list[Term]:

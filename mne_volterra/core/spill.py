@@ -35,12 +35,7 @@ def model_to_test(
 def review_margins(model: Model, terms: list[Term], data: Dataset) -> None:
     """Say whether a response outside the windows can pass for some terms."""
     if model.margins is None:
-        if at_risk := [t for t in model.second_order_terms(data.inputs) if t in terms]:
-            note(
-                "Margins",
-                "none, so a high-pass filter or a slow wave can pass for "
-                f"{listing(at_risk, 3)}; use margins=True",
-            )
+        note_risk([t for t in model.second_order_terms(data.inputs) if t in terms])
     else:
         lags = [each.lags for each in model.margins.values() if each.size]
         text = "none to add, since the windows cover the epochs"
@@ -59,4 +54,14 @@ def review_margins(model: Model, terms: list[Term], data: Dataset) -> None:
             "whose responses spill into each epoch and can pass for an effect. Margins "
             "model only an epoch's own events, so they cannot prevent that. Fit and "
             "test the Raw instead."
+        )
+
+
+def note_risk(terms: list[Term]) -> None:
+    """Say that some second-order terms, if any, were estimated without margins."""
+    if terms:
+        note(
+            "Margins",
+            "none, so a high-pass filter or a slow wave can pass for "
+            f"{listing(terms, 3)}; fit with margins=True",
         )

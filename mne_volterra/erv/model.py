@@ -90,9 +90,9 @@ class ERVModel(Model[EventTable]):
             }
         )
 
-    def second_order_terms(self, inputs: EventTable) -> list[Term]:
+    def second_order_terms(self, inputs: EventTable | None) -> list[Term]:
         higher = [term.key for term in self.event_terms if term.order > 1]
-        return higher + interval_terms(self.event_terms, inputs)
+        return higher + (interval_terms(self.event_terms, inputs) if inputs else [])
 
     def unprotected(self, terms: list[Term], data: Dataset[EventTable]) -> list[Term]:
         if not data.inputs.epoched:

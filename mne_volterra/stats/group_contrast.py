@@ -17,7 +17,9 @@ from ..core.effect import Contrast, Effect
 from ..core.ensemble import Ensemble
 from ..core.journal import count, listing, note, warn
 from ..core.kernels import Family, Waveform, mean_waveform
+from ..core.mixing import terms_of
 from ..core.prior import digest
+from ..core.spill import note_risk
 from ..core.types import Array, Seed, Term
 from ..results.fit import VolterraFit
 from ..results.pooling import Several, as_list
@@ -112,6 +114,7 @@ def group_test(
         )
         groups = [part for part in np.split(data, [len(first)]) if len(part)]
         _describe(groups)
+        _note_margins(average, contrast)
         uncertainty = _uncertainty(groups, n_permutations, deepcopy(rng))
         t, p = _test(groups, tests, n_permutations, rng)
     mean = groups[0].mean(0) - sum(group.mean(0) for group in groups[1:])
@@ -224,6 +227,14 @@ def _shared_points(
                 "between levels that all have."
             )
     return average.arrays[term].sample_points(_N_VALUES)
+
+
+def _note_margins(average: VolterraFit, contrast: Contrast) -> None:
+    models = [each.model_ for each in average.estimator.solved()]
+    bare = [model for model in models if model.margins is None]
+    if bare:
+        terms = terms_of(bare[0], contrast)
+        note_risk([term for term in bare[0].second_order_terms(None) if term in terms])
 
 
 def _describe(groups: list[Array]) -> None:

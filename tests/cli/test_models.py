@@ -34,6 +34,14 @@ def test_noise_a_term_and_the_options_of_its_test():
     assert_close(pd.read_csv("erv-scores.csv")["r"], scores.ravel())
 
 
+@pytest.mark.filterwarnings("ignore:The slow part")
+def test_margins():
+    raw = saved("erv")
+    assert run(f"erv {ERV_OPTIONS} --margins --cv 0", "x_raw.fif") == 0
+    assert_saved("erv", mv.fit_erv(raw, WINDOWS, margins=True))
+    assert mv.read_fit("erv-fit.h5").estimator.margins
+
+
 def test_a_wrong_contrast_keeps_the_fit_and_its_report(capsys):
     saved("erv")
     assert run(f"erv {ERV_OPTIONS} --cv 0 --contrast a-c", "x_raw.fif") == 1

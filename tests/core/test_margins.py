@@ -309,3 +309,14 @@ def test_margins_are_refused_where_they_have_no_meaning():
         mv.fit_aespa(heard, x, tmin=0, tmax=0.1, margins=True, max_memory=1e-4)
     with pytest.raises(ValueError, match="margins"):
         mv.contrast_test(mv.fit_erv(raw, WINDOWS, table), raw, table, "a", margins=2)
+
+
+def test_a_group_test_says_what_fits_without_margins_risk():
+    subjects = [tones(seed) for seed in range(6)]
+    for margins in (False, True):
+        fits = [
+            mv.fit_erv(raw, WINDOWS, table, order=2, alpha=0, margins=margins)
+            for raw, table in subjects
+        ]
+        assert ("Margins" in mv.group_test(fits, SELF).summary.facts) != margins
+        assert "Margins" not in mv.group_test(fits, "a").summary.facts
