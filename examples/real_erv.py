@@ -30,11 +30,7 @@ fit["rt"].plot_joint()
 fit.plot_average(raw, picks="Cz")
 
 # %%
-# Does the reaction time change the response to the press? The test adds margins, so
-# the filter cannot fake that. The stimuli come at a fixed pace, which would leave the
-# level of the kernels above uncertain with margins.
-term = ("rt", "square")
-second = mv.fit_erv(raw, windows, order=2, interactions=[term], n_basis=1, alpha=0)
-test = mv.contrast_test(second, raw, contrast=term, margins=True, random_state=0)
-print(test)
-test.plot()
+# Is anything left in the residuals that the model should have held?
+check = mv.check_fit(fit, raw)
+print(check.verdict)
+check.plot()

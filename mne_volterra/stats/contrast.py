@@ -117,6 +117,8 @@ def contrast_test(
     and too small a scatter. So in channels with heavy-tailed noise the variance has a
     floor: the variance of all units at that time, scaled to the overall noise of the
     units that carry the contrast. Where all units weigh alike, it changes nothing.
+    Margins fit some of the slow noise, so with them the variance is raised, by an
+    amount found from fitting them again to residuals with random signs.
 
     **Null.** The signs of the shares are changed at random, and t is computed again (a
     wild bootstrap). Half of what the floor added to the variance is kept under the
@@ -191,7 +193,7 @@ def _test(
     _review(split, total, tie)
     if penalised:
         note("Penalty", "not the fit's, so the estimate differs from its kernels")
-    t = total.t()[0] / np.sqrt(tie.inflation)
+    t = total.t()[0] / np.sqrt(tie.inflation * split.inflation)
     same_signs = deepcopy(rng)
     null = total.null(n_permutations, rng)
     p = tests.p(t, null, len(shapes), total.n_effective - 1)
@@ -253,7 +255,7 @@ def _uncertainty(
     """Measure the estimate's error, from residuals that hold none of the effect."""
     errors, tie = _as_sum(split.errors, split, whole, window).untied()
     null = errors.null(n_permutations, rng)
-    return Uncertainty.of(errors, null, tie.inflation, split.shrunk)
+    return Uncertainty.of(errors, null, tie.inflation * split.inflation, split.shrunk)
 
 
 def _review(split: Shares, total: Sum, tie: Tie) -> None:
@@ -270,6 +272,8 @@ def _review(split: Shares, total: Sum, tie: Tie) -> None:
         text += f"; merged from {n_units}, which slow noise tied together"
     if tie.inflation > 1:
         text += f"; variance raised {tie.inflation:.2f} times for neighbours' ties"
+    if split.inflation > 1.005:
+        text += f"; variance raised {split.inflation:.2f} times for the margins' fit"
     note("Units", text)
     if split.shrunk:
         note("Estimate", "shrunk and smoothed, since the regressors are correlated")

@@ -1,5 +1,7 @@
 """Margins: against dense least squares, and against effects that are not there."""
 
+from itertools import product
+
 import mne
 import numpy as np
 import pandas as pd
@@ -11,7 +13,9 @@ from scipy.interpolate import BSpline
 
 import mne_volterra as mv
 from mne_volterra.core.design.margins import Margins
+from mne_volterra.core.design.moments import MarginProducts, Moments
 from mne_volterra.core.series.signals import Span
+from mne_volterra.core.solve.absorption import Absorption
 
 from .. import reference
 from ..reference import assert_close
@@ -320,3 +324,26 @@ def test_a_group_test_says_what_fits_without_margins_risk():
         ]
         assert ("Margins" in mv.group_test(fits, SELF).summary.facts) != margins
         assert "Margins" not in mv.group_test(fits, "a").summary.facts
+
+
+def test_the_noise_that_margins_absorb_is_made_up_for():
+    """The factor is that of fitting them again under every pattern of signs."""
+    rng = np.random.default_rng(0)
+    z, weights, rest = (rng.standard_normal((n, 30)) for n in (4, 2, 1))
+    z, weights, rest = z.cumsum(1), weights.cumsum(1), rest.cumsum(1)
+    hat, units = z.T @ np.linalg.pinv(z.T), np.split(np.arange(30), 5)
+    weights, rest = weights - weights @ hat, rest - rest @ hat
+    products = MarginProducts(None, None, z @ z.T, np.full(4, 1e-12))
+    moments = Moments(None, [0], np.array([30]), None, None, z.sum(1)[None], products)
+    absorption = Absorption(moments, False, np.arange(1))
+    for unit in units:
+        absorption.next_unit()
+        absorption.add(z[:, unit], 0, np.ones(6), weights[:, unit], rest[:, unit])
+
+    def power(series):
+        return sum(np.sum((weights[:, u] @ series[0, u]) ** 2) for u in units)
+
+    flipped = [rest * np.repeat(signs, 6) for signs in product((1, -1), repeat=5)]
+    kept = np.mean([power(each - each @ hat) for each in flipped]) / power(rest)
+    assert kept < 1
+    assert absorption.inflation() == pytest.approx(kept**-2)

@@ -47,6 +47,11 @@ class Design(ABC):
     def columns(self, span: Span) -> Array:
         """Build X' over a short span, shape (..., p, span.size)."""
 
+    @property
+    def n_margins(self) -> int:
+        """The number of columns of Z."""
+        return self.margins.size if self.margins else 0
+
     def respond(self, coef: Array, margins: Array | None, span: Span) -> Array:
         """Compute (X coef + Z margins)', shape (n_channels, span.size)."""
         fitted = self.predict(coef, span)
@@ -167,6 +172,12 @@ class Moments(Generic[XX]):
     def column_background(self, centre: bool) -> Background:
         """Fit the margins, and any intercepts, to each column of X."""
         return self._regress(self.x_sums, self.margins and self.margins.zx, centre)
+
+    def whiten_margins(self, products: Array, centre: bool) -> Array:
+        """Make products with Z, shape (n, q, k), those with orthonormal margins."""
+        root = self._margin_root(centre)
+        flat = linalg.solve_triangular(root, np.hstack(list(products)), lower=True)
+        return np.array(np.split(flat, len(products), axis=1))
 
     def of_channels(self, pick: Callable[[Array], Array]) -> "Moments[XX]":
         """Pick or mix channels, along the last axis. Y'Y holds only for a pick."""
@@ -294,8 +305,7 @@ def accumulate(
     design: Design, data: Dataset, rows: Rows, structured: bool = False
 ) -> Moments:
     """Compute the moments of ``rows``, reading each sample once."""
-    n_margins = design.margins.size if design.margins else 0
-    size = design.block_size(data.n_channels + n_margins)
+    size = design.block_size(data.n_channels + design.n_margins)
     large = is_worth_threads(data, rows)
     gram: Callable = design.structured_gram if structured else design.gram
     jobs: list[Callable[[], Sequence[Array]]] = [partial(gram, rows)]
@@ -336,8 +346,7 @@ def _read(
     design: Design, data: Dataset, pieces: list[tuple[int, Span]], n_spans: int
 ) -> tuple[Array, ...]:
     """Get X'[Y Z], Z'[Y Z], spans' sums of [Y Z], the diagonal of Y'Y, and counts."""
-    n_margins = design.margins.size if design.margins else 0
-    n_series = data.n_channels + n_margins
+    n_margins, n_series = design.n_margins, data.n_channels + design.n_margins
     counts, yy = np.zeros(n_spans), np.zeros(data.n_channels)
     sums, with_margins = np.zeros((n_spans, n_series)), np.zeros((n_margins, n_series))
 

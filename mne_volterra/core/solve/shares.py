@@ -1,7 +1,9 @@
 """Write the estimate of a contrast as a sum of the shares of units of the data."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..mixing import Readout
 from ..model import Solution
 from ..series.signals import Dataset, Rows, Span
 from ..types import Array
+from .absorption import Absorption
 from .linalg import Factor
 from .solver import DenseSolver, Solver
 
@@ -75,6 +78,8 @@ class Shares(NamedTuple):
         The same, with what shrinking leaves unknown.
     shrunk : bool
         Whether directions that the regressors barely determine were shrunk.
+    inflation : float
+        The factor that makes up for the noise which margins took out of the shares.
     """
 
     shares: Array
@@ -83,6 +88,7 @@ class Shares(NamedTuple):
     covariance: Array
     uncertainty: Array
     shrunk: bool
+    inflation: float
 
 
 def split_estimate(
@@ -133,6 +139,7 @@ def split_estimate(
         (axes * variances * kept**2) @ axes.T,
         (axes * variances * kept) @ axes.T,
         bool(shrunk),
+        passing.absorption.inflation() if regression.design.margins else 1.0,
     )
 
 
@@ -163,6 +170,11 @@ class _Pass:
     ) -> None:
         design, data, centre = regression.design, regression.data, regression.centre
         moments = regression.moments.of_channels(lambda y: y[..., channels])
+        if margins := design.margins:  # each piece's are needed three times in a row
+            design = copy(design)
+            design.margins = margins._replace(read=lru_cache(1)(margins.read))
+        whole_model = np.arange(len(channels) // 2, len(channels))
+        self.absorption = Absorption(moments, centre, whole_model)
         self._design, self._data, self._channels = design, data, channels
         self._remainders = Remainders(design, data, moments, centre)
         # A probe is a fit to a channel of zeros.
@@ -175,17 +187,22 @@ class _Pass:
     def over(self, rows: Rows) -> tuple[Array, float]:
         """Get X'r, shape (p, n_channels), and the probes' energy."""
         design, n_channels, energies = self._design, len(self._channels), []
+        self.absorption.next_unit()
 
         def residuals() -> Iterator[tuple[Span, Array]]:
-            size = design.block_size(self._data.n_channels)
+            size = design.block_size(self._data.n_channels + design.n_margins)
             for piece in (piece for span in rows for piece in span.blocks(size)):
-                level = self._levels[self._remainders.baseline(piece)]
+                k, constant = self._remainders.baseline(piece), design.constant(piece)
                 fitted = design.respond(self._coef, self._margins, piece)
-                fitted += np.outer(level, design.constant(piece))
+                fitted += np.outer(self._levels[k], constant)
                 signal = self._data.signals[piece.segment]
                 block = signal.read(piece.start, piece.stop)[self._channels]
                 block -= fitted[:n_channels]
-                energies.append(np.sum(fitted[n_channels:] ** 2))
+                probes = fitted[n_channels:]
+                energies.append(np.sum(probes**2))
+                if design.margins:
+                    margins = design.margins.read(piece)
+                    self.absorption.add(margins, k, constant, probes, block)
                 yield piece, block
 
         levels = self._levels[:, :n_channels]
