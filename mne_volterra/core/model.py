@@ -113,10 +113,6 @@ class Model(ABC, Generic[Inputs]):
         """Name those of some terms that responses outside the data can pass for."""
         return []
 
-    def fitted_design(self, inputs: Inputs, solution: Solution) -> Design:
-        """Give the one design matrix in which a solution is linear."""
-        return self.design(inputs)
-
     def drivers(self, inputs: Inputs) -> Drivers | None:
         """Give the series that the first-order kernels respond to, for a check."""
         return None

@@ -18,7 +18,7 @@ from ..core.series.signals import Dataset, Span
 from ..core.solve.folds import Folder
 from ..core.types import Array, Index, Term
 from .folds import block_folder
-from .laguerre import MODEL_RATE, LaguerreDesign, OnePole, boxcar, laguerre
+from .laguerre import MODEL_RATE, LaguerreDesign, boxcar, laguerre
 from .pole import PoleGrid
 from .schedule import Schedule
 
@@ -156,10 +156,6 @@ class ORFModel(Model[Schedule]):
         return LaguerreDesign(
             self.kind, self.functions(poles), kinds, self.sfreq, coding
         )
-
-    def fitted_design(self, inputs: Schedule, solution: Solution) -> OnePole:
-        assert solution.poles is not None
-        return OnePole(self.design(inputs, np.median(solution.poles, keepdims=True)))
 
     def drivers(self, inputs: Schedule) -> Drivers:
         def read(span: Span) -> Array:

@@ -120,6 +120,11 @@ class ORFProblem(Problem[_Inverse]):
         solution = replace(fitted, poles=pole)
         return Regression(design, self.data, self.rows, moments, True, solution)
 
+    def fitted_design(self, fitted: Solution) -> OnePole:
+        assert fitted.poles is not None
+        pole = np.median(fitted.poles, keepdims=True)
+        return OnePole(self.model.design(self.data.inputs, pole))
+
     def pilot(self, folds: list[Rows]) -> Pilot:
         solution = self.solve(folds)
         assert solution.poles is not None

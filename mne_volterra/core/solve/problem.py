@@ -86,6 +86,10 @@ class Problem(ABC, Generic[Workings]):
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         """Give the linear model in which one of a fit's contrasts is tested."""
 
+    def fitted_design(self, fitted: Solution) -> Design:
+        """Give the one design matrix in which a solution is linear."""
+        return self.design
+
     def pilot(self, folds: list[Rows]) -> Pilot:
         """Fit so that only noise is left, for a noise model to learn from."""
         raise ValueError("This solver has no noise model. Use noise='ols'.")

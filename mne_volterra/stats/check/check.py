@@ -147,7 +147,7 @@ class _Search:
         self._problem: Problem = estimator.pose(prepared.data, estimator.model_)
         self._model, self.skipped = estimator.model_, list[str]()
         self._data: Dataset = replace(prepared.data, rows=self._problem.rows)
-        self._design = self._model.fitted_design(self._data.inputs, estimator.solution_)
+        self._design = self._problem.fitted_design(estimator.solution_)
         self.drivers = drivers or Drivers(no_columns, {}, [], "")
         if drivers is None:
             self.skipped.append("the windows, which this method does not describe")
