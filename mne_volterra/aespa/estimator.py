@@ -110,7 +110,7 @@ class AESPA(VolterraEstimator[AESPAModel]):
 
     def model_for(self, data: Dataset[Features]) -> AESPAModel:
         model = build_model(self, data)
-        return model.with_margins(data) if self.margins else model
+        return model.with_margins(data, True) if self.margins else model
 
     def warn_of_idle_options(self, data: Dataset) -> None:
         warn_of_idle_options(self, len(data.signals))

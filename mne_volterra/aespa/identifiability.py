@@ -1,50 +1,44 @@
 """Find the features whose kernels no data could tell apart, whatever the penalty."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
-from ..core.structured.gram import Gram
-from ..core.types import Array
+from ..core.series.signals import Dataset, n_rows
 from .model import AESPAModel
 
-# Directions with less than this share of the features' power count as missing.
-_MISSING = 1e-9
-# A feature is inseparable if this share of its own waveform lies in them.
-_LOST = 1e-3
+# Features are compared over as many lags as make this many columns.
+_COLUMNS = 256
+# A feature is inseparable if the others inflate its variance this many times. The
+# ridge, as a share of its power, caps that figure.
+_INSEPARABLE, _RIDGE = 1e6, 1e-9
 
 
-def inseparable_features(model: AESPAModel, xx: Array | Gram, n_rows: int) -> list[str]:
-    """Name the features that are sums of others, or of those and a constant.
+def inseparable_features(model: AESPAModel, data: Dataset, centre: bool) -> list[str]:
+    """Name the features that are sums of others, of their delays, or of a constant.
 
     A smooth feature leaves X'X singular too, but only at frequencies that it lacks,
     where a penalty rightly gives zero. So each feature is probed with its own
-    autocorrelation. Where X'X is not formed, or has too few rows to be anything but
-    singular, only one lag of each is compared.
+    autocorrelation. The edges of runs are left out, since they tell any features apart.
     """
-    if model.decoded is not None or len(model.features) < 2:
+    windows, size = model.windows().values(), len(model.features)
+    first, stop = max(w.start for w in windows), min(w.stop for w in windows)
+    n_lags = min(stop - first, max(_COLUMNS // size, 1))
+    if model.decoded is not None or size < 2 or n_lags < 1:
         return []
-    places, windows = model.columns(), model.windows()
-    groups = [np.arange(model.n_columns)[places[name]] for name in model.features]
-    if isinstance(xx, Gram) or n_rows < 2 * sum(map(len, groups)):
-        lag = max(window.start for window in windows.values())
-        groups = [
-            group[[min(lag - window.start, len(group) - 1)]]
-            for group, window in zip(groups, windows.values(), strict=True)
-        ]
-    columns = np.concatenate(groups)
-    if isinstance(xx, Gram):
-        picker = np.arange(model.n_columns)[:, None] == columns
-        matrix = (xx @ picker.astype(float))[columns]
-    else:
-        matrix = xx[np.ix_(columns, columns)]
-    sizes = np.array([len(group) for group in groups])
-    owners, starts = np.repeat(np.arange(len(sizes)), sizes), sizes.cumsum() - sizes
-    power = np.add.reduceat(matrix.diagonal(), starts) / sizes
+    lags = first, first + n_lags - 1
+    short = replace(model, lags=lags, own_lags=None, pairs=[], margins=None)
+    rows = replace(short, edges="drop").usable_rows(data)
+    if n_rows(rows) < 2 * size * n_lags:
+        return []
+    xx, sums = short.design(data.inputs).gram(rows)
+    xx -= centre * np.outer(sums.sum(0), sums.sum(0)) / n_rows(rows)
+    owners = np.arange(size).repeat(n_lags)
+    power = xx.diagonal().reshape(size, n_lags).mean(1)
     root = np.sqrt(np.where(power > 0, power, 1))[owners]
-    matrix /= np.outer(root, root)
-    probes = matrix[:, starts + sizes // 2] * (owners[:, None] == np.arange(len(sizes)))
-    matrix[np.diag_indices_from(matrix)] += _MISSING
-    # As the ridge vanishes, ridge·inverse becomes the projector on the null space.
-    lost = _MISSING * linalg.lu_solve(linalg.lu_factor(matrix, True), probes)
-    found = (lost * probes).sum(0) > _LOST * (probes**2).sum(0)
-    return [name for name, flag in zip(model.features, found, strict=True) if flag]
+    xx /= np.outer(root, root)
+    probes = xx[:, n_lags // 2 :: n_lags] * (owners[:, None] == np.arange(size))
+    solved = linalg.lu_solve(linalg.lu_factor(xx + _RIDGE * np.eye(len(xx))), probes)
+    lost = (solved * probes).sum(0) > _INSEPARABLE
+    return [name for name, flag in zip(model.features, lost, strict=True) if flag]

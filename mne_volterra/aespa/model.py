@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.design.drivers import Drivers
 from ..core.design.lags import LagDesign
-from ..core.design.margins import MarginColumns, Margins
+from ..core.design.margins import MarginColumns, Margins, is_short
 from ..core.kernels import LagSurface, Waveform
 from ..core.model import Model, Responder, Solution, lay_out
 from ..core.series.signals import Dataset, Rows, Span, all_rows, subtract
@@ -88,21 +88,19 @@ class AESPAModel(Model[Features]):
     def terms(self) -> list[Term]:
         return super().terms() if self.decoded is None else list(self.decoded)
 
-    def with_margins(self, data: Dataset) -> Self:
+    def with_margins(self, data: Dataset, intercept: bool) -> Self:
         if self.decoded is not None:
             raise ValueError(
                 "A backward model predicts the stimulus, so it has no response outside "
                 "its window. Use direction='forward', or leave margins out."
             )
         observed = 1 - data.longest, data.longest - 1
+        short = is_short(data.longest, self.sfreq)
         margins = {
-            name: Margins.around((lags[0], lags[-1]), observed, self.sfreq)
+            name: Margins.around((lags[0], lags[-1]), observed, self.sfreq, short)
             for name, lags in self.windows().items()
         }
         return replace(self, margins=margins)
-
-    def margin_rows(self) -> dict[Term, slice]:
-        return lay_out({name: m.size for name, m in (self.margins or {}).items()})
 
     def second_order_terms(self, inputs: Features | None) -> list[Term]:
         return list(self.pair_terms())

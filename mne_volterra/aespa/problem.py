@@ -58,8 +58,7 @@ class PooledProblem(RidgeProblem):
         return super().review(solution, workings)
 
     def review_design(self, solution: Solution, workings: NormalEquations) -> None:
-        xx = workings.products.xx
-        if lost := inseparable_features(self.model, xx, n_rows(self.rows)):
+        if lost := inseparable_features(self.model, self.data, self.centre):
             warn(
                 f"The design is singular: the features {listing(lost)} are not "
                 "separable, since one repeats others or they sum to a constant. Their "
@@ -128,7 +127,7 @@ class PerRunProblem(PooledProblem):
         return solution, equations
 
     def review_design(self, solution: Solution, workings: NormalEquations) -> None:
-        # Every run has to separate the kernels; the last stands for all.
+        # The workings are those of the last run, which stands for all.
         last = copy(self)
         last.rows = tuple(s for s in self.rows if s.segment == self.rows[-1].segment)
         PooledProblem.review_design(last, solution, workings)

@@ -55,6 +55,7 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
     """The settings of a method, and once fitted its kernels. Subclasses ``pose``."""
 
     noise: Noise = "ols"
+    fit_intercept: bool | str = True
     margins: bool = False
     prior: Fitted | None = None
     max_memory: float = MAX_MEMORY
@@ -140,14 +141,19 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
     def responder(
         self, inputs: object, terms: Collection[Term] | None = None
     ) -> Responder:
-        """Make a function from a span to the response of all or some terms there."""
+        """Make a function from a span to the response of all or some terms there.
+
+        Margins cancel one another and the intercept, so no one term gets its own.
+        """
         solution = self.solution_
         if terms is not None:
-            coef, margins = solution.coef, solution.margins
-            if margins is not None:
-                margins = _only(terms, margins, self.model_.margin_rows())
-            coef = _only(terms, coef, self.model_.columns())
-            solution = replace(solution, coef=coef, margins=margins)
+            if solution.margins is not None and set(terms) >= set(self.model_.terms()):
+                return self._predictor(inputs)
+            coef = np.zeros_like(solution.coef)
+            for term, columns in self.model_.columns().items():
+                if term in terms:
+                    coef[columns] = solution.coef[columns]
+            solution = replace(solution, coef=coef, margins=None)
         return self.model_.predictor(inputs, solution)
 
     def effect(self, effect: Effect) -> Waveform:
@@ -229,11 +235,3 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
         if np.isinf(high):
             text += "; inf sets a kernel to zero, as it did not help prediction"
         return text
-
-
-def _only(terms: Collection[Term], coef: Array, places: dict[Term, slice]) -> Array:
-    """Set the coefficients of all other terms to zero."""
-    kept = np.zeros_like(coef)
-    for term in places.keys() & set(terms):
-        kept[places[term]] = coef[places[term]]
-    return kept

@@ -94,13 +94,9 @@ class Model(ABC, Generic[Inputs]):
         """Make a function from a span to the response there, without intercept."""
         return partial(self.design(inputs).respond, solution.coef, solution.margins)
 
-    def with_margins(self, data: Dataset[Inputs]) -> Self:
-        """Model the first-order response outside the windows too."""
+    def with_margins(self, data: Dataset[Inputs], intercept: bool) -> Self:
+        """Model the response outside the windows too, beside any ``intercept``."""
         raise ValueError("Only ERV and AESPA have margins. Leave the option out.")
-
-    def margin_rows(self) -> dict[Term, slice]:
-        """Locate the coefficients of each term's margins."""
-        return {}
 
     def second_order_terms(self, inputs: Inputs | None) -> list[Term]:
         """Name the terms that a response outside the windows can pass for.
@@ -170,7 +166,7 @@ class Model(ABC, Generic[Inputs]):
     @property
     def n_margins(self) -> int:
         """Number of the margins' coefficients per channel."""
-        return max((rows.stop for rows in self.margin_rows().values()), default=0)
+        return sum(margins.size for margins in (self.margins or {}).values())
 
     def terms(self) -> list[Term]:
         """Name the kernels, lowest order first."""

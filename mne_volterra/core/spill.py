@@ -2,7 +2,7 @@
 
 from copy import copy
 
-from .design.margins import REACH
+from .design.margins import is_short
 from .journal import listing, note, warn
 from .model import Model
 from .series.signals import Dataset
@@ -10,7 +10,7 @@ from .types import Term
 
 
 def model_to_test(
-    model: Model, terms: list[Term], data: Dataset, margins: bool | str
+    model: Model, terms: list[Term], data: Dataset, margins: bool | str, intercept: bool
 ) -> Model:
     """Add or remove a model's margins; ``"auto"`` adds them for second-order terms."""
     fitted = model.margins is not None
@@ -18,7 +18,7 @@ def model_to_test(
         at_risk = set(terms) & set(model.second_order_terms(data.inputs))
         margins = fitted or bool(at_risk)
     if margins and not fitted:
-        model = model.with_margins(data)
+        model = model.with_margins(data, intercept)
     elif fitted and not margins:
         model = copy(model)
         model.margins = None
@@ -45,8 +45,8 @@ def review_margins(model: Model, terms: list[Term], data: Dataset) -> None:
                 "the first-order response outside the windows is modelled from "
                 f"{first / model.sfreq:.2g} to {(stop - 1) / model.sfreq:.2g} s"
             )
-        if data.longest < REACH * model.sfreq:  # as epochs are
-            text += "; responses to anything outside an epoch are not"
+        if is_short(data.longest, model.sfreq):
+            text += "; responses to anything outside an epoch or run are not"
         note("Margins", text)
     if exposed := model.unprotected(terms, data):
         warn(

@@ -129,7 +129,9 @@ class ERV(VolterraEstimator[ERVModel]):
 
     def model_for(self, data: Dataset[EventTable]) -> ERVModel:
         model = self.build_model(data.inputs, data.rows, data.longest, data.n_channels)
-        return model.with_margins(data) if self.margins else model
+        if not self.margins:
+            return model
+        return model.with_margins(data, bool(self.fit_intercept))
 
     def build_model(
         self, table: EventTable, rows: Rows, longest: float, n_channels: int

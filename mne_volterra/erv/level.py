@@ -18,6 +18,8 @@ _N_WINDOWS, _FEWEST_SAMPLES = 32, 32
 # In standard deviations: an offset that marks data as unfiltered, one that matters, and
 # what a fit has to leave of the latter to show that it is no response.
 _LARGE, _MODERATE, _LEFT = 3.0, 1.25, 0.2
+# An event's constant needs this share of its occurrences to itself.
+_OWN_SHARE = 0.1
 
 
 def resting_channels(data: Dataset, sfreq: float) -> tuple[int, int]:
@@ -88,6 +90,28 @@ def _all_covered(
     return bool(covered.all(1).mean() > 0.5)
 
 
+def levels_in_doubt(
+    names: list[str], data: Dataset[EventTable], intercept: bool
+) -> list[str]:
+    """Name the events in short segments whose constant another one could hold.
+
+    That is an intercept, or an event that comes as often in the same segments. Events
+    at a fixed time in their epochs get to keep theirs.
+    """
+    if not data.inputs.epoched:
+        return names  # each run has a level
+    places = {name: from_position(data.inputs.events[name].positions) for name in names}
+    held, found = np.full((len(data.signals), 1), float(intercept)), []
+    for name in sorted(names, key=lambda name: len(np.unique(places[name][1]))):
+        counts = np.bincount(places[name][0], minlength=len(held))
+        own = counts - held @ np.linalg.lstsq(held, counts)[0]
+        if own @ own <= _OWN_SHARE * (counts @ counts):
+            found.append(name)
+        else:
+            held = np.column_stack([held, counts])
+    return found
+
+
 def warn_of_offsets(level: Array, spread: Array, left: Array | float = 0.0) -> None:
     """Compare the power of each channel's offset, and of what a fit leaves of it."""
     size, left = (
@@ -96,8 +120,8 @@ def warn_of_offsets(level: Array, spread: Array, left: Array | float = 0.0) -> N
         )
         for power in (level, left)
     )
-    remedy = "High-pass filter the data (raw.filter(0.1, None)), or use "
-    remedy += "fit_intercept=True."
+    remedy = "High-pass filter the data (raw.filter(0.1, None)), give epochs a "
+    remedy += "baseline, or where it can be fitted use fit_intercept=True."
     if n := np.sum((size > _LARGE) | ((size > _MODERATE) & (left > _LEFT))):
         warn(
             f"The data have a large offset in {count(int(n), 'channel')}, which the "

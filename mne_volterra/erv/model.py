@@ -9,7 +9,7 @@ import numpy as np
 from ..core.design.bases import Basis, category_labels
 from ..core.design.drivers import Drivers, impulses
 from ..core.design.events import EventDesign, Train, from_position
-from ..core.design.margins import MarginColumns, Margins
+from ..core.design.margins import MarginColumns, Margins, is_short
 from ..core.journal import listing, warn
 from ..core.kernels import Components, Expansion, LeadingWaveform, Waveform
 from ..core.model import LowerTerm, Model, Solution, lay_out
@@ -19,6 +19,7 @@ from ..core.solve.penalty import Block, ridge_blocks
 from ..core.types import Array, Index, Lags, Term
 from .event_terms import EventTerm, Incomplete
 from .folds import event_folder
+from .level import levels_in_doubt
 from .timing import interval_terms, tied_to_other_epochs
 from .trials import EventTable, Trials, is_present
 
@@ -71,23 +72,32 @@ class ERVModel(Model[EventTable]):
             if t.written and set(t.written) < set(found.written)
         ]
 
-    def with_margins(self, data: Dataset[EventTable]) -> Self:
-        margins = {}
+    def with_margins(self, data: Dataset[EventTable], intercept: bool) -> Self:
+        margins, anchored = {}, []
+        if is_short(data.longest, self.sfreq):
+            anchored = levels_in_doubt(list(self.lags), data, intercept)
         for name, window in self.lags.items():
             samples = from_position(data.inputs.events[name].positions)[1]
             first, last = samples.min(initial=data.longest), samples.max(initial=0)
-            observed = -int(last), data.longest - 1 - int(first)
-            margins[name] = Margins.around(window, observed, self.sfreq)
+            seen = -int(last), data.longest - 1 - int(first)
+            margins[name] = Margins.around(window, seen, self.sfreq, name in anchored)
         return replace(self, margins=margins)
 
-    def margin_rows(self) -> dict[Term, slice]:
-        return lay_out(
-            {
-                term.key: self.size(term) * margins.size
-                for name, margins in (self.margins or {}).items()
-                for term in self.terms_of(name)
-                if term.order == 1
-            }
+    @property
+    def n_margins(self) -> int:
+        return sum(
+            margins.size * int(self._has_margins(name).sum())
+            for name, margins in (self.margins or {}).items()
+        )
+
+    def _has_margins(self, event: str) -> Array:
+        """Mark the first-order waveforms, less those of events that lack a value."""
+        return np.array(
+            [
+                term.order == 1 and k < term.size
+                for term in self.terms_of(event)
+                for k in range(self.size(term))
+            ]
         )
 
     def second_order_terms(self, inputs: EventTable | None) -> list[Term]:
@@ -181,9 +191,8 @@ class ERVModel(Model[EventTable]):
             weights *= event.amplitudes[:, None]
             trains.append(Train(event.positions + first, self.n_lags(name), weights))
             if self.margins:
-                orders = [term.order for term in terms for _ in range(self.size(term))]
-                own = Train(event.positions, 1, weights[:, np.equal(orders, 1)])
-                sides.append((self.margins[name], own.impulses, orders.count(1)))
+                own = Train(event.positions, 1, weights[:, self._has_margins(name)])
+                sides.append((self.margins[name], own.impulses, own.n_columns))
         return EventDesign(trains, MarginColumns.of(sides))
 
     def drivers(self, table: EventTable) -> Drivers:

@@ -75,9 +75,9 @@ def review_cost_of_margins(alone: Separability, joint: Separability) -> None:
     if lost := [term for term, cost in costs.items() if cost > _SEVERE]:
         warn(
             f"The slow part of the kernels {listing(lost)} can hardly be told from "
-            "their margins, because the events keep nearly the same distances. Do not "
-            "interpret their level: subtract a baseline, or take mean responses from a "
-            "fit without margins. Tests remain valid."
+            "their margins, because the events are few or their spacing varies little. "
+            "Do not interpret their level: subtract a baseline, or take mean responses "
+            "from a fit without margins."
         )
 
 

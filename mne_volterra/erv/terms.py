@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 
 Setting = TypeVar("Setting")
+# A column with no more numbers than this may code conditions.
+_MOST_LEVELS = 4
 
 
 def check_windows(windows: Mapping[str, Window] | None) -> Mapping[str, Window]:
@@ -174,15 +176,25 @@ def _has_gaps(
     used: Array,
 ) -> bool:
     """Tell whether covariates have gaps, and can treat them as a formula does."""
-    present = [is_present(values[name])[used] for name in listed + columns_of(formula)]
+    columns = [values[name][used] for name in listed + columns_of(formula)]
+    present = [is_present(column) for column in columns]
     if all(known.all() for known in present[: len(listed)]):
         return False
-    fewest = min(known.sum() for known in present)
-    if np.all(present, axis=0).sum() > fewest / 2:
+    complete, fewest = np.all(present, axis=0), min(known.sum() for known in present)
+    keeps_levels = True
+    for column, known in zip(columns, present, strict=True):
+        kept, rest = (set(column[rows]) for rows in (complete, known & ~complete))
+        if column.dtype.kind in "fiu" and len(kept | rest) > _MOST_LEVELS:
+            continue
+        if known.all() and kept and not kept & rest:
+            return False  # the gaps are whole conditions, which have their own response
+        keeps_levels &= rest <= kept
+    if keeps_levels and complete.sum() > fewest / 2:
         return True
     if fewest:
         warn(
-            f"Few {event!r} events have all of {listing(listed)}, so an event that "
+            f"Few {event!r} events have all of {listing(listed)}, or none in some "
+            "condition. So an event that "
             "lacks one is taken to respond like the mean. If those events differ, "
             "responses at a covariate's values are biased. Make them an event of "
             "their own."

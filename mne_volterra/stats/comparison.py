@@ -9,6 +9,7 @@ from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
 from ..core.arithmetic import inverse_or_zero
 from ..core.checks import check_integer
+from ..core.journal import warn
 from ..core.series.signals import Rows, subtract
 from ..core.solve.problem import Problem
 from ..core.types import Array, Seed
@@ -88,6 +89,14 @@ def compare_models(
             raise ValueError(
                 "The two models must predict the same data: fit them with one method "
                 "and the same picks, rejection, band and rate."
+            )
+        if (
+            list(fit) != list(baseline)
+            and len({not p.model.margins for p in problems}) > 1
+        ):
+            warn(
+                "Only one of the models has margins, so the difference is not due to "
+                "their terms alone. Fit both with the same margins."
             )
         rows = subtract(problems[0].rows, subtract(problems[0].rows, problems[1].rows))
         splits = problems[0].folder.outer_splits(rows, cv)

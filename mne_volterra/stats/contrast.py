@@ -147,7 +147,8 @@ def contrast_test(
     with reporting(verbose) as summary:
         tests = Tests.of(fit.space, picks, correction, adjacency, threshold)
         data, model = fit.recipe.prepare(inst, inputs).data, estimator.model_
-        model = model_to_test(model, terms_of(model, contrast), data, margins)
+        terms, intercept = terms_of(model, contrast), bool(estimator.fit_intercept)
+        model = model_to_test(model, terms, data, margins, intercept)
         problem = estimator.problem_for(data, model)
         regression = problem.regression(estimator.solution_, contrast)
         scope = Scope(tmin, tmax, baseline)

@@ -27,10 +27,17 @@ def test_features_that_repeat_others_are_named(kind, alpha, solver):
         mv.fit_aespa(RAW, features, tmin=0, tmax=0.1, alpha=alpha, solver=solver)
 
 
-def test_a_delayed_copy_is_named():
-    features = {"a": X, "b": np.roll(X, 2)}
+@pytest.mark.parametrize(
+    "features",
+    [
+        {"a": X, "b": np.roll(X, 2)},
+        {"a": X, "b": np.diff(X, prepend=0)},
+        {"a": 1.0 * (LABELS > 0), "b": 1.0 * (LABELS == 0)},
+    ],
+)
+def test_the_edges_of_a_run_do_not_make_features_separable(features):
     with pytest.warns(RuntimeWarning, match="'a', 'b' are not separable"):
-        mv.fit_aespa(RAW, features, tmin=0, tmax=0.1, alpha=1, edges="drop")
+        mv.fit_aespa(RAW, features, tmin=0, tmax=0.1, alpha=1, edges="zero")
 
 
 def test_smooth_correlated_features_are_separable():

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 from scipy.interpolate import BSpline
+from scipy.signal import lfilter
 
 import mne_volterra as mv
 from mne_volterra.core.design.margins import Margins
@@ -113,7 +114,10 @@ def test_erv_equals_dense_least_squares(solver, alpha):
     slope = fit[mv.Effect("a", x=used.std()) - mv.Effect("a", x=0)]
     assert_close(slope.data, coef[12:24].T, 1e-5)
     predicted = fit.predict(raws[1], tables[1], terms=list(fit)).get_data()
-    assert_close(predicted, (designs[1][:, :-4] @ coef[:-4]).T, 1e-4)
+    expected = (designs[1][:, :-4] @ coef[:-4]).T + fit.estimator.intercept_[:, None]
+    assert_close(predicted, expected, 1e-4)
+    alone = fit.predict(raws[1], tables[1], terms="a").get_data()
+    assert_close(alone, (designs[1][:, :12] @ coef[:12]).T, 1e-4)
 
 
 @pytest.mark.parametrize("solver", ["dense", "structured"])
@@ -167,7 +171,8 @@ def test_aespa_equals_dense_least_squares(average):
     assert_close(fit["x"].data, coef[:5].T, 1e-5)
     assert_close(fit["y"].data, 1e6 * coef[5:8].T, 1e-4)
     predicted = fit.predict(raws[0], {"x": stimuli[0], "y": others[0]}, terms=list(fit))
-    assert_close(predicted.get_data(), (designs[0] @ coef).T, 1e-5)
+    level = fit.estimator.intercept_[:, None]
+    assert_close(predicted.get_data() - level, (designs[0] @ coef).T, 1e-5)
 
 
 def test_held_out_scores_include_the_margins():
@@ -274,8 +279,11 @@ def test_epochs_model_the_spill_of_their_own_events():
     windows, term = {"a": (-0.1, 0.45), "b": (0, 0.45)}, ("b", "a")
     options = {"order": 2, "interactions": [term], "basis": "linear", "alpha": 0}
     fooled = mv.fit_erv(epochs, windows, **options)
-    with pytest.warns(RuntimeWarning, match="'a', 'b'"):
-        fit = mv.fit_erv(epochs, windows, margins=True, **options)
+    fit = mv.fit_erv(epochs, windows, margins=True, **options)
+    assert_close(fit["b"].data[0], -RESPONSE[:10], 0.02)
+    for name in windows:
+        test = mv.contrast_test(fit, epochs, contrast=name, n_permutations=9)
+        assert_close(test.estimate.data, fit[name].data, 1e-4)
     assert np.abs(fooled[term].get_data()).max() > 0.5
     assert np.abs(fit[term].get_data()).max() < 0.1
 
@@ -347,3 +355,40 @@ def test_the_noise_that_margins_absorb_is_made_up_for():
     kept = np.mean([power(each - each @ hat) for each in flipped]) / power(rest)
     assert kept < 1
     assert absorption.inflation() == pytest.approx(kept**-2)
+
+
+@pytest.mark.parametrize("alpha", [0, "auto"])
+def test_short_runs_do_not_shift_a_kernel(alpha):
+    rng = np.random.default_rng(0)
+    x = rng.gamma(1, 1, (10, 200))
+    data = lfilter(RESPONSE[:10], 1, x - 1)[:, None] + rng.normal(size=(10, 2, 200))
+    epochs = mne.EpochsArray(data, mne.create_info(2, SFREQ, "eeg"))
+    fit = mv.fit_aespa(epochs, list(x), tmin=0, tmax=0.45, alpha=alpha, margins=True)
+    test = mv.contrast_test(fit, epochs, list(x), "stimulus", n_permutations=9)
+    for found in (fit["stimulus"], test.estimate):
+        assert_close(found.data[0], RESPONSE[:10], 0.03)
+
+
+def test_one_missing_value_changes_little():
+    raw, table = tones()
+    whole, gapped = (
+        mv.fit_erv(raw, WINDOWS, own, covariates={"a": "x"}, margins=True)["a"].data
+        for own in (table, table.assign(x=table["x"].where(table.index > 0)))
+    )
+    assert_close(gapped, whole, 0.05)
+
+
+def test_a_test_says_when_margins_hold_part_of_its_contrast():
+    raw, table = tones(gaps=(70, 90), n_times=4000)
+    epochs = cut(raw, table[:-1], 2.5, b=np.ones(len(table) - 1))
+    fit = mv.fit_erv(epochs, {"a": (-0.1, 0.45), "b": (0, 0.45)})
+    with pytest.warns(RuntimeWarning, match="cannot be told from the margins"):
+        mv.contrast_test(fit, epochs, None, "b", margins=True, n_permutations=9)
+
+
+def test_a_comparison_needs_the_same_margins():
+    raw, table = tones()
+    linear = mv.fit_erv(raw, WINDOWS, table)
+    second = mv.fit_erv(raw, WINDOWS, table, order=2, alpha=0, margins=True)
+    with pytest.warns(RuntimeWarning, match="Only one of the models has margins"):
+        mv.compare_models(second, linear, raw, table, n_permutations=9)

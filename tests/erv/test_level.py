@@ -121,3 +121,16 @@ def test_a_large_leak_is_named_with_its_size():
     assert not mv.fit_erv(
         sim.raw, sim.inputs, alpha=(0, 1e4), **options
     ).summary.warnings
+
+
+def test_a_covariate_may_be_missing_for_a_whole_condition():
+    raw, table = with_gaps()
+    table["kind"] = np.where(table["x"].isna(), "none", "shown")
+    weights = np.where(table["x"].isna(), -1, 2 + table["x"])
+    data = np.zeros((1, raw.n_times))
+    samples = np.round(table["onset"] * SFREQ).astype(int)
+    reference.add_responses(data, samples, 0, BUMP[None], weights)
+    raw = reference.make_raw(data, SFREQ)
+    fit = mv.fit_erv(raw, WINDOWS, table, covariates={"a": ["kind", "x"]})
+    assert_close(fit[mv.Effect("a", kind="none")].data[0], -BUMP)
+    assert_close(fit[mv.Effect("a", kind="shown", x=0)].data[0], 2 * BUMP)

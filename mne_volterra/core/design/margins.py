@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import BSpline
+from scipy.linalg import null_space
 
 from ..series.signals import Span, block_size
 from ..types import Array, Lags
@@ -36,18 +37,25 @@ class Margins:
     before, after : array of int
         The knots in samples, rising. A side covers the lags from its first knot up to
         its last, which is excluded. It has none if it was never observed.
+    anchored : bool
+        Whether the response averages zero before the window, or else after it, as over
+        a baseline. In short segments, that is what tells a kernel from a constant.
     """
 
     before: Array
     after: Array
+    anchored: bool = False
 
     @classmethod
-    def around(cls, window: Lags, observed: Lags, sfreq: float) -> "Margins":
+    def around(
+        cls, window: Lags, observed: Lags, sfreq: float, anchored: bool = False
+    ) -> "Margins":
         """Place knots beside a window, as far as the ``observed`` lags go."""
         start, stop = window[0], window[1] + 1
         return cls(
             start - _distances(start - observed[0], sfreq)[::-1],
             stop + _distances(observed[1] + 1 - stop, sfreq),
+            anchored,
         )
 
     @cached_property
@@ -62,9 +70,14 @@ class Margins:
         parts = [np.empty((0, len(self.lags)))]
         for knots in filter(len, (self.before, self.after)):
             middles = np.arange(knots[0], knots[-1]) + 0.5
-            values = BSpline.design_matrix(middles, np.pad(knots, 2, "edge"), 2)
+            padded = np.pad(knots, 2, "edge")
+            values = BSpline.design_matrix(middles, padded, 2).toarray().T
+            if self.anchored and len(parts) == 1:
+                # Lags count less the further out they are, and so the less observed.
+                far = knots[0] if len(self.before) else knots[-1]
+                values = null_space([values @ np.abs(middles - far)]).T @ values
             ends = knots[0] - self.lags.start, self.lags.stop - knots[-1]
-            parts.append(np.pad(values.toarray().T, ((0, 0), ends)))
+            parts.append(np.pad(values, ((0, 0), ends)))
         splines = np.vstack(parts)
         return splines / np.linalg.norm(splines, axis=1, keepdims=True)
 
@@ -97,6 +110,11 @@ class Margins:
         delays = np.unique(knots[:, None] - self.lags.start + np.arange(3))
         padded = np.pad(self.splines, ((0, 0), (3, 3)))
         return delays, np.diff(padded, 3)[:, delays]
+
+
+def is_short(n_times: int, sfreq: float) -> bool:
+    """Tell whether margins span most of a segment, so that they can make a constant."""
+    return n_times < 2 * REACH * sfreq
 
 
 def _distances(n_observed: int, sfreq: float) -> Array:

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from ..design.moments import Design, Moments
 from ..design.remainders import Remainders
-from ..journal import track
+from ..journal import track, warn
 from ..mixing import Readout
 from ..model import Solution
 from ..series.signals import Dataset, Rows, Span
@@ -132,6 +132,10 @@ def split_estimate(
     floor = 1e-22 * variances.sum() * yy[channels] / moments.counts.sum()
     shares *= np.einsum("urc,urc->c", shares, shares) > floor
     first, second = np.split(shares, 2, axis=2)
+    if regression.design.margins:
+        _warn_if_lost(
+            first.sum(0), influence @ xy[:, channels[: first.shape[2]]], second
+        )
     return Shares(
         first,
         second,
@@ -141,6 +145,22 @@ def split_estimate(
         bool(shrunk),
         passing.absorption.inflation() if regression.design.margins else 1.0,
     )
+
+
+def _warn_if_lost(total: Array, estimate: Array, errors: Array) -> None:
+    """Warn if margins repeat part of the contrast, which only their ridge then holds.
+
+    Otherwise the shares add up to the estimate, far within its error.
+    """
+    if np.sum((total - estimate) ** 2) > 0.01 * np.sum(errors**2) + 1e-4 * np.sum(
+        total**2
+    ):
+        warn(
+            "Part of this contrast cannot be told from the margins, because the events "
+            "come at fixed intervals. The test and its estimate leave that part out, "
+            "so its times cannot be read. Vary the intervals; for a mean response, use "
+            "margins=False."
+        )
 
 
 def _factorise(xx: Array, axes: Array, may_shrink: bool) -> Factor:

@@ -84,7 +84,7 @@ SELECTION = layout(
 BASIS = layout(
     Basis, "family knots centre transform levels steps span quantiles", samples="table"
 )
-MARGINS = dict_of(layout(Margins, "before after"))
+MARGINS = dict_of(layout(Margins, "before after anchored"))
 _CURVE = layout(ValidationCurve, "name alphas errors chosen automatic")
 _ROWS: Codec[Rows] = Codec(
     np.array, lambda table: tuple(Span(*row) for row in table.tolist())
