@@ -38,6 +38,11 @@ print(fit)
 fit.plot_average(raw, picks="Pz")
 
 # %%
+# Before going on, ask whether the model has missed anything: a response that outlasts
+# its window, an offset, another event, or a run with a wrong clock.
+print(mv.check_fit(fit, raw).verdict)
+
+# %%
 # Let the response depend on the interval
 # ---------------------------------------
 # The term ``("response", "stimulus")`` is the change in the first with the time since

@@ -218,6 +218,8 @@ def measure(design, planted, compared, seed):
         outcomes = {"term": test.p.min() <= 0.05}
         if compared:
             outcomes["no margins"] = run(draw.term, margins=False).p.min() <= 0.05
+        if compared and planted and draw.contrast is not draw.term:
+            outcomes["baseline"] = run(draw.term, baseline=(None, 0)).p.min() <= 0.05
         if draw.contrast is not draw.term:
             test = run(draw.contrast)
             outcomes["difference"] = test.p.min() <= 0.05

@@ -9,7 +9,6 @@ import numpy as np
 from ..design.moments import Moments
 from ..design.remainders import Remainders
 from ..series.signals import n_rows, subtract
-from ..solve.linalg import Factor
 from ..solve.problem import Problem
 from ..structured.gram import Gram
 from ..structured.toeplitz import Operator
@@ -21,8 +20,6 @@ from .residuals import ROWS_PER_COLUMN, Pilot, Residuals
 _N_DRAWS = 4
 # The fits must differ by this many times the error variance of the plain one.
 _BEYOND_CHANCE = 2.5
-# This share of each column's power keeps a singular design solvable.
-_RIDGE = 1e-8
 
 
 def departure(whitened: Problem, mixing: Array) -> float:
@@ -59,10 +56,5 @@ def _solve(
     problem: Problem, moments: Moments, centre: bool, mixing: Array
 ) -> tuple[Array | Gram, Operator, Array]:
     xx, xy, _ = moments.equations(centre)
-    solve = problem.solver.inverse(xx, _factorise, _RIDGE)
+    solve = problem.solver.near_inverse(xx)
     return xx, solve, solve(xy @ mixing.T)
-
-
-def _factorise(xx: Array) -> Operator:
-    scale = np.maximum(xx.diagonal(), 1e-12 * xx.diagonal().max())
-    return Factor(xx + np.diag(_RIDGE * scale), scale).solve

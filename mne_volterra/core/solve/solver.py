@@ -12,11 +12,14 @@ from ..design.moments import XX, Design, Moments, Products, accumulate, combine
 from ..series.signals import Dataset, Rows
 from ..structured.toeplitz import Operator
 from ..types import Array
+from .linalg import Factor
 from .penalty import Block, PenaltyPlan
 from .ridge import RidgeSystem, System, squared_error
 
 #: From each term's penalty weight to each channel's squared error over the folds.
 HeldOutError: TypeAlias = Callable[[Array], Array]
+# This share of each column's power keeps a singular design solvable.
+_RIDGE = 1e-8
 
 
 class Solver(ABC, Generic[XX]):
@@ -55,6 +58,10 @@ class Solver(ABC, Generic[XX]):
 
         Where X'X is a matrix, or has to become one, ``factorise`` does both.
         """
+
+    def near_inverse(self, xx: XX) -> Operator:
+        """Invert X'X with a ridge that only keeps a singular design solvable."""
+        return self.inverse(xx, _factorise_with_ridge, _RIDGE)
 
     def check_size(
         self, shape: tuple[int, int], n_folds: int, max_memory: float, remedy: str
@@ -114,3 +121,8 @@ class DenseSolver(Solver[Array]):
         self, xx: Array, factorise: Callable[[Array], Operator], ridge: float = 0.0
     ) -> Operator:
         return factorise(xx)
+
+
+def _factorise_with_ridge(xx: Array) -> Operator:
+    scale = np.maximum(xx.diagonal(), 1e-12 * xx.diagonal().max())
+    return Factor(xx + np.diag(_RIDGE * scale), scale).solve

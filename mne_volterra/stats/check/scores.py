@@ -16,17 +16,13 @@ from ...core.journal import track
 from ...core.model import Responder
 from ...core.noise.residuals import Pilot, spread_windows
 from ...core.series.signals import Dataset, Rows, Signal, Span, block_size, n_rows
-from ...core.solve.linalg import Factor
 from ...core.solve.solver import Solver
-from ...core.structured.toeplitz import Operator
 from ...core.types import Array
 
 # The channels are reduced to this many components, found in so many samples.
 _N_COMPONENTS, _N_WINDOWS, _N_PER_WINDOW = 24, 64, 64
 # No component is amplified as if it had less than this share of the first's variance.
 _FLOOR = 0.01
-# This share of each column's power keeps a singular design solvable.
-_RIDGE = 1e-8
 # Long data are cut into about this many stretches, but a run into no fewer than so.
 _N_STRETCHES, _PER_RUN = 300, 30
 # The noise in the fitted response is measured under this many sets of signs.
@@ -184,7 +180,7 @@ class Refit:
         self._remainders = Remainders(design, data, moments, centre)
         self._whole = moments.centred() if centre else moments.products
         self.xx, xy, _ = moments.equations(centre)
-        self.solve = solver.inverse(self.xx, _factorise, _RIDGE)
+        self.solve = solver.near_inverse(self.xx)
         self._coef = self.solve(xy)
         self._levels, self._margins = moments.background(self._coef, centre)
         self.coef = self._coef[:, :n]
@@ -246,8 +242,3 @@ class Refit:
             powers.append(np.vdot(part, self._whole.xx @ part))
         noise = float(np.mean(powers[1:]))
         return max(powers[0] - noise, 0.1 * noise, np.finfo(float).tiny ** 0.5)
-
-
-def _factorise(xx: Array) -> Operator:
-    scale = np.maximum(xx.diagonal(), 1e-12 * xx.diagonal().max())
-    return Factor(xx + np.diag(_RIDGE * scale), scale).solve
