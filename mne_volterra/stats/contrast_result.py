@@ -168,8 +168,9 @@ class ContrastTest(Described):
 
         A simultaneous band leaves out zero exactly where a ``"max"``-corrected p is at
         most ``1 - level``, and a pointwise band where an uncorrected p is. At the few
-        points where the two would differ, the band is moved to agree. That is not done
-        for two groups or for a size, and a cluster's p has no matching band.
+        points where the two would differ, the band is moved to agree. The band of a size
+        is only widened for that, that of two groups is left as it is, and a cluster's p
+        has no matching band.
 
         For a term of several columns the band is for their true size. Its margin bounds
         the size of the error in any direction, so it is wider than it need be where
@@ -304,14 +305,13 @@ class ContrastTest(Described):
         estimate = self.waveform.data
         margin = self._rows(uncertainty.margin(level, simultaneous))
         matches = self.correction == ("max" if simultaneous else None)
-        if matches and uncertainty.inverts_test and uncertainty.reaches(level):
+        if matches and uncertainty.reaches(level):
             # p and the band use different residuals, so they can differ at the edge.
-            size = np.abs(estimate)
-            margin = np.where(
-                self._rows(self.p) <= 1 - level + 1e-12,
-                np.minimum(margin, size * (1 - 1e-6)),
-                np.maximum(margin, size),
-            )
+            size, found = np.abs(estimate), self._rows(self.p) <= 1 - level + 1e-12
+            if uncertainty.inverts_test or uncertainty.n_columns:
+                margin = np.where(found, margin, np.maximum(margin, size))
+            if uncertainty.inverts_test:
+                margin = np.where(found, np.minimum(margin, size * (1 - 1e-6)), margin)
         lower, upper = estimate - margin, estimate + margin
         return np.maximum(lower, 0) if uncertainty.n_columns else lower, upper
 

@@ -6,10 +6,8 @@ recordings, and the sum is high-pass filtered as a user would filter it.
 """
 
 import argparse
-import os
 import warnings
 from functools import cache, partial
-from pathlib import Path
 from typing import NamedTuple
 
 import mne
@@ -19,7 +17,8 @@ from scipy.signal import fftconvolve, lfilter, resample_poly
 
 import mne_volterra as mv
 
-from .. import recordings, reference
+from .. import reference
+from .calibration_real import recorded_runs
 
 RATE, N_CHANNELS, N_RUNS, N_TIMES = 32, 4, 3, 118 * 32
 TIMES = np.arange(3 * RATE) / RATE
@@ -39,13 +38,7 @@ SLOW_WAVE, LATE_WAVE = 8 * bump(1.2, 0.3), 12 * bump(0.3, 0.06) - 4 * bump(0.55,
 @cache
 def background(name, high_pass):
     """Give two-minute runs of EEG, scaled to 10 µV at 1-16 Hz in a typical moment."""
-    folder = Path(os.environ["MNE_VOLTERRA_DATA"])
-    if name == "oddball":
-        (path,) = (folder / "oddball").glob("*.npz")
-        rate, runs = 256, [x for k, x in np.load(path).items() if k.startswith("eeg")]
-    else:
-        raws = [raw for s in (1, 2, 3) for raw in recordings.eegmmidb(folder, s)]
-        rate, runs = 160, [raw.get_data()[::4] for raw in raws]
+    rate, runs = recorded_runs(name)
     result = []
     for run in runs:
         data = resample_poly(run.astype(float), RATE, rate, axis=1, padtype="line")
@@ -218,8 +211,6 @@ def measure(design, planted, compared, seed):
         outcomes = {"term": test.p.min() <= 0.05}
         if compared:
             outcomes["no margins"] = run(draw.term, margins=False).p.min() <= 0.05
-        if compared and planted and draw.contrast is not draw.term:
-            outcomes["baseline"] = run(draw.term, baseline=(None, 0)).p.min() <= 0.05
         if draw.contrast is not draw.term:
             test = run(draw.contrast)
             outcomes["difference"] = test.p.min() <= 0.05

@@ -24,9 +24,8 @@ EEG_RATE, ENVELOPE_RATE, N_CHANNELS = 32, 10, 4
 BUMP = np.hanning(17)
 
 
-@cache
-def background(name, envelope):
-    """Give two-minute runs of EEG at 0.1-12 Hz, or of its 17-23 Hz envelope."""
+def recorded_runs(name):
+    """Give the rate and the runs of the "oddball" or the "motor" recordings."""
     folder = Path(os.environ["MNE_VOLTERRA_DATA"])
     if name == "oddball":
         (path,) = (folder / "oddball").glob("*.npz")
@@ -34,6 +33,13 @@ def background(name, envelope):
     else:
         raws = [raw for s in (1, 2, 3) for raw in recordings.eegmmidb(folder, s)]
         rate, runs = 160, [raw.get_data()[::4] for raw in raws]
+    return rate, runs
+
+
+@cache
+def background(name, envelope):
+    """Give two-minute runs of EEG at 0.1-12 Hz, or of its 17-23 Hz envelope."""
+    rate, runs = recorded_runs(name)
     band, new = ((17, 23), ENVELOPE_RATE) if envelope else ((0.1, 12), EEG_RATE)
     result = []
     for run in runs:

@@ -239,3 +239,13 @@ def test_plot_effect_draws_the_bands_of_its_own_bootstrap():
         fit.plot_effect("a", "kind", picks="eeg", bootstrap=errors)
     with pytest.raises(TypeError, match="Pass the result of bootstrap"):
         fit.plot_effect("a", "kind", bootstrap=True)
+
+
+def test_the_band_of_a_size_leaves_out_zero_only_where_the_test_does():
+    rng = np.random.default_rng(0)
+    x = np.exp(reference.ar_noise(rng, (1500,), 0.9))
+    raw = reference.make_raw(rng.standard_normal((8, 1500)), 20)
+    fit = mv.fit_aespa(raw, x, tmin=0, tmax=0.25, order=2, alpha=0)
+    test = mv.contrast_test(fit, raw, x, ("stimulus", "stimulus"), random_state=0)
+    lower, _ = test.confidence_band(0.5, simultaneous=True)
+    assert not lower.data[test.p > 0.5].any()
