@@ -354,7 +354,7 @@ def test_the_noise_that_margins_absorb_is_made_up_for():
     flipped = [rest * np.repeat(signs, 6) for signs in product((1, -1), repeat=5)]
     kept = np.mean([power(each - each @ hat) for each in flipped]) / power(rest)
     assert kept < 1
-    assert absorption.inflation() == pytest.approx(kept**-2)
+    assert absorption.inflation() == pytest.approx(kept**-1.5)
 
 
 @pytest.mark.parametrize("alpha", [0, "auto"])

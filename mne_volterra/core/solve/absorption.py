@@ -12,6 +12,8 @@ from ..types import Array
 
 # The loss depends on the design and the noise's spectrum, so a few channels show it.
 _N_CHANNELS = 16
+# In real EEG with known noise, the first fit cost 10% where a second one costs 6%.
+_POWER = 1.5
 
 
 class Absorption:
@@ -21,7 +23,7 @@ class Absorption:
     Give the residuals random signs g, and fit the margins Z again. The share becomes
     g_u·s_u - Σ_v g_v·K_uv, with K_uv = a_u'Z_u (Z'Z)⁻¹ Z_v'r_v, so its expected square
     is s_u² - 2·s_u·K_uu + Σ_v K_uv². The first fit took more, since residuals have
-    less left to lose. In real EEG with known noise, that factor's square matches it.
+    less left to lose, so the factor is raised to a power.
     """
 
     def __init__(self, moments: Moments, centre: bool, channels: Array) -> None:
@@ -58,4 +60,4 @@ class Absorption:
         power = np.einsum("ukc,ukc->c", shares, shares)
         kept = power - 2 * np.einsum("ukc,ukc->c", shares, own) + spread
         ratios = (kept * inverse_or_zero(power))[power > 0]
-        return max(ratios.mean() ** -2, 1.0) if ratios.any() else 1.0
+        return max(ratios.mean() ** -_POWER, 1.0) if ratios.any() else 1.0
