@@ -187,10 +187,10 @@ def fit_erv(
         prepared = recipe.prepare(inst, events)
         sfreq, space = prepared.recording.sfreq, prepared.recording.space
         check_flag("fit_intercept", fit_intercept)
-        if not (fit_intercept or (margins and not prepared.data.inputs.epoched)):
-            envelope, possible = space.envelope is not None, solver != "hansen"
+        if not fit_intercept:
+            expected = space.envelope is not None or margins
             fit_intercept = needs_intercept(
-                prepared.data, recipe.windows, sfreq, envelope, possible
+                prepared.data, recipe.windows, sfreq, expected, solver != "hansen"
             )
         estimator = ERV(
             recipe.windows,

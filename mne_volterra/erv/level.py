@@ -42,12 +42,13 @@ def needs_intercept(
     data: Dataset[EventTable],
     windows: dict[str, Window],
     sfreq: float,
-    envelope: bool,
+    expected: bool,
     possible: bool,
 ) -> bool:
     """Tell whether the data have a resting level that an intercept can hold.
 
-    Say what is done about it. ``possible`` is whether the solver takes an intercept.
+    Say what is done about it. A level that is ``expected`` needs no warning, and
+    ``possible`` is whether the solver takes an intercept.
     """
     n_resting, n_far = resting_channels(data, sfreq)
     if not n_resting:
@@ -67,7 +68,7 @@ def needs_intercept(
         )
         return False
     note("Level", f"the data {found}, so an intercept keeps that out of the kernels")
-    if n_far and not envelope:
+    if n_far and not expected:
         warn(
             f"The data have a large offset in {count(n_far, 'channel')}, so an "
             "intercept was added. High-pass filter them (raw.filter(0.1, None)) if "

@@ -194,10 +194,9 @@ def _has_gaps(
     if fewest:
         warn(
             f"Few {event!r} events have all of {listing(listed)}, or none in some "
-            "condition. So an event that "
-            "lacks one is taken to respond like the mean. If those events differ, "
-            "responses at a covariate's values are biased. Make them an event of "
-            "their own."
+            "condition. So an event that lacks one is taken to respond like the mean. "
+            "If those events differ, responses at a covariate's values are biased. "
+            "Make them an event of their own."
         )
     return False
 

@@ -44,6 +44,14 @@ def test_a_resting_level_stays_out_of_the_kernel(kind):
     assert_close(test.estimate.data, fit["a"].data)
 
 
+def test_a_level_stays_out_of_a_test_that_drops_the_margins():
+    data, events = rhythm()
+    raw = reference.make_raw(data, SFREQ)
+    fit = mv.fit_erv(raw, WINDOWS, events, event_id={"a": 1}, margins=True)
+    test = mv.contrast_test(fit, raw, events, "a", margins=False, n_permutations=9)
+    assert np.abs(test.estimate.data + BUMP).mean() < 0.15
+
+
 def test_a_level_that_cannot_be_modelled_is_pointed_out():
     data, events = rhythm()
     raw = reference.make_raw(data, SFREQ)
