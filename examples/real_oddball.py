@@ -59,7 +59,14 @@ print(
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.25), sharey=True, layout="constrained")
 left, middle, right = axes
 fit.plot_effect(*term, [0.7, 2, 8], picks=channel, axes=middle, show=False)
-middle.legend(title="Seconds since\nthe last target", frameon=False, loc="upper left")
+middle.legend(
+    title="Wait since the last target (s)",
+    frameon=False,
+    loc="lower right",
+    ncols=3,
+    columnspacing=1,
+    handlelength=1,
+)
 middle.set(title="ERV: the P300 grows with the wait", ylabel="")
 left.plot(average.times, 1e6 * average.data[peak[0]], color="k")
 left.set(title="Averaging: one response", ylabel=f"µV at {channel}, negative up")

@@ -74,7 +74,7 @@ def test_a_cut_window_and_the_part_that_it_cuts():
     raw = run(noise=0.05)
     result = check(raw, {"a": (0, 0.24)})
     assert cause(result) == ("after", "a")
-    assert "after 0.28 s" in result.verdict
+    assert "after 0.24 s" in result.verdict
     assert "margins=True" in result.verdict
     found = result.findings[0]
     assert found.size == pytest.approx(1, abs=0.1)  # as much outside as inside
@@ -323,3 +323,16 @@ def test_the_real_oddball(data_dir):
     )
     runs[3].annotations.onset += 0.1
     assert cause(check(runs, windows, **options)) == ("run", "run 4")
+
+
+def test_a_fit_without_a_response_is_not_passed_in_silence():
+    assert "more noise than response" in check(run(wave=0 * WAVE)).verdict
+    assert "more noise than response" not in check(run()).verdict
+
+
+@pytest.mark.filterwarnings("ignore:.*overlap the next")
+def test_the_methods_say_what_was_not_checked():
+    raw = run()
+    epochs = mne.Epochs(raw, as_events(raw, "a"), {"a": 1}, -0.4, 0.24, baseline=None)
+    text = check(epochs, {"a": (0, 0.24)}).methods()
+    assert "the times after 'a'" in text and "runs that they were cut from" in text

@@ -36,7 +36,7 @@ from .scores import (
     pool_repeats,
     stack,
 )
-from .verdict import verdict
+from .verdict import NO_RESPONSE, verdict
 
 # A stretch lasts at least this many seconds, and twice the longest window.
 _SHORTEST = 2.0
@@ -125,7 +125,15 @@ def check_fit(
         p = corrected_p(z[:, 0], z[:, 1:].max(0))
         findings = [replace(f, p=float(p[k])) for k, (f, _) in enumerate(tested)]
     findings.sort(key=_suspicion)
-    text = verdict(findings, search.drivers, estimator.margins, bool(search.skipped))
+    text = verdict(
+        findings,
+        search.drivers,
+        estimator.margins,
+        bool(search.skipped),
+        estimator.model_.sfreq,
+    )
+    if not search.has_response:
+        text += NO_RESPONSE
     return FitCheck(text, findings, summary)
 
 
@@ -147,10 +155,13 @@ class _Search:
         self._problem: Problem = estimator.pose(prepared.data, estimator.model_)
         self._model, self.skipped = estimator.model_, list[str]()
         self._data: Dataset = replace(prepared.data, rows=self._problem.rows)
+        self.has_response = True
         self._design = self._problem.fitted_design(estimator.solution_)
         self.drivers = drivers or Drivers(no_columns, {}, [], "")
         if drivers is None:
             self.skipped.append("the windows, which this method does not describe")
+        elif drivers.joint:
+            self.skipped.append("a response that begins before its block")
         lengths = [last - first + 1 for first, last in self.drivers.lags.values()]
         shortest = max([_SHORTEST * self._model.sfreq, *(2 * n for n in lengths)])
         self._shortest = round(shortest)
@@ -160,8 +171,10 @@ class _Search:
         if len(self._stretches) < _FEWEST or n_samples < 2 * n_columns:
             needed = max(_FEWEST * shortest, 2 * n_columns) / self._model.sfreq
             raise ValueError(
-                f"A check of this model needs at least {needed:,.0f} s of usable data; "
-                f"got {n_samples / self._model.sfreq:,.1f} s. Use more data, shorter "
+                f"A check of this model needs at least {needed:,.0f} s of usable data, "
+                f"in {_FEWEST} stretches of {shortest / self._model.sfreq:.2g} s; got "
+                f"{n_samples / self._model.sfreq:,.1f} s, in {len(self._stretches)}. "
+                "Use more data, shorter "
                 "windows or fewer terms."
             )
         self._leverage, self._max_memory = n_columns / n_samples, estimator.max_memory
@@ -171,7 +184,8 @@ class _Search:
         note("Stretches", f"{len(self._stretches):,}, of about {seconds:.2g} s")
         if self._recording.epochs is not None:
             self.skipped.append(
-                "what lies beyond the ends of the epochs, and events in their metadata"
+                "what lies beyond the ends of the epochs, events in their metadata, "
+                "and whether the runs that they were cut from agree"
             )
 
     def frequent(self, others: dict[str, Array]) -> dict[str, Array]:
@@ -190,6 +204,7 @@ class _Search:
         stretches, flips = self._without_repeats()
         scores, errors = refit.score(probes.sizes, stretches)
         power = partial(refit.power, errors)
+        self.has_response = refit.has_response(errors)
         yield from self._lags(probes, scores, flips, power)
         yield from self._levels(power())
         yield from self._runs(refit.pilot)

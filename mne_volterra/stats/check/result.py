@@ -211,9 +211,13 @@ class FitCheck(Described):
             f"{_MATTERS:.0%} of the response's"
             + f" ({_RUN_MATTERS:.0%} for a run)" * ("run" in kinds)
             + ".",
-            f"Found: {enumerated(flagged)}." if flagged else "None was found.",
-            describe_software(self.summary),
+            f"The main misfit was {flagged[0]}." if flagged else "None was found.",
         ]
+        if flagged[1:]:
+            sentences.append(f"It may explain the others: {enumerated(flagged[1:])}.")
+        if skipped := self.summary.facts.get("Not checked"):
+            sentences.append(f"Not checked: {skipped}.")
+        sentences.append(describe_software(self.summary))
         return f"{' '.join(sentences)}\n\n{MNE.entry}"
 
     def save(self, fname: FileName, *, overwrite: bool = False) -> None:

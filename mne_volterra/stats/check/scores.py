@@ -235,10 +235,18 @@ class Refit:
 
     def power(self, errors: Array, columns: slice = slice(None)) -> float:
         """Get the power of some columns' response, less what noise adds to it."""
+        total, noise = self._powers(errors, columns)
+        return max(total - noise, 0.1 * noise, np.finfo(float).tiny ** 0.5)
+
+    def has_response(self, errors: Array) -> bool:
+        """Tell whether the kernels hold more response than noise."""
+        total, noise = self._powers(errors, slice(None))
+        return total > 2 * noise
+
+    def _powers(self, errors: Array, columns: slice) -> tuple[float, float]:
         powers = []
         for coef in (self.coef, *errors):
             part = np.zeros_like(coef)
             part[columns] = coef[columns]
             powers.append(np.vdot(part, self._whole.xx @ part))
-        noise = float(np.mean(powers[1:]))
-        return max(powers[0] - noise, 0.1 * noise, np.finfo(float).tiny ** 0.5)
+        return float(powers[0]), float(np.mean(powers[1:]))

@@ -5,10 +5,18 @@ from ...results.methods import enumerated
 from .result import Finding
 
 _MOST_NAMED = 6
+NO_RESPONSE = (
+    " The kernels hold more noise than response, which can hide a slip: make sure that "
+    "the clock and the inputs are right."
+)
 
 
 def verdict(
-    findings: list[Finding], drivers: Drivers, margins: bool, incomplete: bool
+    findings: list[Finding],
+    drivers: Drivers,
+    margins: bool,
+    incomplete: bool,
+    sfreq: float,
 ) -> str:
     """Name the first finding as the cause if it is flagged, with others of its kind."""
     if not findings:
@@ -19,15 +27,21 @@ def verdict(
         return text + " The summary lists what could not be checked." * incomplete
     alike = [f.name for f in findings if f.flagged and f.kind == cause.kind]
     if cause.kind == "run":
-        return (
+        runs = sorted(alike, key=lambda name: (len(name), name))
+        text = (
             "Most of the response that the other runs show is missing from "
-            f"{_listed(alike)}. Check the clock there, and that the events or stimulus "
+            f"{_listed(runs)}. Check the clock there, and that the events or stimulus "
             "are the right ones."
         )
+        if 2 * len(runs) >= sum(f.kind == "run" for f in findings):
+            text += (
+                " With so many flagged, the fault may be another run's, or its unit."
+            )
+        return text
     if cause.kind == "level":
         return (
             "The data have a level that the model lacks, so the kernels take it up. "
-            "Fit with margins=True or fit_intercept=True."
+            f"Fit with {'margins=True or ' * (not margins)}fit_intercept=True."
         )
     too = f" (also flagged: {_listed(list(map(repr, alike[1:])))})" if alike[1:] else ""
     if cause.kind == "event":
@@ -38,7 +52,9 @@ def verdict(
     if cause.kind == "before":
         what = f"begins before {cause.times[-1]:.2g} s, where its kernel starts"
     else:
-        what = f"goes on after {cause.times[0]:.2g} s, where its kernel ends"
+        what = (
+            f"goes on after {cause.times[0] - 1 / sfreq:.2g} s, where its kernel ends"
+        )
     remedy = drivers.remedy
     if not (margins or drivers.joint):
         remedy += (
