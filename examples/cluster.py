@@ -22,7 +22,10 @@ if __name__ == "__main__":
         windows = {"stimulus": (-0.1, 0.8), "response": (-0.3, 0.4)}
 
         cluster = LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
         )
         with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
             study = mv.fit_subjects(mv.fit_erv, files, windows=windows, n_jobs=-1)

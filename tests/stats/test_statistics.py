@@ -264,7 +264,10 @@ def test_dask_cluster_gives_the_serial_numbers(tmp_path):
         return study["s2"].estimator.coef_, test.scores, test.null
 
     cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     )
     with (
         cluster,
