@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ..core.design.bases import Basis, category_labels
-from ..core.design.drivers import Drivers, impulses
-from ..core.design.events import EventDesign, Train, from_position
+from ..core.design.drivers import Drivers
+from ..core.design.events import EventDesign, Train, from_position, impulses
 from ..core.design.margins import MarginColumns, Margins, is_short
 from ..core.journal import listing, warn
 from ..core.kernels import Components, Expansion, LeadingWaveform, Waveform

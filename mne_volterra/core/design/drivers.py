@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..types import Lags
-from .events import Train
 from .margins import Reader
 
 
@@ -32,8 +29,3 @@ class Drivers(NamedTuple):
     units: list[str]
     remedy: str
     joint: bool = False
-
-
-def impulses(trains: list[Train]) -> Reader:
-    """Make a series of each train of events."""
-    return lambda span: np.vstack([train.impulses(span) for train in trains])

@@ -16,7 +16,7 @@ from ..structured.gram import Gram, Source
 from ..structured.toeplitz import Layout, Toeplitz
 from ..types import Array
 from .lags import LagDesign
-from .margins import MarginColumns
+from .margins import MarginColumns, Reader, stacked
 from .moments import Design
 
 # Segments lie this far apart on one timeline, so no window can reach across a join.
@@ -177,10 +177,12 @@ class EventDesign(Design):
 
     def _as_lags(self) -> LagDesign:
         """Describe each column as a delayed series of impulses."""
-        return LagDesign(self._impulses, *self.delays())
+        return LagDesign(impulses(self.trains), *self.delays())
 
-    def _impulses(self, span: Span) -> Array:
-        return np.vstack([train.impulses(span) for train in self.trains])
+
+def impulses(trains: list[Train]) -> Reader:
+    """Make a series of each regressor of some trains."""
+    return partial(stacked, [train.impulses for train in trains])
 
 
 def clip(start: int, n_lags: int, size: int) -> tuple[slice, slice]:

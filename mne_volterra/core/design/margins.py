@@ -149,7 +149,7 @@ class MarginColumns(NamedTuple):
         parts = [part for part in parts if part[0].size]
         readers = [partial(margins.respond, read) for margins, read, _ in parts]
         sizes = [margins.size for margins, _, n in parts for _ in range(n)]
-        return cls(partial(_stacked, readers), np.array(sizes)) if parts else None
+        return cls(partial(stacked, readers), np.array(sizes)) if parts else None
 
     def with_run_ends(self, lengths: list[int], sfreq: float) -> "MarginColumns":
         """Append slow waves at both ends of each long segment, the same in all.
@@ -159,7 +159,7 @@ class MarginColumns(NamedTuple):
         """
         ends = partial(_run_ends, lengths, round(REACH * sfreq))
         sizes = np.append(self.sizes, 2 * len(_FADES))
-        return MarginColumns(partial(_stacked, [self.read, ends]), sizes)
+        return MarginColumns(partial(stacked, [self.read, ends]), sizes)
 
     @property
     def size(self) -> int:
@@ -179,5 +179,6 @@ def _run_ends(lengths: list[int], reach: int, span: Span) -> Array:
     return np.vstack([lines**power for power in _FADES]) * (length >= 2 * reach)
 
 
-def _stacked(readers: Sequence[Reader], span: Span) -> Array:
+def stacked(readers: Sequence[Reader], span: Span) -> Array:
+    """Put the series of several readers one below the other."""
     return np.vstack([read(span) for read in readers])

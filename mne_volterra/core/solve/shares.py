@@ -118,6 +118,7 @@ def split_estimate(
     kept = 1 / (1 + shrunk * ridge * variances)
     influence = (axes * kept) @ (axes.T @ influence)
     probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(axes), _N_PROBES))
+    estimate = influence @ xy[:, channels]
     # One pass serves both models, with each channel in it twice.
     channels = np.tile(channels, 2)
     passing = _Pass(
@@ -133,9 +134,7 @@ def split_estimate(
     shares *= np.einsum("urc,urc->c", shares, shares) > floor
     first, second = np.split(shares, 2, axis=2)
     if regression.design.margins:
-        _warn_if_lost(
-            first.sum(0), influence @ xy[:, channels[: first.shape[2]]], second
-        )
+        _warn_if_lost(first.sum(0), estimate, second)
     return Shares(
         first,
         second,
@@ -152,9 +151,9 @@ def _warn_if_lost(total: Array, estimate: Array, errors: Array) -> None:
 
     Otherwise the shares add up to the estimate, far within its error.
     """
-    if np.sum((total - estimate) ** 2) > 0.01 * np.sum(errors**2) + 1e-4 * np.sum(
-        total**2
-    ):
+    # A tenth of the standard error, or a hundredth of the size if there is no noise.
+    slack = 0.01 * np.sum(errors**2) + 1e-4 * np.sum(total**2)
+    if np.sum((total - estimate) ** 2) > slack:
         warn(
             "Part of this contrast cannot be told from the margins, because the events "
             "come at fixed intervals. The test and its estimate leave that part out, "
