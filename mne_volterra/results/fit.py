@@ -113,7 +113,8 @@ class VolterraFit(Described, KernelMapping, Generic[Inputs]):
         inputs : object
             Their events, blocks or stimulus.
         terms : term | list of term | None
-            Predict only these terms' part, without the intercept.
+            Predict only these terms' part, without the intercept or any margins.
+            In a fit with margins, listing every term gives the whole prediction.
         verbose : bool | str | int | None
             MNE's log level.
 
