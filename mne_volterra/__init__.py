@@ -4,19 +4,19 @@ from ._old_paths import restore_old_paths as _restore_old_paths
 from ._version import __version__
 from .adapters.markers.tables import read_event_table
 from .adapters.markers.triggers import Triggers
-from .aespa.audio import ModulatedNoise, audio_envelope, modulated_noise
 from .aespa.estimator import AESPA
 from .aespa.fit import fit_aespa
-from .aespa.impulses import Impulses
 from .aespa.result import AESPAFit
-from .aespa.stimulus import Stimulus
-from .aespa.stimulus_files import read_stimulus
-from .core.effect import Effect
-from .core.samplewise import Samplewise
-from .erv.design.checks import check_design, plan_design
-from .erv.design.result import DesignCheck, DesignPlan
+from .aespa.stimulus.audio import ModulatedNoise, audio_envelope, modulated_noise
+from .aespa.stimulus.files import read_stimulus
+from .aespa.stimulus.impulses import Impulses
+from .aespa.stimulus.stimulus import Stimulus
+from .core.effects.effect import Effect
+from .core.fitting.samplewise import Samplewise
 from .erv.estimator import ERV
 from .erv.fit import fit_erv
+from .erv.planning.checks import check_design, plan_design
+from .erv.planning.result import DesignCheck, DesignPlan
 from .erv.remover import OverlapRemover
 from .erv.result import ERVFit
 from .orf.depth.fit import modulation_depth
@@ -24,7 +24,7 @@ from .orf.depth.glm import EnvelopeGLM
 from .orf.depth.group import average_depths
 from .orf.depth.peak import Peak
 from .orf.depth.result import ModulationDepth, read_depth
-from .orf.envelope import array_envelope, band_envelope
+from .orf.envelope.functions import array_envelope, band_envelope
 from .orf.estimator import ORF
 from .orf.fit import fit_orf, published_orf
 from .orf.group import average_orf, compare_orf_models, orf_parameters, orf_similarity
@@ -35,7 +35,6 @@ from .results.kernel import Kernel
 from .results.reading import read_fit
 from .simulation import Simulation, simulate_aespa, simulate_erv, simulate_orf
 from .stats import (
-    bootstrap,
     check_fit,
     compare_models,
     compare_subjects,
@@ -44,10 +43,12 @@ from .stats import (
     group_test,
     permutation_test,
 )
+from .stats.bootstrap import refits as bootstrap
+from .stats.bootstrap.result import Bootstrap
 from .stats.check.result import FitCheck, read_check
-from .stats.contrast_result import ContrastTest, read_test
+from .stats.contrast.result import ContrastTest, read_test
 from .stats.group import average_fits, stack_kernels
-from .stats.results import Bootstrap, ModelComparison, PermutationTest
+from .stats.prediction.result import ModelComparison, PermutationTest
 from .stats.study import Study, fit_subjects
 from .viz.cortex import plot_cortex
 

@@ -1,4 +1,4 @@
-"""Keep the public names importable from where version 0.1 had them."""
+"""Keep the public names importable from where earlier releases had them."""
 
 import sys
 from collections.abc import Mapping
@@ -10,11 +10,20 @@ _OLD_PATHS = {
     "adapters.stimulus": "Stimulus",
     "adapters.tables": "read_event_table",
     "aespa": "fit_aespa",
+    "aespa.audio": "ModulatedNoise audio_envelope modulated_noise",
+    "aespa.impulses": "Impulses",
+    "aespa.stimulus": "Stimulus",
+    "aespa.stimulus_files": "read_stimulus",
     "audio": "ModulatedNoise audio_envelope modulated_noise",
+    "core.effect": "Effect",
+    "core.samplewise": "Samplewise",
     "depth": "modulation_depth",
     "design": "check_design plan_design",
     "envelope": "array_envelope band_envelope",
     "erv": "fit_erv",
+    "erv.design": "",
+    "erv.design.checks": "check_design plan_design",
+    "erv.design.result": "DesignCheck DesignPlan",
     "estimators": "AESPA ERV EnvelopeGLM ORF",
     "estimators.aespa": "AESPA",
     "estimators.aespa.estimator": "AESPA",
@@ -25,6 +34,7 @@ _OLD_PATHS = {
     "estimators.orf.estimator": "ORF",
     "group": "Study average_depths average_fits fit_subjects stack_kernels",
     "orf": "fit_orf published_orf",
+    "orf.envelope": "array_envelope band_envelope",
     "orf_group": "average_orf compare_orf_models orf_parameters orf_similarity",
     "results.aespa": "AESPAFit",
     "results.depth": "ModulationDepth Peak",
@@ -33,6 +43,13 @@ _OLD_PATHS = {
     "results.inference": "Bootstrap ModelComparison PermutationTest",
     "results.orf": "ORFFit",
     "results.reading": "read_depth read_fit",
+    "stats.bootstrap": "bootstrap",
+    "stats.comparison": "compare_models compare_subjects",
+    "stats.contrast": "contrast_test",
+    "stats.contrast_result": "ContrastTest read_test",
+    "stats.group_contrast": "group_test",
+    "stats.permutation": "permutation_test",
+    "stats.results": "Bootstrap ModelComparison PermutationTest",
 }
 
 

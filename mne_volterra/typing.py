@@ -13,8 +13,8 @@ from .adapters.types import (
     Thresholds,
     Verbose,
 )
-from .core.types import BasisChoice, Penalty, Seed, Splitter, Term, Window
-from .orf.conditions import ConditionBlocks
+from .core.base.types import BasisChoice, Penalty, Seed, Splitter, Term, Window
+from .orf.blocks.conditions import ConditionBlocks
 
 __all__ = [
     "BasisChoice",

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from ..core.base.types import Array
 from ..core.series.signals import Dataset
-from ..core.types import Array
 from .markers.others import other_events
 from .recording.opening import Selection
 from .recording.segments import Segmented

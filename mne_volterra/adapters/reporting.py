@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from .._version import __version__
-from ..core.journal import Summary, journal
+from ..core.base.journal import Summary, journal
 from .types import Verbose
 
 _Item = TypeVar("_Item")

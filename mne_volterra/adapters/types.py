@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, Protocol, Self, TypeAlias, Union
 import mne
 from numpy.typing import ArrayLike
 
-from ..core.types import Array
+from ..core.base.types import Array
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,24 +1,26 @@
 """The AESPA estimator."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
 from scipy import sparse
 
-from ..core.checks import MAX_MEMORY, seconds_hint
-from ..core.estimator import Fitted, VolterraEstimator
+from ..core.base.checks import MAX_MEMORY, seconds_hint
+from ..core.base.types import Array, Penalty, Window
+from ..core.fitting.estimator import Fitted, VolterraEstimator
+from ..core.fitting.prior import in_effect
 from ..core.noise.model import Noise
-from ..core.prior import in_effect
 from ..core.series.signals import ArraySignal, Dataset, Signal, all_rows, n_rows
 from ..core.solve.penalty import Block, difference_penalty, is_searched, parse_alpha
-from ..core.structured.choice import SolverName, Task, choose_solver
-from ..core.types import Array, Penalty, Window
-from .features import Features
+from ..core.solve.structured.choice import SolverName, Task, choose_solver
+from .fitting.building import build_model, warn_of_idle_options
+from .fitting.problem import PerRunProblem, PooledProblem
 from .model import AESPAModel, Edges
-from .problem import PerRunProblem, PooledProblem
-from .terms import build_model, warn_of_idle_options
-from .windows import Limit, all_limits
+from .terms.features import Features
+from .terms.windows import Limit, all_limits
 
 Direction = Literal["forward", "backward"]
 PenaltyMatrix = Literal["ridge", "smooth"]

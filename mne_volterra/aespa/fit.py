@@ -1,5 +1,7 @@
 """Fit linear and quadratic responses to a continuous stimulus."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np
@@ -13,17 +15,17 @@ from ..adapters.types import (
     Thresholds,
     Verbose,
 )
-from ..core.checks import MAX_MEMORY, check_unused_seed
-from ..core.journal import listing, warn
+from ..core.base.checks import MAX_MEMORY, check_unused_seed
+from ..core.base.journal import listing, warn
+from ..core.base.types import Penalty, Seed, Window
 from ..core.noise.model import Noise
-from ..core.structured.choice import SolverName
-from ..core.types import Penalty, Seed, Window
+from ..core.solve.structured.choice import SolverName
 from ..results.prior import match_prior
 from .estimator import AESPA, Direction, PenaltyMatrix
 from .inputs import Stimuli, StimulusRecipe
 from .model import Edges
 from .result import AESPAFit
-from .windows import Limit
+from .terms.windows import Limit
 
 
 def fit_aespa(

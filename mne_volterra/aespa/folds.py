@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.base.types import Array
 from ..core.design.events import Train, to_position
+from ..core.folds.folder import Folder
 from ..core.series.signals import Rows, Signal, all_rows, block_size
-from ..core.solve.folds import Folder
-from ..core.types import Array
-from .features import Features
-from .repeats import find_repeats
+from .terms.features import Features
+from .terms.repeats import find_repeats
 
 if TYPE_CHECKING:
     from .model import AESPAModel

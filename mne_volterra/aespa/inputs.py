@@ -13,8 +13,9 @@ from ..adapters.recording.gaps import Marking
 from ..adapters.recording.opening import open_recording
 from ..adapters.recording.segments import Segmented
 from ..adapters.types import Recording
-from ..core.checks import warn_unused
-from ..core.journal import listing
+from ..core.base.checks import warn_unused
+from ..core.base.journal import listing
+from ..core.base.types import Array
 from ..core.series.signals import (
     Dataset,
     Signal,
@@ -22,16 +23,9 @@ from ..core.series.signals import (
     all_rows,
     subtract,
 )
-from ..core.types import Array
-from .features import Features
-from .playing import where_all_play
-from .tracks import (
-    Feature,
-    Track,
-    marker_names,
-    read_track,
-    row_names,
-)
+from .stimulus.playing import where_all_play
+from .stimulus.tracks import Feature, Track, marker_names, read_track, row_names
+from .terms.features import Features
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..core.journal import Summary
+from ..core.base.journal import Summary
 from ..results.methods import Reference, describe_estimation, enumerated, window
 from .estimator import AESPA
 

@@ -7,17 +7,18 @@ from typing import Literal, Self
 
 import numpy as np
 
+from ..core.base.types import Array, Lags, Term
 from ..core.design.drivers import Drivers
 from ..core.design.lags import LagDesign
 from ..core.design.margins import MarginColumns, Margins, is_short
-from ..core.kernels import LagSurface, Waveform
-from ..core.model import Model, Responder, Solution, lay_out
+from ..core.effects.kernels import LagSurface, Waveform
+from ..core.effects.model import Model, Responder, Solution
+from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset, Rows, Span, all_rows, subtract
-from ..core.solve.folds import Folder
-from ..core.types import Array, Lags, Term
-from .features import Features
+from ..core.solve.penalty import lay_out
 from .folds import stimulus_folder
-from .quadratic import Pair
+from .terms.features import Features
+from .terms.quadratic import Pair
 
 Centring = Literal["none", "overall", "run"]
 Edges = Literal["mean", "zero", "drop"]

@@ -1,5 +1,7 @@
 """The result of ``fit_aespa``."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,10 +11,10 @@ from ..adapters.recipe import Prepared
 from ..adapters.recording.rebuild import Filler
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks, Recording
-from ..core.ensemble import Ensemble
-from ..core.journal import Summary
-from ..core.kernels import Waveform
-from ..core.types import Term
+from ..core.base.journal import Summary
+from ..core.base.types import Term
+from ..core.effects.kernels import Waveform
+from ..core.fitting.ensemble import Ensemble
 from ..results.display import ReportItems
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
@@ -23,7 +25,7 @@ from .inputs import StimulusRecipe
 from .methods import PAPER, PATTERNS, describe
 from .plot import plot_quadratic
 from .saving import FIT
-from .stimulus import Stimuli
+from .stimulus.stimulus import Stimuli
 
 
 @dataclass(eq=False, repr=False)

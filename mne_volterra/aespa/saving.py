@@ -5,7 +5,7 @@ from ..results.files.schema import MARGINS, SELECTION, TRIGGERS, fit_layout
 from .estimator import AESPA
 from .inputs import StimulusRecipe
 from .model import AESPAModel
-from .quadratic import Pair, Splines
+from .terms.quadratic import Pair, Splines
 
 _PAIR = layout(
     Pair,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import mne
 
 from ..adapters.optional import require
-from ..core.journal import listing
+from ..core.base.journal import listing
 
 if TYPE_CHECKING:
     from mne_bids import BIDSPath

@@ -6,9 +6,9 @@ import mne
 
 from ..adapters.markers.markers import is_table
 from ..aespa.fit import fit_aespa
-from ..core.checks import warn_unused
-from ..erv.design import checks
+from ..core.base.checks import warn_unused
 from ..erv.fit import fit_erv
+from ..erv.planning import checks
 from ..orf.depth.fit import modulation_depth
 from ..orf.depth.group import average_depths
 from ..orf.depth.result import ModulationDepth

@@ -8,8 +8,8 @@ response = name ["(" name "=" value {"," name "=" value} ")"]
 import re
 from typing import NoReturn
 
-from ..core.effect import Effect
-from ..core.types import Index
+from ..core.base.types import Index
+from ..core.effects.effect import Effect
 
 _QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
 _DIGITS = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

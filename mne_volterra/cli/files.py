@@ -9,8 +9,8 @@ import mne
 
 from ..adapters.markers.tables import read_event_table
 from ..adapters.types import Inverse, RunMarkers
-from ..core.checks import warn_unused
-from ..core.journal import listing, warn
+from ..core.base.checks import warn_unused
+from ..core.base.journal import listing, warn
 
 
 class Subject(NamedTuple):

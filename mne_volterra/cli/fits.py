@@ -10,14 +10,14 @@ import numpy as np
 from ..adapters.optional import pandas
 from ..adapters.recording.space import Sensors
 from ..adapters.types import Inverse
-from ..core.effect import Contrast
-from ..core.journal import listing, muted, warn
-from ..core.types import Array
+from ..core.base.journal import listing, muted, warn
+from ..core.base.types import Array
+from ..core.effects.effect import Contrast
 from ..results.display import html_table
 from ..results.fit import Inputs, VolterraFit
 from ..results.tables import as_text
 from ..stats import check_fit, contrast_test, cross_validate, group_test
-from ..stats.contrast_result import ContrastTest
+from ..stats.contrast.result import ContrastTest
 from ..stats.group import average_fits
 from .files import Subject
 from .messages import progress

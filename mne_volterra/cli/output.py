@@ -8,7 +8,7 @@ import mne
 
 from ..adapters.recording.space import Sources
 from ..adapters.types import Inverse
-from ..core.journal import listing, warn
+from ..core.base.journal import listing, warn
 from ..results.fit import VolterraFit
 from .messages import progress
 

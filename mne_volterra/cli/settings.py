@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 from ..adapters.markers.triggers import Triggers
 from ..adapters.types import RunMarkers
 from ..aespa.fit import fit_aespa
-from ..core.checks import warn_unused
-from ..core.effect import Contrast
-from ..core.journal import warn
+from ..core.base.checks import warn_unused
+from ..core.base.journal import warn
+from ..core.effects.effect import Contrast
 
 #: Keyword arguments, which the function that takes them checks.
 _Settings: TypeAlias = dict[str, Any]

@@ -12,7 +12,7 @@ import mne
 
 from ..adapters.optional import pandas
 from ..adapters.types import Inverse
-from ..core.journal import count, warn
+from ..core.base.journal import count, warn
 from ..results.display import html_table
 from ..results.tables import as_text
 from . import bids

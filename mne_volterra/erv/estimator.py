@@ -1,31 +1,33 @@
 """The ERV estimator."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from ..core.checks import MAX_MEMORY, seconds_hint
+from ..core.base.checks import MAX_MEMORY, seconds_hint
+from ..core.base.journal import listing
+from ..core.base.types import Array, BasisChoice, Penalty, Term, Window
 from ..core.design.events import to_position
-from ..core.estimator import Fitted, VolterraEstimator
-from ..core.journal import listing
+from ..core.fitting.estimator import Fitted, VolterraEstimator
+from ..core.fitting.prior import in_effect
+from ..core.fitting.problem import Problem
 from ..core.noise.model import Noise
-from ..core.prior import in_effect
 from ..core.series.signals import Dataset, Rows, n_rows
 from ..core.solve.penalty import is_searched, parse_alpha
-from ..core.solve.problem import Problem
 from ..core.solve.solver import Solver as TimeSolver
-from ..core.structured.choice import Task, choose_solver
-from ..core.types import Array, BasisChoice, Penalty, Term, Window
-from .amplitudes import AmplitudeProblem
-from .formula import Formulas, columns_of, parse_formulas
-from .hansen import HansenProblem
+from ..core.solve.structured.choice import Task, choose_solver
+from .events.trials import EventTable, Occurrences
+from .fitting.amplitudes import AmplitudeProblem
+from .fitting.building import build_model, check_windows, list_covariates
+from .fitting.hansen import HansenProblem
+from .fitting.options import check_options, warn_of_idle_options
+from .fitting.problem import TimeProblem
 from .model import ERVModel
-from .options import check_options, warn_of_idle_options
-from .problem import TimeProblem
-from .terms import build_model, check_windows, list_covariates
-from .trials import EventTable, Occurrences
+from .terms.formula import Formulas, columns_of, parse_formulas
 
 Solver = Literal["time", "dense", "structured", "hansen"]
 

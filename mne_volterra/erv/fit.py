@@ -1,5 +1,7 @@
 """Fit overlapping event-related responses."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -17,17 +19,17 @@ from ..adapters.types import (
     Thresholds,
     Verbose,
 )
-from ..core.checks import MAX_MEMORY, check_flag, check_unused_seed
+from ..core.base.checks import MAX_MEMORY, check_flag, check_unused_seed
+from ..core.base.types import Array, BasisChoice, Penalty, Seed, Term, Window
 from ..core.noise.model import Noise
-from ..core.types import Array, BasisChoice, Penalty, Seed, Term, Window
 from ..results.prior import match_prior
-from .epoch_events import warn_about_weights
 from .estimator import ERV, Solver
-from .formula import Formulas
+from .events.epochs import warn_about_weights
+from .events.values import Amplitudes, Covariates
 from .inputs import EventRecipe
-from .level import needs_intercept
 from .result import ERVFit, TrialAmplitudes
-from .values import Amplitudes, Covariates
+from .terms.formula import Formulas
+from .terms.level import needs_intercept
 
 NoiseSpectrum: TypeAlias = (
     mne.time_frequency.Spectrum

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.base.types import Array
 from ..core.design.bases import category_labels
 from ..core.design.events import from_position
+from ..core.folds.evidence import marks
+from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset
-from ..core.solve.evidence import marks
-from ..core.solve.folds import Folder
-from ..core.types import Array
-from .trials import Trials
+from .events.trials import Trials
 
 if TYPE_CHECKING:
     from .model import ERVModel

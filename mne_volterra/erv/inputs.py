@@ -22,22 +22,23 @@ from ..adapters.recording.gaps import Marking
 from ..adapters.recording.opening import Selection, open_recording
 from ..adapters.recording.segments import Segmented
 from ..adapters.types import EventId, Events, Recording
-from ..core.checks import warn_unused, window_lags
+from ..core.base.checks import warn_unused, window_lags
+from ..core.base.types import Array, Window
 from ..core.design.events import from_position
 from ..core.series.signals import Rows, Span
-from ..core.types import Array, Window
-from .epoch_events import find_in_epochs, warn_about_epochs
-from .events import (
-    Found,
-    find_events,
-    locate_events,
-    unknown_stretches,
+from .events.continuous import Found, find_events, locate_events, unknown_stretches
+from .events.epochs import find_in_epochs, warn_about_epochs
+from .events.trial_starts import as_starts, find_starts
+from .events.trials import EventTable, Occurrences, Trials
+from .events.values import (
+    Amplitudes,
+    Covariates,
+    Lookup,
+    checked_amplitudes,
+    sort_values,
 )
-from .formula import Formulas, columns_of, parse_formulas
-from .terms import check_windows
-from .trial_starts import as_starts, find_starts
-from .trials import EventTable, Occurrences, Trials
-from .values import Amplitudes, Covariates, Lookup, checked_amplitudes, sort_values
+from .fitting.building import check_windows
+from .terms.formula import Formulas, columns_of, parse_formulas
 
 
 @dataclass(frozen=True)

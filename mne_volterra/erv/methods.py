@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
+from ..core.base.journal import Summary, count
 from ..core.design.bases import Basis
-from ..core.journal import Summary, count
 from ..results.methods import Reference, describe_estimation, enumerated, window
 from .estimator import ERV
-from .event_terms import EventTerm
+from .terms.event_terms import EventTerm
 
 PAPER = Reference(
     "Pflieger",

@@ -6,22 +6,22 @@ from typing import Self
 
 import numpy as np
 
+from ..core.base.journal import listing, warn
+from ..core.base.types import Array, Index, Lags, Term
 from ..core.design.bases import Basis, category_labels
 from ..core.design.drivers import Drivers
 from ..core.design.events import EventDesign, Train, from_position, impulses
 from ..core.design.margins import MarginColumns, Margins, is_short
-from ..core.journal import listing, warn
-from ..core.kernels import Components, Expansion, LeadingWaveform, Waveform
-from ..core.model import LowerTerm, Model, Solution, lay_out
+from ..core.effects.kernels import Components, Expansion, LeadingWaveform, Waveform
+from ..core.effects.model import LowerTerm, Model, Solution
+from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset
-from ..core.solve.folds import Folder
-from ..core.solve.penalty import Block, ridge_blocks
-from ..core.types import Array, Index, Lags, Term
-from .event_terms import EventTerm, Incomplete
+from ..core.solve.penalty import Block, lay_out, ridge_blocks
+from .events.trials import EventTable, Trials, is_present
 from .folds import event_folder
-from .level import levels_in_doubt
-from .timing import interval_terms, tied_to_other_epochs
-from .trials import EventTable, Trials, is_present
+from .terms.event_terms import EventTerm, Incomplete
+from .terms.level import levels_in_doubt
+from .terms.timing import interval_terms, tied_to_other_epochs
 
 # How far beyond its fitted range, as a share of it, a value may lie without a warning.
 _RANGE_SLACK = 0.25

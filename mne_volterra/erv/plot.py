@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
 from ..adapters.types import Picks
-from ..core.effect import Effect
-from ..core.kernels import Waveform
-from ..core.types import Array, Index
+from ..core.base.types import Array, Index
+from ..core.effects.effect import Effect
+from ..core.effects.kernels import Waveform
 from ..results.kernel import Kernel
 from ..results.mapping import KernelMapping
 from ..results.plot import Bands
@@ -28,7 +28,7 @@ from ..viz.canvas import (
     time_axes,
 )
 from ..viz.labels import term_label
-from .event_terms import EventTerm
+from .terms.event_terms import EventTerm
 
 #: Where to read a kernel: single values, or above order 2 tuples of them.
 Intervals: TypeAlias = Iterable[Index | tuple[Index, ...]]

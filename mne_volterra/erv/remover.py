@@ -1,5 +1,7 @@
 """Remove overlapping responses inside a scikit-learn pipeline."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Self, TypeAlias
 
@@ -16,13 +18,13 @@ from ..adapters.recording.private import copy_timing
 from ..adapters.recording.runs import load_epochs
 from ..adapters.reporting import quiet
 from ..adapters.types import Picks
+from ..core.base.journal import muted, warn
+from ..core.base.types import Array, Window
 from ..core.design.events import from_position
-from ..core.journal import muted, warn
 from ..core.noise.model import Noise
-from ..core.types import Array, Window
-from .epoch_events import find_in_epochs
+from .events.epochs import find_in_epochs
 from .fit import fit_erv
-from .terms import check_windows
+from .fitting.building import check_windows
 
 #: Epochs, or the list of single epochs that scikit-learn's splitters make of them.
 EpochsLike: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs]

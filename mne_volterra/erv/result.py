@@ -1,5 +1,7 @@
 """The result of ``fit_erv``."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,24 +14,24 @@ from ..adapters.optional import pandas
 from ..adapters.recipe import Prepared
 from ..adapters.recording.rebuild import Filler
 from ..adapters.types import Events, Picks, Recording
-from ..core.arithmetic import inverse_or_zero
-from ..core.ensemble import Ensemble
-from ..core.journal import Summary, listing
-from ..core.kernels import Waveform
+from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.journal import Summary, listing
+from ..core.base.types import Index, Term
+from ..core.effects.kernels import Waveform
+from ..core.fitting.ensemble import Ensemble
 from ..core.series.signals import block_size
-from ..core.types import Index, Term
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
 from ..results.methods import enumerated
 from ..results.plot import Bands
 from ..viz.canvas import Canvas, Limits
 from .estimator import ERV
+from .events.trial_amplitudes import TrialAmplitudes
 from .inputs import EventRecipe
 from .methods import PAPER, describe
 from .model import ERVModel
 from .plot import Intervals, plot_average, plot_effect, plot_intervals, plot_trials
 from .saving import FIT
-from .trial_amplitudes import TrialAmplitudes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -48,7 +50,7 @@ class ERVFit(VolterraFit[Events]):
     papers = (PAPER,)
 
     @property
-    def amplitudes(self) -> "DataFrame":
+    def amplitudes(self) -> DataFrame:
         """The amplitudes of ``amplitudes="fit"``, as a DataFrame with a row per trial.
 
         The columns are ``<event>_amplitude``, NaN where the event is absent. For

@@ -3,10 +3,10 @@
 from ..results.files.layout import dict_of, layout, list_of
 from ..results.files.schema import BASIS, MARGINS, SELECTION, TRIGGERS, fit_layout
 from .estimator import ERV
-from .event_terms import EventTerm, Incomplete
+from .events.trial_amplitudes import TrialAmplitudes
 from .inputs import EventRecipe
 from .model import ERVModel
-from .trial_amplitudes import TrialAmplitudes
+from .terms.event_terms import EventTerm, Incomplete
 
 _TERM = layout(
     EventTerm, "names covariate columns written moments share", bases=list_of(BASIS)

@@ -1,12 +1,14 @@
 """The ORF estimator."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import (
+from ..core.base.checks import (
     MAX_MEMORY,
     check_flag,
     check_integer,
@@ -17,17 +19,17 @@ from ..core.checks import (
     warn_unused,
     window_lags,
 )
-from ..core.estimator import Fitted, VolterraEstimator
-from ..core.model import Solution
+from ..core.base.types import Array
+from ..core.effects.model import Solution
+from ..core.fitting.estimator import Fitted, VolterraEstimator
+from ..core.fitting.prior import Shrinkable
+from ..core.fitting.problem import Problem
 from ..core.noise.model import NOISES, Noise
-from ..core.prior import Shrinkable
 from ..core.series.signals import Dataset, Rows
-from ..core.solve.problem import Problem
-from ..core.types import Array
-from .laguerre import MODEL_RATE
+from .blocks.schedule import Schedule
+from .laguerre.functions import MODEL_RATE
 from .model import MODELS, ORFKind, ORFModel
 from .problem import ORFProblem, Pole
-from .schedule import Schedule
 from .shrinking import ShrunkProblem, choose_pole
 
 # Stands in where a model has no pole.
@@ -161,7 +163,7 @@ class ORF(VolterraEstimator[ORFModel]):
         )
 
     @classmethod
-    def from_parameters(cls, coef: Array, intercept: float, **settings: Any) -> "ORF":
+    def from_parameters(cls, coef: Array, intercept: float, **settings: Any) -> ORF:
         """Make a fitted one-channel model from coefficients and a fixed ``pole``."""
         estimator = cls(**settings)
         estimator.model_, estimator.gains_ = estimator.build_model(), {}
@@ -172,7 +174,7 @@ class ORF(VolterraEstimator[ORFModel]):
         )
         return estimator
 
-    def channel(self, index: int) -> "ORF":
+    def channel(self, index: int) -> ORF:
         """Take one channel's model out of a fit."""
         pole = float(np.broadcast_to(self.pole_, len(self.coef_))[index])
         settings = self.get_params() | {"pole": pole, "prior": None}

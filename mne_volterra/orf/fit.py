@@ -1,5 +1,7 @@
 """Fit the suppression and rebound of a rhythm."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal
 
@@ -16,16 +18,16 @@ from ..adapters.types import (
     Thresholds,
     Verbose,
 )
-from ..core.checks import MAX_MEMORY, check_integer, check_unused_seed, warn_unused
-from ..core.journal import Summary
+from ..core.base.checks import MAX_MEMORY, check_integer, check_unused_seed, warn_unused
+from ..core.base.journal import Summary
+from ..core.base.types import Seed
 from ..core.noise.model import Noise
-from ..core.types import Seed
 from ..results.prior import match_prior
-from .band import Band
-from .conditions import ConditionBlocks, Conditions, RowNames, name_conditions
+from .blocks.conditions import ConditionBlocks, Conditions, RowNames, name_conditions
+from .envelope.band import Band
 from .estimator import ORF
 from .inputs import BlockRecipe
-from .laguerre import MODEL_RATE
+from .laguerre.functions import MODEL_RATE
 from .model import ORFKind
 from .problem import Pole
 from .published import published_estimator

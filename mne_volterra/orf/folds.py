@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.base.types import Array
 from ..core.design.events import Train, to_position
+from ..core.folds.evidence import marks
+from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset
-from ..core.solve.evidence import marks
-from ..core.solve.folds import Folder
-from ..core.types import Array
-from .averages import MARGIN
-from .schedule import Schedule
+from .blocks.schedule import Schedule
+from .laguerre.averages import MARGIN
 
 if TYPE_CHECKING:
     from .model import ORFModel

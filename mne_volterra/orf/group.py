@@ -3,6 +3,8 @@
 Its unit is one channel of one fit, such as one hemisphere of one subject.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,18 +13,18 @@ import numpy as np
 
 from ..adapters.optional import pandas
 from ..adapters.recording.runs import listed
-from ..core.arithmetic import pearson
-from ..core.journal import Summary, count
+from ..core.base.arithmetic import pearson
+from ..core.base.journal import Summary, count
+from ..core.base.types import Array
 from ..core.series.signals import Span
-from ..core.types import Array
 from ..results.kernel import Response
 from ..results.pooling import Several, Subjects, arguments_for, as_list, require_alike
-from .averages import MARGIN
-from .conditions import ConditionBlocks
+from .blocks.conditions import ConditionBlocks
+from .blocks.schedule import Schedule
 from .estimator import ORF
 from .fit import fit_orf, template_fit
+from .laguerre.averages import MARGIN
 from .result import ORFFit
-from .schedule import Schedule
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -96,7 +98,7 @@ def average_orf(fits: Several[ORFFit]) -> ORFFit:
     )
 
 
-def orf_parameters(fits: Several[ORFFit]) -> "DataFrame":
+def orf_parameters(fits: Several[ORFFit]) -> DataFrame:
     """List the parameters of several fits, for tests between conditions.
 
     Parameters
@@ -156,7 +158,7 @@ def orf_similarity(fits: Several[ORFFit], duration: float = 1.0) -> Array:
 
 def compare_orf_models(
     subjects: Subjects, blocks: ConditionBlocks = None, **options: Any
-) -> "DataFrame":
+) -> DataFrame:
     """Compare the three models and the boxcar, leaving one subject out at a time.
 
     The parameters of all other subjects are averaged, and the prediction is correlated

@@ -23,19 +23,10 @@ from ..adapters.recording.segments import Segmented
 from ..adapters.recording.space import Space
 from ..adapters.recording.timing import locking_markers
 from ..adapters.types import Blocks, Recording
-from ..core.checks import check_positive, warn_unused
+from ..core.base.checks import check_positive, warn_unused
+from ..core.base.types import Array
 from ..core.design.events import to_position
-from ..core.types import Array
-from .band import Band
-from .blocks import (
-    by_segment,
-    check_blocks,
-    find_edges,
-    per_epoch,
-    read_blocks,
-    unknown_stretches,
-)
-from .conditions import (
+from .blocks.conditions import (
     ConditionBlocks,
     Conditions,
     RowNames,
@@ -43,8 +34,17 @@ from .conditions import (
     name_conditions,
     sources,
 )
-from .other_blocks import warn_of_other_blocks
-from .schedule import Schedule, merge_blocks
+from .blocks.finding import (
+    by_segment,
+    check_blocks,
+    find_edges,
+    per_epoch,
+    read_blocks,
+    unknown_stretches,
+)
+from .blocks.others import warn_of_other_blocks
+from .blocks.schedule import Schedule, merge_blocks
+from .envelope.band import Band
 
 # Rounding can make successive blocks overlap by this many samples.
 _ROUNDING = 1.5

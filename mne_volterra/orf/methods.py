@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.journal import Summary
+from ..core.base.journal import Summary
 from ..results.methods import Reference, describe_estimation, enumerated
-from .band import Band
+from .envelope.band import Band
 from .estimator import ORF
 
 PAPER = Reference(

@@ -9,18 +9,19 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import helmert
 
+from ..core.base.journal import listing
+from ..core.base.types import Array, Index, Term
 from ..core.design.drivers import Drivers
-from ..core.journal import listing
-from ..core.kernels import ByLevel, LagSurface, Waveform
-from ..core.mixing import JointGain
-from ..core.model import LowerTerm, Model, Responder, Solution, lay_out
+from ..core.effects.kernels import ByLevel, LagSurface, Waveform
+from ..core.effects.mixing import JointGain
+from ..core.effects.model import LowerTerm, Model, Responder, Solution
+from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset, Span
-from ..core.solve.folds import Folder
-from ..core.types import Array, Index, Term
+from ..core.solve.penalty import lay_out
+from .blocks.schedule import Schedule
 from .folds import block_folder
-from .laguerre import MODEL_RATE, LaguerreDesign, boxcar, laguerre
-from .pole import PoleGrid
-from .schedule import Schedule
+from .laguerre.functions import MODEL_RATE, LaguerreDesign, boxcar, laguerre
+from .laguerre.pole import PoleGrid
 
 ORFKind = Literal["linear", "nonlinear", "univariate", "boxcar"]
 MODELS: tuple[ORFKind, ...] = get_args(ORFKind)

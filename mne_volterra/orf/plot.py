@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..adapters.types import Picks
-from ..core.arithmetic import inverse_or_zero
-from ..core.types import Array
+from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.types import Array
 from ..results.kernel import Response
 from ..viz.canvas import Canvas, choose, finish, make_axes, plain, time_axes
 from ..viz.labels import term_label
-from .laguerre import MODEL_RATE
+from .laguerre.functions import MODEL_RATE
 from .model import ORFModel
 
 if TYPE_CHECKING:

@@ -6,23 +6,22 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..core.arithmetic import pearson
+from ..core.base.arithmetic import pearson
+from ..core.base.journal import count, note, warn
+from ..core.base.types import Array
 from ..core.design.moments import Design, accumulate, combine
-from ..core.effect import Contrast
-from ..core.journal import count, note, warn
-from ..core.mixing import JointGain, readout
-from ..core.model import Solution
+from ..core.effects.effect import Contrast
+from ..core.effects.mixing import JointGain, readout
+from ..core.effects.model import Solution
+from ..core.fitting.penalised import warn_singular
+from ..core.fitting.problem import Gains, Problem, Regression
 from ..core.noise.residuals import Pilot
 from ..core.noise.whitened import whiten
 from ..core.series.signals import Dataset, Rows, Span, contains, join
-from ..core.solve.penalised import warn_singular
-from ..core.solve.problem import Gains, Problem
-from ..core.solve.shares import Regression
-from ..core.types import Array
-from .averages import MARGIN, averaged_equations, block_windows
-from .laguerre import LaguerreDesign, OnePole
+from .laguerre.averages import MARGIN, averaged_equations, block_windows
+from .laguerre.functions import LaguerreDesign, OnePole
+from .laguerre.pole import Equations, PoleGrid, search_pole
 from .model import ORFModel
-from .pole import Equations, PoleGrid, search_pole
 
 Pole = float | Literal["auto", "channel"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.checks import check_option
+from ..core.base.checks import check_option
 from .estimator import ORF
 
 # Per model: the pole, the constant, then the coefficients in the table's order.

@@ -1,5 +1,7 @@
 """The result of ``fit_orf`` and ``published_orf``."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,28 +16,28 @@ from ..adapters.recipe import Prepared
 from ..adapters.recording.rebuild import Filler, build_like, gather
 from ..adapters.recording.segments import Place, Segmented
 from ..adapters.types import Picks, Recording
-from ..core.arithmetic import inverse_or_zero
-from ..core.checks import check_positive
-from ..core.ensemble import Ensemble
-from ..core.journal import Summary, listing
-from ..core.kernels import Waveform
+from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.checks import check_positive
+from ..core.base.journal import Summary, listing
+from ..core.base.types import Array, Term
+from ..core.effects.kernels import Waveform
+from ..core.fitting.ensemble import Ensemble
 from ..core.series.signals import ArraySignal, Span, all_rows
-from ..core.types import Array, Term
 from ..results.display import ReportItems
 from ..results.fit import Rebuilt, VolterraFit
 from ..results.kernel import Response, Wrapper
 from ..results.mapping import Terms
 from ..viz.canvas import Canvas
-from .averages import MARGIN, block_windows
-from .conditions import ConditionBlocks
-from .envelope import envelope_arrays
+from .blocks.conditions import ConditionBlocks
+from .blocks.schedule import Schedule
+from .envelope.functions import envelope_arrays
 from .estimator import ORF
 from .inputs import BlockRecipe
+from .laguerre.averages import MARGIN, block_windows
 from .methods import PAPER, describe, describe_envelope
 from .model import ORFModel, pole_conditioning
 from .plot import plot_pole, plot_response
 from .saving import FIT
-from .schedule import Schedule
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -86,7 +88,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             )
         return self.estimator
 
-    def parameters(self) -> "DataFrame":
+    def parameters(self) -> DataFrame:
         """List the parameters under the names of the paper's Table I.
 
         Returns

@@ -12,10 +12,10 @@ from ..results.files.schema import (
     TRIGGERS,
     fit_layout,
 )
-from .band import Band
 from .depth.conditions import ConditionDepths
 from .depth.glm import Freedom
 from .depth.peak import Course
+from .envelope.band import Band
 from .estimator import ORF
 from .inputs import BlockRecipe
 from .model import ORFModel

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.journal import note
-from ..core.mixing import JointGain
-from ..core.model import Solution
+from ..core.base.journal import note
+from ..core.base.types import Array
+from ..core.effects.mixing import JointGain
+from ..core.effects.model import Solution
+from ..core.fitting.penalised import NormalEquations, RidgeProblem
+from ..core.fitting.problem import Gains
 from ..core.series.signals import Dataset, Rows, join
-from ..core.solve.penalised import NormalEquations, RidgeProblem
 from ..core.solve.penalty import parse_alpha, ridge_blocks
-from ..core.solve.problem import Gains
-from ..core.types import Array
-from .laguerre import OnePole
+from .laguerre.functions import OnePole
 from .model import ORFModel
 from .problem import ORFProblem
 

@@ -1,5 +1,7 @@
 """Text, HTML and report sections shared by all results."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from html import escape
@@ -9,7 +11,7 @@ import mne
 from matplotlib.figure import Figure
 
 from ..adapters.reporting import quiet
-from ..core.journal import Summary
+from ..core.base.journal import Summary
 from ..viz.canvas import add_figure
 
 #: Figures or HTML, each with its heading.

@@ -1,5 +1,7 @@
 """The result of fitting any of the three methods."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
@@ -15,14 +17,14 @@ from ..adapters.recording.rebuild import Filler, build_like, gather, subtract_fr
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.reporting import reporting
 from ..adapters.types import FileName, Instance, Picks, Recording, Run, Verbose
-from ..core.checks import check_positive
+from ..core.base.checks import check_positive
+from ..core.base.journal import Summary, listing
+from ..core.base.types import Array, Term
 from ..core.design.moments import streamed_correlation
-from ..core.ensemble import Ensemble
-from ..core.journal import Summary, listing
+from ..core.fitting.ensemble import Ensemble
 from ..core.noise.model import DISCOUNTED, NoiseModel
 from ..core.series.signals import Span, join
 from ..core.solve.search import ValidationCurve
-from ..core.types import Array, Term
 from ..viz.canvas import Canvas, Limits
 from ..viz.noise import plot_noise
 from ..viz.scores import plot_prediction, plot_validation, plot_values

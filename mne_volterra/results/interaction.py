@@ -1,5 +1,7 @@
 """A kernel of order two or more: a family of waveforms indexed by intervals."""
 
+from __future__ import annotations
+
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +11,10 @@ from matplotlib.figure import Figure
 
 from ..adapters.recording.space import Sensors
 from ..adapters.types import Inverse, Picks
-from ..core.checks import MAX_MEMORY, check_memory
-from ..core.ensemble import ProjectedFamily
-from ..core.kernels import Family, LagSurface, MeanFamily
-from ..core.types import Array, Index
+from ..core.base.checks import MAX_MEMORY, check_memory
+from ..core.base.types import Array, Index
+from ..core.effects.kernels import Family, LagSurface, MeanFamily
+from ..core.fitting.ensemble import ProjectedFamily
 from ..viz.canvas import Canvas, Limits, choose, finish, make_axes
 from ..viz.intervals import interval_image
 from ..viz.labels import term_label
@@ -134,7 +136,7 @@ class InteractionKernel:
         """
         return _lag_matrix(self.family, self.wrap.space.indices(picks))
 
-    def to_data_frame(self, picks: Picks = None, n_intervals: int = 5) -> "DataFrame":
+    def to_data_frame(self, picks: Picks = None, n_intervals: int = 5) -> DataFrame:
         """List the kernel in long format, in the data's own units.
 
         Parameters

@@ -1,5 +1,7 @@
 """A first-order kernel, or one slice of a higher one, as an Evoked."""
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import dataclass, field
 from inspect import signature
@@ -13,11 +15,11 @@ from ..adapters.recording.inverse import apply_operator, check_inverse_options
 from ..adapters.recording.space import Sources, Space
 from ..adapters.reporting import quiet
 from ..adapters.types import Inverse, InverseMethod, Picks, Verbose
-from ..core.arithmetic import inverse_or_zero
-from ..core.checks import warn_unused
-from ..core.journal import warn
-from ..core.kernels import Waveform
-from ..core.types import Array
+from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.checks import warn_unused
+from ..core.base.journal import warn
+from ..core.base.types import Array
+from ..core.effects.kernels import Waveform
 from ..viz.canvas import finish, power, thin_colour_bars
 from ..viz.labels import display_unit
 from .nave import as_nave
@@ -60,7 +62,7 @@ class Kernel(mne.EvokedArray):
     def nave(self, value: float) -> None:
         self._nave = as_nave(value)
 
-    def described_by(self, wrapper: "Wrapper") -> Self:
+    def described_by(self, wrapper: Wrapper) -> Self:
         """Take on, in place, the unit and the restrictions of what is wrapped."""
         self.unit = wrapper.unit
         self._envelope, self._uneven = wrapper.envelope, wrapper.uneven
@@ -160,7 +162,7 @@ class Kernel(mne.EvokedArray):
         scalings: _Scalings = None,
         *args: Any,
         **kwargs: Any,
-    ) -> "DataFrame":
+    ) -> DataFrame:
         """Export as :meth:`mne.Evoked.to_data_frame` does; if long, with units."""
         table = super().to_data_frame(
             picks, index, self._scalings(scalings), *args, **kwargs

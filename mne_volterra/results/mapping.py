@@ -1,5 +1,7 @@
 """A fit's kernels by term: naming them, choosing among them, and listing them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +12,12 @@ import mne
 from ..adapters.recipe import Recipe
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
-from ..core.effect import Effect
-from ..core.estimator import Fitted, VolterraEstimator
-from ..core.journal import Summary, listing, warn
-from ..core.kernels import Family, KernelArrays
-from ..core.model import Solution
-from ..core.types import Term
+from ..core.base.journal import Summary, listing, warn
+from ..core.base.types import Term
+from ..core.effects.effect import Effect
+from ..core.effects.kernels import Family, KernelArrays
+from ..core.effects.model import Solution
+from ..core.fitting.estimator import Fitted, VolterraEstimator
 from .interaction import InteractionKernel
 from .kernel import Kernel, Response, Wrapper
 from .tables import kernel_table, stacked
@@ -86,7 +88,7 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
         """The kernels without MNE's containers, for reading only."""
         return self.estimator.kernels_
 
-    def to_data_frame(self, picks: Picks = None, n_intervals: int = 5) -> "DataFrame":
+    def to_data_frame(self, picks: Picks = None, n_intervals: int = 5) -> DataFrame:
         """List the kernels in long format, in the data's own units.
 
         Parameters

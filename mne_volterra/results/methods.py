@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..adapters.recording.opening import Selection
+from ..core.base.journal import Summary
+from ..core.base.types import Lags
 from ..core.design.margins import REACH
-from ..core.estimator import VolterraEstimator
-from ..core.journal import Summary
-from ..core.types import Lags
+from ..core.fitting.estimator import VolterraEstimator
 from ..viz.labels import display_unit, term_label
 
 _MOST_LISTED = 6

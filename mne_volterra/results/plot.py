@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..adapters.types import Picks
-from ..core.effect import Contrast
-from ..core.types import Array, Index, Term
+from ..core.base.types import Array, Index, Term
+from ..core.effects.effect import Contrast
 from ..viz.canvas import (
     Canvas,
     Channels,

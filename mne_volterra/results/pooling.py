@@ -8,8 +8,8 @@ import numpy as np
 
 from ..adapters.recording.space import Sensors, Sources, Space
 from ..adapters.types import Recording
-from ..core.journal import listing, warn
-from ..core.types import Array
+from ..core.base.journal import listing, warn
+from ..core.base.types import Array
 
 Result = TypeVar("Result")
 #: Results in a list, or by subject.

@@ -8,8 +8,8 @@ from ..adapters.recording.agreement import (
     require_same_quantity,
 )
 from ..adapters.recording.space import Sensors, Sources, Space
-from ..core.ensemble import Ensemble
-from ..core.journal import listing
+from ..core.base.journal import listing
+from ..core.fitting.ensemble import Ensemble
 from .fit import VolterraFit
 
 

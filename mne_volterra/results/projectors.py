@@ -2,7 +2,7 @@
 
 import mne
 
-from ..core.journal import warn
+from ..core.base.journal import warn
 
 
 class _Withheld(int):

@@ -1,9 +1,11 @@
 """Open a saved fit of any method."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 from ..adapters.types import FileName
-from ..core.journal import listing
+from ..core.base.journal import listing
 from .files.hdf5 import Record
 from .files.layout import UnknownEntryError
 from .files.storage import read

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.types import Array
+from ..core.base.types import Array
 from ..viz.canvas import plain, rows_by_type
 from ..viz.labels import term_label
 from ..viz.scores import has_topography

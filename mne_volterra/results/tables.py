@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..adapters.optional import pandas
 from ..adapters.recording.space import Space
-from ..core.checks import check_integer
-from ..core.kernels import KernelArrays
-from ..core.types import Array, Index, Term
+from ..core.base.checks import check_integer
+from ..core.base.types import Array, Index, Term
+from ..core.effects.kernels import KernelArrays
 from ..viz.labels import si_unit, term_label
 from .kernel import Wrapper
 

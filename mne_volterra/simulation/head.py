@@ -1,5 +1,7 @@
 """A spherical head with electrodes, dipoles and 1/f background activity."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -9,7 +11,7 @@ import mne
 import numpy as np
 
 from ..adapters.reporting import quiet
-from ..core.types import Array, Term
+from ..core.base.types import Array, Term
 from ..results.fit import VolterraFit
 
 _N_BACKGROUND = 100

@@ -1,12 +1,14 @@
 """A reaction-time task, blocks that suppress a rhythm, and a modulated sound."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 from scipy.signal import lfilter
 
-from ..aespa.stimulus import Stimulus
-from ..core.checks import check_integer, check_positive
-from ..core.types import Array, Seed
+from ..aespa.stimulus.stimulus import Stimulus
+from ..core.base.checks import check_integer, check_positive
+from ..core.base.types import Array, Seed
 from .head import Head, Simulation, TrueInteraction, Truth
 
 

@@ -1,11 +1,11 @@
 """Calibrated statistics that serve ERV, ORF and AESPA alike."""
 
-from .bootstrap import bootstrap
+from .bootstrap.refits import bootstrap
 from .check.check import check_fit
-from .comparison import compare_models, compare_subjects
-from .contrast import contrast_test
-from .group_contrast import group_test
-from .permutation import permutation_test
+from .contrast.group import group_test
+from .contrast.within import contrast_test
+from .prediction.comparison import compare_models, compare_subjects
+from .prediction.permutation import permutation_test
 from .validation import cross_validate
 
 __all__ = [

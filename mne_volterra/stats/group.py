@@ -1,5 +1,7 @@
 """Combine the fits of several subjects."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import TypeVar
 
@@ -7,11 +9,11 @@ import numpy as np
 
 from ..adapters.recording.measurement import pool_results
 from ..adapters.reporting import reporting
-from ..core.effect import Contrast, Effect
-from ..core.ensemble import Ensemble
-from ..core.journal import Summary, count, listing
-from ..core.kernels import Family
-from ..core.types import Array, Index
+from ..core.base.journal import Summary, count, listing
+from ..core.base.types import Array, Index
+from ..core.effects.effect import Contrast, Effect
+from ..core.effects.kernels import Family
+from ..core.fitting.ensemble import Ensemble
 from ..results.fit import VolterraFit
 from ..results.methods import RULES, merged
 from ..results.pooling import Several, as_list, common_space, require_alike

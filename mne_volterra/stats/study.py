@@ -1,5 +1,7 @@
 """Run one analysis on many subjects."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,9 +12,9 @@ import mne
 
 from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
-from ..core.interception import Held, intercepting
-from ..core.journal import count, journal, listing, muted, warn
-from ..core.parallel import run_tasks
+from ..core.base.interception import Held, intercepting
+from ..core.base.journal import count, journal, listing, muted, warn
+from ..core.base.parallel import run_tasks
 from ..results.pooling import Arguments, Subjects, arguments_for
 from ..results.tables import as_text, stacked
 
@@ -46,7 +48,7 @@ class Study(Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self.results)
 
-    def to_data_frame(self, **options: Any) -> "DataFrame":
+    def to_data_frame(self, **options: Any) -> DataFrame:
         """List the results of all subjects that succeeded, in long format.
 
         Parameters

@@ -1,5 +1,7 @@
 """Nested cross-validation."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
@@ -8,13 +10,13 @@ import numpy as np
 
 from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
-from ..core.checks import check_integer
-from ..core.estimator import VolterraEstimator
-from ..core.journal import listing, warn
-from ..core.parallel import Item, Result, run_tasks
+from ..core.base.checks import check_integer
+from ..core.base.journal import listing, warn
+from ..core.base.parallel import Item, Result, run_tasks
+from ..core.base.types import Array, Splitter
+from ..core.fitting.estimator import VolterraEstimator
+from ..core.fitting.problem import Problem
 from ..core.series.signals import Rows
-from ..core.solve.problem import Problem
-from ..core.types import Array, Splitter
 from ..results.fit import Inputs, VolterraFit
 
 Split = tuple[list[Rows], Rows]

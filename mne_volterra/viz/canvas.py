@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ..adapters.recording.space import Space
 from ..adapters.types import Picks
-from ..core.journal import listing
-from ..core.types import Array
+from ..core.base.journal import listing
+from ..core.base.types import Array
 from .labels import display_unit
 
 #: Where to draw; None makes a new figure.

@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from ..core.types import Array
+from ..core.base.types import Array
 from .canvas import plain
 
 _MOST_ROWS = 12

@@ -1,5 +1,7 @@
 """Source maps drawn with Matplotlib alone."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import matplotlib as mpl
@@ -13,7 +15,7 @@ from scipy.spatial import KDTree
 from ..adapters.optional import require
 from ..adapters.recording.space import Sources, is_source_estimate
 from ..adapters.types import FileName, SourceCourses
-from ..core.types import Array
+from ..core.base.types import Array
 from .canvas import DIVERGING, Canvas, Limits, colour_scale, finish, limit, make_axes
 
 _VIEWS = ((0, "lateral"), (0, "medial"), (1, "medial"), (1, "lateral"))

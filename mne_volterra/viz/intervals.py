@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..core.kernels import Family
-from ..core.types import Index, Term
+from ..core.base.types import Index, Term
+from ..core.effects.kernels import Family
 from .canvas import Channels, Limits, image, limit, plain
 from .labels import term_label
 

@@ -2,7 +2,7 @@
 
 import mne
 
-from ..core.types import Term
+from ..core.base.types import Term
 
 
 def display_unit(unit: str, ch_type: str) -> tuple[float, str]:

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
-from ..core.arithmetic import pearson
+from ..core.base.arithmetic import pearson
+from ..core.base.types import Array
 from ..core.solve.search import ValidationCurve
-from ..core.types import Array
 from .canvas import (
     DIVERGING,
     Canvas,

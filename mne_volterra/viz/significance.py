@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from ..adapters.recording.space import Space
 from ..adapters.types import Picks
-from ..core.types import Array
+from ..core.base.types import Array
 from .canvas import Canvas, Limits, describe, finish, image, make_axes, plain, time_axes
 
 _MOST_LABELS = 16

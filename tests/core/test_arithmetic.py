@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mne_volterra.core.arithmetic import row_products
+from mne_volterra.core.base.arithmetic import row_products
 
 from ..reference import assert_close
 

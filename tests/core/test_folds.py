@@ -10,9 +10,9 @@ from sklearn.model_selection import KFold
 
 import mne_volterra as mv
 from mne_volterra.core.design.events import to_position
+from mne_volterra.core.folds.evidence import marks
+from mne_volterra.core.folds.folder import Folder
 from mne_volterra.core.series.signals import Span, join, n_rows
-from mne_volterra.core.solve.evidence import marks
-from mne_volterra.core.solve.folds import Folder
 from mne_volterra.stats.validation import pose
 
 from ..cases import Case

@@ -16,7 +16,7 @@ import mne_volterra as mv
 from mne_volterra.core.design.margins import Margins
 from mne_volterra.core.design.moments import MarginProducts, Moments
 from mne_volterra.core.series.signals import Span
-from mne_volterra.core.solve.absorption import Absorption
+from mne_volterra.stats.contrast.absorption import Absorption
 
 from .. import reference
 from ..reference import assert_close

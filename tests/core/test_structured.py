@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy.signal import butter, sosfiltfilt
 
 import mne_volterra as mv
-from mne_volterra.core import parallel
-from mne_volterra.core.journal import journal
-from mne_volterra.core.structured import equations, validation
-from mne_volterra.core.structured.choice import Task, choose_solver
-from mne_volterra.core.structured.solver import StructuredSolver
+from mne_volterra.core.base import parallel
+from mne_volterra.core.base.journal import journal
+from mne_volterra.core.solve.structured import equations, validation
+from mne_volterra.core.solve.structured.choice import Task, choose_solver
+from mne_volterra.core.solve.structured.solver import StructuredSolver
 
 from .. import recordings, reference
 from ..reference import assert_close, make_raw, mark_bad

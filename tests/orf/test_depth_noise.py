@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import mne_volterra as mv
-from mne_volterra.core.series.noise import BandSums, level_weights
+from mne_volterra.orf.depth.spectrum import BandSums, level_weights
 
 from ..reference import ar_noise, assert_close, boxcar, make_raw
 

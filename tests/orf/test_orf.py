@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import mne_volterra as mv
-from mne_volterra.orf.laguerre import laguerre
+from mne_volterra.orf.laguerre.functions import laguerre
 
 from .. import reference
 from ..reference import (

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import mne_volterra as mv
-from mne_volterra.stats.flips import Sum, variance_floor
+from mne_volterra.stats.resampling.sums import Sum, variance_floor
 
 from .. import reference
 from ..reference import assert_close

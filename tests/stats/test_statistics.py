@@ -19,8 +19,8 @@ from sklearn.model_selection import (
 )
 
 import mne_volterra as mv
+from mne_volterra.core.folds.folder import Folder
 from mne_volterra.core.series.signals import Span, join, n_rows
-from mne_volterra.core.solve.folds import Folder
 
 from ..benchmarks import calibration
 from ..cases import METHODS, Case

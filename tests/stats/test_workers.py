@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import mne_volterra as mv
-from mne_volterra.core.journal import journal, note, warn
-from mne_volterra.core.parallel import run_tasks
+from mne_volterra.core.base.journal import journal, note, warn
+from mne_volterra.core.base.parallel import run_tasks
 
 from ..cases import WINDOWS, Case
 from ..reference import assert_close

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from ...core.journal import count, note, warn
-from ...core.types import Array
+from ...core.base.journal import count, note, warn
+from ...core.base.types import Array
 from ..reporting import quiet
 from ..types import RunMarkers
 from .columns import column_values

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...core.journal import count, listing, warn
-from ...core.types import Array
+from ...core.base.journal import count, listing, warn
+from ...core.base.types import Array
 from ..types import EventId, RunMarkers
 from .markers import Markers, matches
 from .triggers import Pulses

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...core.base.journal import count, listing, warn
+from ...core.base.types import Array
 from ...core.design.bases import category_labels, is_number
-from ...core.journal import count, listing, warn
-from ...core.types import Array
 
 if TYPE_CHECKING:
     from pandas import Series

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import mne
 
-from ...core.journal import note, warn
+from ...core.base.journal import note, warn
 from ..recording.segments import Segmented
 from ..types import Blocks, EventId, RunMarkers
 from .clock import Clock

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from ...core.base.journal import count, listing, warn
+from ...core.base.types import Array
 from ...core.design.bases import category_labels
-from ...core.journal import count, listing, warn
-from ...core.types import Array
 from ..optional import is_data_frame
 from ..types import Blocks, EventId, RunMarkers
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 import mne
 import numpy as np
 
+from ...core.base.journal import journal, muted
+from ...core.base.types import Array
 from ...core.design.events import span_edges, to_position
-from ...core.journal import journal, muted
 from ...core.series.signals import Rows
-from ...core.types import Array
 from ..recording.segments import Segmented
 from ..recording.timing import locking_markers
 from ..types import Blocks, EventId, RunMarkers

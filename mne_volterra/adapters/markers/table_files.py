@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...core.journal import warn
+from ...core.base.journal import warn
 from ..optional import pandas, require
 
 if TYPE_CHECKING:

@@ -1,5 +1,7 @@
 """Read event tables as people save them, and refuse those that could be misread."""
 
+from __future__ import annotations
+
 import re
 from datetime import UTC, datetime
 from os import PathLike
@@ -8,9 +10,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ...core.checks import check_option
+from ...core.base.checks import check_option
+from ...core.base.journal import count, listing, note, warn
 from ...core.design.bases import category_labels
-from ...core.journal import count, listing, note, warn
 from ..optional import is_data_frame, pandas
 from ..types import FileName
 from .columns import BLANKS, as_numbers, without_missed_responses
@@ -40,7 +42,7 @@ _SLOWEST_RESPONSE = 20.0
 
 
 def read_event_table(
-    source: "FileName | DataFrame",
+    source: FileName | DataFrame,
     *,
     onset: str = "onset",
     duration: str = "duration",
@@ -48,7 +50,7 @@ def read_event_table(
     response_time: str = "response_time",
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
-) -> "DataFrame":
+) -> DataFrame:
     r"""Read a BIDS ``events.tsv``, a CSV file or a DataFrame as a table of events.
 
     The fitting functions call this themselves. Call it to name other columns, or to
@@ -139,7 +141,7 @@ def read_event_table(
     return table
 
 
-def _names(table: "DataFrame") -> list[str]:
+def _names(table: DataFrame) -> list[str]:
     """Name every row. One without a name may be marked as a gap in another column."""
     names = table["trial_type"].to_numpy(dtype=object, copy=True)
     unnamed = table["trial_type"].isna().to_numpy()
@@ -161,7 +163,7 @@ def _marks_gap(name: str) -> bool:
     return name in JOINS or bool(re.match(r"bad(?![a-z])", name.lower()))
 
 
-def _with_numbers(table: "DataFrame") -> "DataFrame":
+def _with_numbers(table: DataFrame) -> DataFrame:
     """Restore the columns that a missing value such as "n/a" has made text."""
     for k, (label, column) in enumerate(table.items()):
         labels = header_key(str(label)) in _NAME_COLUMNS
@@ -173,8 +175,8 @@ def _with_numbers(table: "DataFrame") -> "DataFrame":
 
 
 def _in_seconds(
-    table: "DataFrame", text: str
-) -> tuple["DataFrame", dict[str, datetime | bool | None]]:
+    table: DataFrame, text: str
+) -> tuple[DataFrame, dict[str, datetime | bool | None]]:
     """Read the onsets of MNE's annotation tables, and the date they count from."""
     pd, onsets = pandas("Reading an event table"), table.iloc[:, 0]
     orig_time = None
@@ -193,7 +195,7 @@ def _in_seconds(
     return table, {ORIG_TIME: orig_time, FROM_MNE: from_mne}
 
 
-def with_responses(table: "DataFrame") -> "DataFrame":
+def with_responses(table: DataFrame) -> DataFrame:
     """Add an event called ``"response"`` for each response time."""
     tags = {tag for name in set(table["trial_type"]) for tag in name.split("/")}
     if "response_time" not in table or "response" in tags:
@@ -222,8 +224,8 @@ def _clean(cell: Cell) -> Cell:
 
 
 def _rename(
-    table: "DataFrame", wanted: dict[str, str], name: str | None, origin: str
-) -> "DataFrame":
+    table: DataFrame, wanted: dict[str, str], name: str | None, origin: str
+) -> DataFrame:
     keys = [header_key(column) for column in table.columns]
     filled = [k for k, has in zip(keys, table.notna().any(), strict=True) if has]
     name = name or next((key for key in _NAME_COLUMNS if key in filled), None)
@@ -248,7 +250,7 @@ def _rename(
     return table.assign(**{c: v for c, v in defaults.items() if c not in table})
 
 
-def _drop_untimed(table: "DataFrame", label: str, origin: str) -> "DataFrame":
+def _drop_untimed(table: DataFrame, label: str, origin: str) -> DataFrame:
     timed = table["onset"].notna()
     if not timed.any():
         raise ValueError(

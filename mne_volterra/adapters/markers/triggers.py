@@ -1,14 +1,16 @@
 """Read events from a stim channel."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from ...core.checks import check_integer, check_positive
-from ...core.journal import count, listing, note, warn
-from ...core.types import Array
+from ...core.base.checks import check_integer, check_positive
+from ...core.base.journal import count, listing, note, warn
+from ...core.base.types import Array
 
 # The channels that sum the others, in the order that MNE prefers them.
 _COMPOSITE_CHANNELS = ("STI101", "STI 014")

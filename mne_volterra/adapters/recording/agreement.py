@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from ...core.journal import listing, warn
+from ...core.base.journal import listing, warn
 from .projectors import (
     alike,
     ssp,

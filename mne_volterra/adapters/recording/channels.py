@@ -2,7 +2,7 @@
 
 import mne
 
-from ...core.journal import listing, note, warn
+from ...core.base.journal import listing, note, warn
 from ..types import Picks
 from .space import Sensors, pick_names
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.journal import count, listing, warn
+from ...core.base.journal import count, listing, warn
 from ..markers.clock import Clock
 from ..markers.markers import JOINS, Markers, carries_markers, is_bad, is_join, matches
 from ..types import Blocks

@@ -7,9 +7,9 @@ from typing import get_args
 import mne
 import numpy as np
 
-from ...core.checks import check_option, warn_unused
-from ...core.journal import listing, warn
-from ...core.types import Array
+from ...core.base.checks import check_option, warn_unused
+from ...core.base.journal import listing, warn
+from ...core.base.types import Array
 from ..reporting import quiet
 from ..types import Inverse, InverseMethod, SourceCourses
 from .agreement import require_same_quantity, warn_if_head_moved

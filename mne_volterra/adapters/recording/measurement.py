@@ -6,8 +6,8 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from ...core.journal import note
-from ...core.types import Array
+from ...core.base.journal import note
+from ...core.base.types import Array
 from .agreement import (
     compare_references,
     known_reference,

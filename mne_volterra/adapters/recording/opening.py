@@ -8,7 +8,7 @@ from itertools import pairwise
 import mne
 import numpy as np
 
-from ...core.journal import count, note, warn
+from ...core.base.journal import count, note, warn
 from ...core.series.signals import Span, all_rows, n_rows
 from ..types import Picks, Recording, SensorData, SourceCourses, Thresholds
 from .channels import match_channels, select_channels

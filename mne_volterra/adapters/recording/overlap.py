@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...core.types import Array
+from ...core.base.types import Array
 from .envelope_mark import label_band, marked_label
 
 _N_CHANNELS = 8

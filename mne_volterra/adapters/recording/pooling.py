@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import mne
 
-from ...core.journal import listing, note, warn
+from ...core.base.journal import listing, note, warn
 from ..reporting import quiet
 from ..types import SensorData, SourceCourses
 from .agreement import (

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from ...core.types import Array
+from ...core.base.types import Array
 
 
 def loaded_data(raw: mne.io.BaseRaw) -> Array:

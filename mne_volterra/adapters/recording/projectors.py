@@ -6,7 +6,7 @@ from copy import deepcopy
 import mne
 import numpy as np
 
-from ...core.types import Array
+from ...core.base.types import Array
 from ..reporting import quiet
 
 # FIF rounds vectors to single precision, and some software to fewer digits still.

@@ -3,8 +3,8 @@
 import mne
 import numpy as np
 
+from ...core.base.types import Array
 from ...core.series.signals import ArraySignal, Signal
-from ...core.types import Array
 from .private import loaded_data
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import mne
 import numpy as np
 
+from ...core.base.types import Array
 from ...core.series.signals import Span, block_size
-from ...core.types import Array
 from ..reporting import quiet
 from ..types import Instance, Run, SensorData
 from .private import copy_timing, event_rate

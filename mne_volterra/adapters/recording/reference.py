@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import mne
 import numpy as np
 
-from ...core.journal import listing
-from ...core.types import Array
+from ...core.base.journal import listing
+from ...core.base.types import Array
 from .private import loaded_data
 from .projectors import is_average, touching
 

@@ -6,9 +6,9 @@ from numbers import Real
 import mne
 import numpy as np
 
-from ...core.journal import listing
+from ...core.base.journal import listing
+from ...core.base.types import Array
 from ...core.series.signals import Rows, Signal, Span, block_size, by_segment
-from ...core.types import Array
 from ..types import Thresholds
 from .channels import with_all_bads
 from .inverse import pending_projection

@@ -6,7 +6,7 @@ from os import PathLike
 import mne
 import numpy as np
 
-from ...core.journal import listing
+from ...core.base.journal import listing
 from ..reporting import quiet
 from ..types import Instance, Recording, SensorData
 from .space import is_source_estimate

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from ...core.journal import count, listing
-from ...core.types import Array
+from ...core.base.journal import count, listing
+from ...core.base.types import Array
 from ..reporting import quiet
 from ..types import Picks, SourceCourses
 from .envelope_mark import marked_label

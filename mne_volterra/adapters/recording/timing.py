@@ -3,8 +3,8 @@
 import mne
 import numpy as np
 
-from ...core.journal import warn
-from ...core.types import Array
+from ...core.base.journal import warn
+from ...core.base.types import Array
 from ..markers.clock import Clock
 from ..markers.markers import JOINS, Markers
 from ..types import Instance, SourceCourses

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...aespa.fit import fit_aespa
 from ...aespa.result import AESPAFit
-from ...core.types import Array
+from ...core.base.types import Array
 from ...simulation import Simulation, simulate_aespa
 from ...viz.canvas import image, limit, make_axes
 from .exhibit import Exhibit, add_legend, compare, microvolts, print_recovery

@@ -6,7 +6,7 @@ from functools import partial
 import mne
 import numpy as np
 
-from ...core.effect import Effect
+from ...core.effects.effect import Effect
 from ...erv.fit import fit_erv
 from ...erv.result import ERVFit
 from ...simulation import Simulation, simulate_erv

@@ -7,7 +7,7 @@ import mne
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...core.types import Array
+from ...core.base.types import Array
 from ...results.fit import VolterraFit
 from ...simulation import Simulation
 from ...viz.canvas import time_axes

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.types import Array
+from ...core.base.types import Array
 from ...orf.depth.fit import modulation_depth
 from ...orf.fit import fit_orf
 from ...orf.result import ORFFit

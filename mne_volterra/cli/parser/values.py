@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from ...core.effect import Effect
+from ...core.effects.effect import Effect
 from ..contrasts import parse_contrast
 
 

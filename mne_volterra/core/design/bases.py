@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, CubicSpline
 
-from ..checks import check_integer, check_option
-from ..journal import listing
-from ..types import Array, BasisChoice
+from ..base.checks import check_integer, check_option
+from ..base.journal import listing
+from ..base.types import Array, BasisChoice
 from .transforms import Step, transformed
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..types import Array
+from ..base.types import Array
 
 # Up to this many series, elementwise products beat a matrix product per frequency.
 _FEW_SERIES = 3

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..types import Lags
+from ..base.types import Lags
 from .margins import Reader
 
 

@@ -11,13 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import linalg
 
+from ..base.types import Array
 from ..series.signals import Rows, Span
-from ..structured.gram import Gram, Source
-from ..structured.toeplitz import Layout, Toeplitz
-from ..types import Array
+from .gram import Gram, Source
 from .lags import LagDesign
 from .margins import MarginColumns, Reader, stacked
 from .moments import Design
+from .toeplitz import Layout, Toeplitz
 
 # Segments lie this far apart on one timeline, so no window can reach across a join.
 _STRIDE = 2**36

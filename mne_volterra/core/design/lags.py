@@ -6,13 +6,12 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..base.types import Array
 from ..series.signals import Rows, Span, block_size
-from ..structured.gram import Gram, Source
-from ..structured.toeplitz import Layout, Toeplitz, overhang_sums
-from ..types import Array
 from .correlation import Correlator, convolve, fft_length, respond
+from .gram import Gram, Source
 from .moments import Design
-from .outer import OuterSum
+from .toeplitz import Layout, Toeplitz, overhang_sums
 
 # Longer blocks cost memory and gain no speed.
 _LONGEST_BLOCK = 2**14
@@ -153,3 +152,28 @@ class LagDesign(Design):
 
 def _filtered(series: Callable[[Span], Array], taps: Array, span: Span) -> Array:
     return convolve(series(span._replace(start=span.start - len(taps) + 1)), taps)
+
+
+class OuterSum:
+    """Sum X'X over small pieces of X, in batches large enough for BLAS."""
+
+    def __init__(self, n_columns: int) -> None:
+        self._total: Array | float = 0.0
+        self._pending: list[Array] = []
+        self._room = self._capacity = block_size(n_columns)
+
+    def add(self, columns: Array) -> Array:
+        """Queue a piece of X', shape (..., p, n), and give its column sums."""
+        self._pending.append(columns)
+        self._room -= columns.shape[-1]
+        if self._room <= 0:
+            self.result()
+        return columns.sum(-1)
+
+    def result(self) -> Array | float:
+        """Get the sum so far."""
+        if self._pending:
+            stacked = np.concatenate(self._pending, -1)
+            self._total = self._total + stacked @ stacked.swapaxes(-1, -2)
+            self._pending, self._room = [], self._capacity
+        return self._total

@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import BSpline
 from scipy.linalg import null_space
 
+from ..base.types import Array, Lags
 from ..series.signals import Span, block_size
-from ..types import Array, Lags
 
 #: Knots lie this many seconds apart at the window, this factor further apart each
 #: time, and reach this many seconds beyond it.

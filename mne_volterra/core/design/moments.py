@@ -9,11 +9,11 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 from scipy import linalg
 
-from ..arithmetic import FLAT, add_up, pearson, row_products
-from ..parallel import n_cores, on_all_cores
+from ..base.arithmetic import FLAT, add_up, pearson, row_products
+from ..base.parallel import n_cores, on_all_cores
+from ..base.types import Array
 from ..series.signals import Dataset, Rows, Span, block_size, n_rows
-from ..structured.gram import Gram
-from ..types import Array
+from .gram import Gram
 from .margins import MarginColumns
 
 # Fewer values than this are read faster than threads are started.

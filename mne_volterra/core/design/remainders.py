@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..base.types import Array
 from ..series.signals import Dataset, Span
-from ..types import Array
 from .moments import Design, Moments
 
 

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..journal import listing
-from ..types import Array
+from ..base.journal import listing
+from ..base.types import Array
 
 FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     "log": np.log,

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..base.types import Array
 from ..design.moments import Design
 from ..series.signals import Dataset
-from ..types import Array
 from .model import NoiseModel
 from .residuals import Pilot, Residuals, choose_mixing
 from .spectrum import learn_spectrum

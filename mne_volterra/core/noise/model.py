@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from scipy import linalg
 
+from ..base.types import Array
 from ..series.signals import Rows, Span, join, n_rows
-from ..types import Array
 
 Noise: TypeAlias = Literal["ols", "ar", "robust"]
 NOISES: tuple[Noise, ...] = get_args(Noise)

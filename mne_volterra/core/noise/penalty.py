@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, sparse
 
+from ..base.types import Array
 from ..solve.penalty import PenaltyPlan
-from ..types import Array
 
 
 def whiten_penalty(

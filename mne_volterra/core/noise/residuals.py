@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import FLAT
+from ..base.arithmetic import FLAT
+from ..base.types import Array
 from ..design.moments import Design, Moments
 from ..series.signals import Dataset, Rows, Span
-from ..types import Array
 
 #: With fewer rows than this per column, an unpenalised fit absorbs much of the noise.
 ROWS_PER_COLUMN = 10

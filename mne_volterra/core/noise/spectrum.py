@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
+from ..base.types import Array
 from ..series.signals import Rows, n_rows
-from ..types import Array
 from .model import NoiseModel
 from .residuals import Residuals, spread_windows
 from .whitener import prediction_errors

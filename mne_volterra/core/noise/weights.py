@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arithmetic import inverse_or_zero
+from ..base.arithmetic import inverse_or_zero
+from ..base.types import Array
 from ..series.signals import Span
-from ..types import Array
 from .model import BAND_STARTS, FRAME_RATE, NoiseModel, bands
 from .residuals import Residuals
 from .whitener import Whitener

@@ -7,13 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ..design.lags import LagDesign
+from ..base.types import Array
+from ..design.gram import Gram, Source
+from ..design.lags import LagDesign, OuterSum
 from ..design.moments import Design
-from ..design.outer import OuterSum
+from ..design.toeplitz import Layout, Operator, Patches
 from ..series.signals import Dataset, Rows, Signal, Span, block_size
-from ..structured.gram import Gram, Source
-from ..structured.toeplitz import Layout, Operator, Patches
-from ..types import Array
 from .model import BAND_STARTS, NoiseModel
 from .whitener import Whitener
 

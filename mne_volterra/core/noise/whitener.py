@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from ..base.types import Array
 from ..design.correlation import convolve
 from ..series.signals import Span
-from ..types import Array
 from .model import NoiseModel, bands
 
 #: Gives any series over a span, with time last.

@@ -1,1 +1,1 @@
-"""Signals read in blocks, their envelopes, and their noise."""
+"""Signals read in blocks, and resampled."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..types import Array
+from ..base.types import Array
 from .signals import Signal, Span, block_size
 
 # The low-pass filter of scipy.signal.resample_poly: a Kaiser-windowed sinc.

@@ -7,8 +7,8 @@ from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..arithmetic import row_products
-from ..types import Array
+from ..base.arithmetic import row_products
+from ..base.types import Array
 
 #: A method's events, blocks or stimulus, as its model takes them.
 Inputs = TypeVar("Inputs")

@@ -1,1 +1,1 @@
-"""Penalties, folds, the search and the solvers."""
+"""Penalties, the search for them, and the solvers."""

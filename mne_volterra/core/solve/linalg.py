@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from ..types import Array
+from ..base.types import Array
 
 # An eigenvalue below this share of the typical diagonal value is rounding error.
 _SINGULAR = 1e-11

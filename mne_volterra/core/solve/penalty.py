@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from numbers import Real
 
 import numpy as np
 from scipy import sparse
 
-from ..journal import listing
-from ..types import Array, Penalty, Term
+from ..base.journal import listing
+from ..base.types import Array, Penalty, Term
 
 # Candidates as multiples of a term's mean X'X diagonal, in half decades.
 _RATIOS = np.concatenate([[0.0], np.logspace(-6, 4, 21)])
@@ -158,3 +159,12 @@ def _assign(
         penalty.fixed[members] = values.item()
     else:
         penalty.axes.append(Axis(name, members, np.unique(values), False))
+
+
+def lay_out(sizes: dict[Term, int]) -> dict[Term, slice]:
+    """Give each term its consecutive columns."""
+    stops = accumulate(sizes.values())
+    return {
+        term: slice(stop - size, stop)
+        for (term, size), stop in zip(sizes.items(), stops, strict=True)
+    }

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
+from ..base.types import Array, Term
 from ..design.moments import Products
-from ..types import Array, Term
 from .linalg import Factor, matmul
 from .penalty import Block
 

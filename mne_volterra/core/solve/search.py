@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..journal import count, track, warn
-from ..types import Array
+from ..base.journal import count, track, warn
+from ..base.types import Array
 from .penalty import Axis
 
 Point = tuple[int, ...]

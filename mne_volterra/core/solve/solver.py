@@ -7,11 +7,11 @@ from typing import Generic, TypeAlias
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ..checks import check_memory
+from ..base.checks import check_memory
+from ..base.types import Array
 from ..design.moments import XX, Design, Moments, Products, accumulate, combine
+from ..design.toeplitz import Operator
 from ..series.signals import Dataset, Rows
-from ..structured.toeplitz import Operator
-from ..types import Array
 from .linalg import Factor
 from .penalty import Block, PenaltyPlan
 from .ridge import RidgeSystem, System, squared_error

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.base.journal import note
+from ...core.base.types import Array
 from ...core.design.lags import LagDesign
 from ...core.design.moments import accumulate
-from ...core.journal import note
 from ...core.noise.learning import learn_noise
 from ...core.noise.model import NoiseModel
 from ...core.noise.residuals import Pilot
 from ...core.noise.whitened import whiten
 from ...core.series.signals import Dataset, Rows, Span, join, n_rows, subtract
-from ...core.types import Array
 
 # An envelope is skewed, so graded weights would trim the rhythm's own peaks and change
 # its depth. Only what has a weight below this goes.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arithmetic import inverse_or_zero
-from ...core.effect import Effect
-from ...core.journal import listing
-from ...core.types import Array
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.journal import listing
+from ...core.base.types import Array
+from ...core.effects.effect import Effect
 from .glm import Freedom
 from .peak import Course
 

@@ -1,5 +1,7 @@
 """Map the modulation depth of a rhythm."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from ...adapters.markers.triggers import Triggers
@@ -14,13 +16,13 @@ from ...adapters.types import (
     Thresholds,
     Verbose,
 )
-from ...core.checks import check_option
-from ...core.journal import note
+from ...core.base.checks import check_option
+from ...core.base.journal import note
 from ...core.noise.model import NOISES, Noise
-from ..band import Band
-from ..conditions import ConditionBlocks, RowNames
+from ..blocks.conditions import ConditionBlocks, RowNames
+from ..envelope.band import Band
 from ..inputs import BlockRecipe
-from ..laguerre import MODEL_RATE
+from ..laguerre.functions import MODEL_RATE
 from ..published import published_estimator
 from ..result import ORFFit
 from .regression import regress

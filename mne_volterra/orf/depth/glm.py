@@ -1,5 +1,7 @@
 """A general linear model of unaveraged envelopes, with autocorrelated noise."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
@@ -9,14 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
-from ...core.arithmetic import FLAT, inverse_or_zero
-from ...core.checks import check_option, check_positive
-from ...core.parallel import cores_for_threads
-from ...core.regressor import SeriesRegressor
-from ...core.series.noise import BandSums, level_weights
+from ...core.base.arithmetic import FLAT, inverse_or_zero
+from ...core.base.checks import check_option, check_positive
+from ...core.base.parallel import cores_for_threads
+from ...core.base.types import Array
+from ...core.fitting.regressor import SeriesRegressor
 from ...core.series.signals import Dataset, Span, block_size
-from ...core.series.stretches import Stretch, fresh_spans, stretches
-from ...core.types import Array
+from .spectrum import BandSums, level_weights
+from .stretches import Stretch, fresh_spans, stretches
 
 # Epochs less than this many seconds apart are one series to the noise model.
 _BRIDGE_SECONDS = 1.0
@@ -176,7 +178,7 @@ class EnvelopeGLM(SeriesRegressor):
         dof = self.freedom_.of(c)
         return Contrast(effect, t, 2 * stats.t.sf(np.abs(t), dof), dof)
 
-    def _follow_spectrum(self, bands: list["_Residuals"], n_runs: int) -> Array:
+    def _follow_spectrum(self, bands: list[_Residuals], n_runs: int) -> Array:
         """Get the coefficients' covariance, and note each band's share in it."""
         covariance, shares = np.zeros_like(self.covariance_), []
         for periods, freedom, energy, power in bands:

@@ -1,13 +1,15 @@
 """Average depth maps over subjects."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
 
 from ...adapters.recording.measurement import pool_results
 from ...adapters.reporting import reporting
-from ...core.arithmetic import inverse_or_zero
-from ...core.journal import listing
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.journal import listing
 from ...results.pooling import Several, as_list, common_space, require_alike
 from .conditions import ConditionDepths
 from .result import ModulationDepth

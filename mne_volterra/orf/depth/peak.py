@@ -1,12 +1,14 @@
 """The deepest point of a map, and its time course."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...core.types import Array
+from ...core.base.types import Array
 from ...results.tables import as_text, table
 from ...viz.canvas import Canvas
 from .plot import plot_peak
@@ -69,7 +71,7 @@ class Peak:
             for duration, course in self.courses.items()
         }
 
-    def to_data_frame(self) -> "DataFrame":
+    def to_data_frame(self) -> DataFrame:
         """List the peak as one row, such as a study collects for each subject.
 
         Returns

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import Picks
-from ...core.checks import check_option
-from ...core.types import Array
+from ...core.base.checks import check_option
+from ...core.base.types import Array
 
 Hemisphere: TypeAlias = Literal["lh", "rh"]
 Label: TypeAlias = mne.Label | mne.BiHemiLabel

@@ -6,20 +6,20 @@ import numpy as np
 
 from ...adapters.recipe import Prepared
 from ...adapters.recording.segments import Segmented
-from ...core.arithmetic import inverse_or_zero
-from ...core.journal import count, note, warn
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.journal import count, note, warn
+from ...core.base.types import Array
 from ...core.noise.model import Noise
 from ...core.series.signals import Dataset, Span, by_segment, n_rows
-from ...core.series.stretches import fresh_spans, stretches
-from ...core.types import Array
-from ..averages import MARGIN, WindowMeans, block_windows
-from ..laguerre import LOOK_AHEAD
-from ..schedule import merge_blocks
+from ..blocks.schedule import merge_blocks
+from ..laguerre.averages import MARGIN, WindowMeans, block_windows
+from ..laguerre.functions import LOOK_AHEAD
 from .bursts import without_bursts
 from .conditions import ConditionDepths
 from .glm import EnvelopeGLM, Freedom
 from .peak import Course
 from .regressors import DepthRegressors
+from .stretches import fresh_spans, stretches
 
 # Block averages are kept for this many of the commonest durations.
 _N_COURSES = 4

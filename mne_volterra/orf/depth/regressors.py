@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.base.types import Array
 from ...core.series.resampling import ResampledSignal
 from ...core.series.signals import Signal, Span
-from ...core.types import Array
+from ..blocks.schedule import Schedule
 from ..estimator import ORF
-from ..laguerre import LOOK_AHEAD, MODEL_RATE, boxcar
-from ..schedule import Schedule
+from ..laguerre.functions import LOOK_AHEAD, MODEL_RATE, boxcar
 
 
 class _Computed(Signal):

@@ -1,5 +1,7 @@
 """Maps of how deeply a rhythm is modulated."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,11 +15,11 @@ from scipy import stats
 
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import FileName, Picks
-from ...core.checks import warn_unused
-from ...core.effect import Effect, as_effect
-from ...core.journal import Summary, listing
-from ...core.kernels import Waveform
-from ...core.types import Array
+from ...core.base.checks import warn_unused
+from ...core.base.journal import Summary, listing
+from ...core.base.types import Array
+from ...core.effects.effect import Effect, as_effect
+from ...core.effects.kernels import Waveform
 from ...results.display import Described, ReportItems
 from ...results.files.storage import read, write
 from ...results.kernel import Response, Wrapper
@@ -78,7 +80,7 @@ class ModulationDepth(Described):
 
     section = "Modulation depth"
 
-    def __getitem__(self, contrast: str | Effect) -> "ModulationDepth":
+    def __getitem__(self, contrast: str | Effect) -> ModulationDepth:
         if self.by_condition is None:
             raise ValueError(
                 "This map has no conditions. Give modulation_depth a dict of blocks, "
@@ -213,7 +215,7 @@ class ModulationDepth(Described):
 
     def morph(
         self, to: mne.SourceMorph | str = "fsaverage", **options: Any
-    ) -> "ModulationDepth":
+    ) -> ModulationDepth:
         """Move the map to another brain.
 
         Depth and t are interpolated. p then follows from that t, which is
@@ -325,7 +327,7 @@ class ModulationDepth(Described):
             shown.data[:, 0], self.space, label, marked, picks, vlim, axes, show
         )
 
-    def to_data_frame(self) -> "DataFrame":
+    def to_data_frame(self) -> DataFrame:
         """List the map, with a row per channel or source and condition.
 
         Returns

@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import stats
 
-from ...core.checks import check_option
-from ...core.types import Array
+from ...core.base.checks import check_option
+from ...core.base.types import Array
 
 Correction: TypeAlias = Literal["bonferroni", "fdr"] | None
 

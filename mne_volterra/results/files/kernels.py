@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.kernels import KernelArrays, LagSurface, Waveform
-from ...core.types import Term
+from ...core.base.types import Term
+from ...core.effects.kernels import KernelArrays, LagSurface, Waveform
 from ...viz.labels import si_unit
 from .hdf5 import Record
 

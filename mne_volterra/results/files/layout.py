@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from ...core.journal import listing
+from ...core.base.journal import listing
 from .hdf5 import Record
 
 T = TypeVar("T")

@@ -12,13 +12,13 @@ from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.opening import Selection
 from ...adapters.recording.reference import Reference
 from ...adapters.recording.space import Sensors, Sources, Space
+from ...core.base.journal import Summary
 from ...core.design.bases import Basis
 from ...core.design.margins import Margins
-from ...core.ensemble import Ensemble
-from ...core.estimator import VolterraEstimator
-from ...core.journal import Summary
-from ...core.mixing import JointGain
-from ...core.model import Solution
+from ...core.effects.mixing import JointGain
+from ...core.effects.model import Solution
+from ...core.fitting.ensemble import Ensemble
+from ...core.fitting.estimator import VolterraEstimator
 from ...core.noise.model import NoiseModel
 from ...core.series.signals import Rows, Span
 from ...core.solve.search import ValidationCurve

@@ -1,5 +1,7 @@
 """Ask whether anything is left in the residuals that the model should have held."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,18 +13,18 @@ from ...adapters.markers.others import within
 from ...adapters.recipe import Prepared
 from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
+from ...core.base.journal import count, listing, note
+from ...core.base.types import Array
 from ...core.design.drivers import Drivers
-from ...core.journal import count, listing, note
-from ...core.model import Responder
+from ...core.effects.model import Responder
+from ...core.fitting.problem import Problem
 from ...core.noise.residuals import Pilot, Residuals
 from ...core.noise.spectrum import learn_spectrum
 from ...core.noise.weights import learn_weights
 from ...core.noise.whitened import whiten
 from ...core.series.signals import Dataset, Rows, Span, n_rows
-from ...core.solve.problem import Problem
-from ...core.types import Array
 from ...results.fit import Inputs, VolterraFit
-from ..randomness import corrected_p
+from ..resampling.draws import corrected_p
 from ..validation import refittable
 from .evidence import Agreement, Evidence, Flips, judge_columns
 from .probes import Kind, Probes

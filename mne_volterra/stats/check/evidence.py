@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arithmetic import inverse_or_zero
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.types import Array
 from ...core.series.signals import Rows
-from ...core.types import Array
 from .scores import Refit, Score
 
 N_FLIPS = 1000

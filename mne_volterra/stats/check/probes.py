@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...core.base.types import Array
 from ...core.design.drivers import Drivers
 from ...core.design.events import Train
 from ...core.design.margins import Reader
 from ...core.series.signals import Span
-from ...core.types import Array
 
 Kind: TypeAlias = Literal["before", "after", "event", "level", "run"]
 

@@ -1,5 +1,7 @@
 """The result of checking a fit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -7,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...adapters.types import FileName
-from ...core.journal import Summary
-from ...core.types import Array
+from ...core.base.journal import Summary
+from ...core.base.types import Array
 from ...results.display import Described, ReportItems, html_table
 from ...results.files.layout import layout, list_of
 from ...results.files.schema import SUMMARY
@@ -162,7 +164,7 @@ class FitCheck(Described):
                 plot_leftover(right, first.times, values, errors, labels)
         return finish(figure, show)
 
-    def to_data_frame(self) -> "DataFrame":
+    def to_data_frame(self) -> DataFrame:
         """List everything that was looked for, the likeliest cause first.
 
         Returns

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from ...core.arithmetic import FLAT
+from ...core.base.arithmetic import FLAT
+from ...core.base.journal import track
+from ...core.base.types import Array
 from ...core.design.moments import Design
 from ...core.design.remainders import Remainders
-from ...core.journal import track
-from ...core.model import Responder
+from ...core.effects.model import Responder
 from ...core.noise.residuals import Pilot, spread_windows
 from ...core.series.signals import Dataset, Rows, Signal, Span, block_size, n_rows
 from ...core.solve.solver import Solver
-from ...core.types import Array
 
 # The channels are reduced to this many components, found in so many samples.
 _N_COMPONENTS, _N_WINDOWS, _N_PER_WINDOW = 24, 64, 64

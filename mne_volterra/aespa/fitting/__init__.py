@@ -1,0 +1,1 @@
+"""Build an AESPA model from its options, and solve it."""

@@ -1,0 +1,1 @@
+"""Read a stimulus, and line it up with the data."""

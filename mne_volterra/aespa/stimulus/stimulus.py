@@ -1,0 +1,106 @@
+"""A stimulus at its own sampling rate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.base.checks import check_option, check_positive
+from ...core.base.types import Array
+from ...core.series.resampling import resample_at
+from .impulses import Impulses
+
+Sampling: TypeAlias = Literal["auto", "hold", "resample"]
+
+
+@dataclass(eq=False)
+class Stimulus:
+    """A stimulus with its own sampling rate and start time.
+
+    Only the data recorded while it plays are fitted.
+
+    Parameters
+    ----------
+    data : array, shape (n_times,) | (n_features, n_times)
+        The values.
+    sfreq : float
+        Their rate in Hz.
+    onset : float | str
+        When it starts, to the nearest sample of the data: seconds from the first
+        sample of the run or epoch, or the name of an annotation or stim-channel
+        code. Each such marker is one presentation.
+    method : "auto" | "hold" | "resample"
+        ``"hold"`` keeps each value until the next, as a screen or the AESPA modulator
+        does. ``"resample"`` treats them as samples of a smooth signal, with
+        anti-aliasing. ``"auto"`` holds a stimulus that is slower than the data, and
+        resamples a faster one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_volterra as mv
+    >>> envelope = np.random.default_rng(0).random(600)
+    >>> mv.Stimulus(envelope, sfreq=60, onset="start").data.shape
+    (600,)
+    """
+
+    data: Array
+    sfreq: float
+    onset: float | str = 0.0
+    method: Sampling = "auto"
+
+    def __post_init__(self) -> None:
+        check_positive("sfreq", self.sfreq)
+        check_option("method", self.method, ("auto", "hold", "resample"))
+        self.data = np.asarray(self.data, dtype=float)
+        shape = self.data.shape
+        if len(shape) == 2 and shape[0] > shape[1]:
+            raise ValueError(
+                f"Stimulus data need time last; got shape {shape}. Transpose them."
+            )
+        if (
+            len(shape) not in (1, 2)
+            or self.data.size == 0
+            or not np.isfinite(self.data).all()
+        ):
+            raise ValueError(
+                "Stimulus data must be finite, of shape (n_times,) or (n_features, "
+                f"n_times); got shape {shape}."
+            )
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds."""
+        return self.data.shape[-1] / self.sfreq
+
+    def sampled(self, sfreq: float) -> Array:
+        """Get the values at another rate.
+
+        Parameters
+        ----------
+        sfreq : float
+            The rate in Hz.
+
+        Returns
+        -------
+        values : array, shape (n_features, n_samples)
+            The stimulus, held or resampled.
+        """
+        data, period = np.atleast_2d(self.data), self.sfreq / sfreq
+        positions = np.arange(max(round(self.duration * sfreq), 1)) * period
+        if self.method == "hold" or (self.method == "auto" and period <= 1):
+            return data[:, (positions + 1e-9).astype(int)]
+        return resample_at(data.T, positions, period).T
+
+    def __repr__(self) -> str:
+        size = f"{self.duration:g} s at {self.sfreq:g} Hz"
+        return f"<Stimulus | {size}, onset {self.onset!r}>"
+
+
+Feature: TypeAlias = ArrayLike | str | Stimulus | Impulses | Sequence["Feature"]
+#: Values, a channel's or marker's name, one of these per run, or a dict by feature.
+Stimuli: TypeAlias = Feature | Mapping[str, Feature]

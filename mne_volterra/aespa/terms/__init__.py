@@ -1,0 +1,1 @@
+"""The features of a stimulus, their windows and their products."""

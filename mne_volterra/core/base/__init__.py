@@ -1,0 +1,1 @@
+"""Types, checks of arguments, the journal, and parallel work."""

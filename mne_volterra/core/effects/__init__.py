@@ -1,0 +1,1 @@
+"""Models, their kernels, and the responses that they predict."""

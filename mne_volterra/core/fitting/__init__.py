@@ -1,0 +1,1 @@
+"""Problems (plain, penalised, whitened), priors, and the estimators' base."""

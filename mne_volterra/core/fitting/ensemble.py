@@ -1,0 +1,131 @@
+"""The mean of several fitted estimators."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base.types import Array, Index, Term
+from ..effects.effect import Effect
+from ..effects.kernels import Family, KernelArrays, MeanFamily, Waveform, mean_waveform
+from ..effects.model import Model, Responder
+from .estimator import Fitted, VolterraEstimator
+
+
+@dataclass
+class ProjectedFamily(Family):
+    """A family whose channels are multiplied by a matrix."""
+
+    family: Family
+    matrix: Array
+
+    def grids(self) -> list[Array]:
+        return self.family.grids()
+
+    def quantiles(self, shares: Array) -> list[Array]:
+        return self.family.quantiles(shares)
+
+    def is_interval(self) -> list[bool]:
+        return self.family.is_interval()
+
+    def _at(self, values: tuple[Index, ...]) -> Waveform:
+        waveform = self.family.at(*values)
+        return replace(waveform, data=self.matrix @ waveform.data)
+
+
+def _projected(kernel: KernelArrays, matrix: Array | None) -> KernelArrays:
+    if matrix is None:
+        return kernel
+    if isinstance(kernel, Waveform):
+        return replace(kernel, data=matrix @ kernel.data)
+    return ProjectedFamily(kernel, matrix)
+
+
+@dataclass
+class Ensemble:
+    """Estimators whose kernels and predictions are averaged with equal weights.
+
+    Attributes
+    ----------
+    members : list
+        The fitted estimators, which have the same terms.
+    channels : list of array
+        For each member, its rows for the common channels.
+    matrices : list of (array | None) | None
+        For each member, any projector that its channels go through first.
+    """
+
+    members: list[Fitted]
+    channels: list[Array]
+    matrices: list[Array | None] | None = None
+
+    @property
+    def model_(self) -> Model:
+        """The first member's structure."""
+        return self.members[0].model_
+
+    def solved(self) -> list[VolterraEstimator]:
+        """List the estimators whose kernels make up the mean."""
+        return [each for member in self.members for each in member.solved()]
+
+    def member_kernels(self) -> list[dict[Term, KernelArrays]]:
+        """Get each member's kernels as they enter the mean, over all its channels."""
+        return [
+            {term: _projected(k, matrix) for term, k in member.kernels_.items()}
+            for member, matrix in zip(self.members, self._matrices(), strict=True)
+        ]
+
+    @property
+    def kernels_(self) -> dict[Term, KernelArrays]:
+        """The mean of each kernel."""
+        kernels = self.member_kernels()
+        return {
+            term: self._mean_kernel([k[term] for k in kernels]) for term in kernels[0]
+        }
+
+    @property
+    def intercept_(self) -> Array:
+        """The mean intercept, shape (n_channels,)."""
+        return self._mean([member.intercept_ for member in self.members])
+
+    def variance(self) -> Array | None:
+        """Give the members' mean variance in each channel, if all are known."""
+        known = [
+            own[rows]
+            for member, rows in zip(self.members, self.channels, strict=True)
+            if (own := member.variance()) is not None
+        ]
+        return np.mean(known, 0) if len(known) == len(self.members) else None
+
+    def member_effects(self, effect: Effect) -> list[Waveform]:
+        """Get each member's effect as it enters the mean, over all its channels."""
+        return [
+            _projected(member.effect(effect), matrix).at()
+            for member, matrix in zip(self.members, self._matrices(), strict=True)
+        ]
+
+    def effect(self, effect: Effect) -> Waveform:
+        """Compute the members' mean effect."""
+        return mean_waveform(self.member_effects(effect), self.channels)
+
+    def responder(
+        self, inputs: object, terms: Collection[Term] | None = None
+    ) -> Responder:
+        """Make a function from a span to the members' mean response there."""
+        self.model_.check_mean_predicts()
+        responders = [member.responder(inputs, terms) for member in self.members]
+        return lambda span: self._mean([respond(span) for respond in responders])
+
+    def _mean_kernel(self, kernels: list[KernelArrays]) -> KernelArrays:
+        if families := [kernel for kernel in kernels if isinstance(kernel, Family)]:
+            return MeanFamily(families, self.channels)
+        return mean_waveform([kernel.at() for kernel in kernels], self.channels)
+
+    def _matrices(self) -> list[Array | None]:
+        return self.matrices or [None] * len(self.members)
+
+    def _mean(self, values: list[Array]) -> Array:
+        parts = zip(values, self._matrices(), self.channels, strict=True)
+        return np.mean(
+            [(v if m is None else m @ v)[rows] for v, m, rows in parts], axis=0
+        )

@@ -1,0 +1,88 @@
+"""Tell whether a penalty has moved part of one term's response into other kernels."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..base.arithmetic import inverse_or_zero
+from ..base.journal import is_open, listing, warn
+from ..base.types import Array
+from ..design.remainders import Remainders
+from ..effects.model import Solution
+from ..noise.residuals import Pilot, Residuals
+
+if TYPE_CHECKING:
+    from .penalised import NormalEquations, RidgeProblem
+
+# A penalty of this share of a term's power hardly leaks, yet keeps it solvable.
+_SLIGHT = 1e-3
+# A leak is large from this share of a kernel's size, if its power is this many times
+# what noise gives in so many draws.
+_LARGE, _BEYOND_CHANCE, _N_DRAWS = 0.25, 8.0, 16
+
+
+def warn_of_leak(
+    problem: "RidgeProblem", solution: Solution, workings: "NormalEquations"
+) -> None:
+    """Fit again with next to no penalty on the added terms, and compare the kernels.
+
+    A leak has the topography of the term that it comes from, so only that mixture of
+    the channels is compared. Residuals with random signs show what noise alone does.
+    """
+    assert solution.alphas is not None
+    (moments, (xx, xy, yy), system), blocks = workings, problem.penalty.blocks
+    alphas, power = np.median(solution.alphas, axis=1), xx.diagonal()
+    first = np.array([block.order == 1 for block in blocks])
+    if (first & (alphas == 0)).any():
+        first &= alphas == 0
+    slight = _SLIGHT * np.array(
+        [power[b.columns].sum() / (b.trace or 1) for b in blocks]
+    )
+    shrunk = ~first & (alphas > slight) & np.isfinite(alphas)
+    # An estimator in scikit-learn's loops only predicts, which a leak does not harm.
+    if not (is_open() and shrunk.any() and yy.any()):
+        return
+    scale = np.sqrt(inverse_or_zero(yy))
+    coef, sources = solution.coef * scale, [blocks[k] for k in np.flatnonzero(shrunk)]
+    own = np.vstack(
+        [np.sqrt(power[b.columns, None]) * coef[b.columns] for b in sources]
+    )
+    mixing = _leading_pattern(own) * scale
+    try:
+        freer = problem.solver.system(xx, blocks, np.where(shrunk, slight, alphas))
+        leak = system.solve(xy @ mixing.T) - (free := freer.solve(xy @ mixing.T))
+    except ValueError:  # with less penalty, the model is beyond the solver
+        return
+    # A kernel that is next to nothing is measured against the largest one.
+    kernels = [blocks[k] for k in np.flatnonzero(first)]
+    sizes = np.array([np.sum(coef[b.columns] ** 2) for b in kernels])
+    sizes = np.maximum(sizes, 0.1 * sizes.max())
+    moved = np.array([np.sum(leak[b.columns] ** 2) for b in kernels])
+    if not (large := moved > _LARGE**2 * sizes).any():
+        return
+    design, data, centre = problem.design, problem.data, problem.centre
+    pilot = Pilot.of(free, moments.of_channels(lambda y: y @ mixing.T), centre)
+    draws = Residuals(design, data, pilot, mixing).flipped(
+        problem.rows, problem.model.sfreq, _N_DRAWS
+    )
+    null = Remainders(design, data, moments, centre).cross(draws, _N_DRAWS)
+    null = system.solve(null) - freer.solve(null)
+    chance = np.array([np.sum(null[b.columns] ** 2) / _N_DRAWS for b in kernels])
+    if (large := large & (moved > _BEYOND_CHANCE * chance)).any():
+        share = np.sqrt(moved[large] / sizes[large]).max()
+        biased = [kernels[k].term for k in np.flatnonzero(large)]
+        warn(
+            f"The penalty on {listing((b.term for b in sources), 3)} leaks part of "
+            f"that response into the first-order kernels {listing(biased)}, by about "
+            f"{share:.0%} of their size. Before you interpret them, fit with alpha=0, "
+            "or use the estimate of contrast_test."
+        )
+
+
+def _leading_pattern(values: Array) -> Array:
+    """Find the direction of most power among the columns, shape (1, n_columns)."""
+    pattern = values[[np.einsum("pc,pc->p", values, values).argmax()]]
+    for _ in range(10):
+        pattern = pattern @ values.T @ values
+        pattern /= np.linalg.norm(pattern) or 1
+    return pattern

@@ -1,0 +1,190 @@
+"""A model bound to data: the one interface that fitting and statistics use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from ..base.parallel import n_cores, on_all_cores, run_tasks
+from ..base.types import Array, Term
+from ..design.moments import Design, Moments, is_worth_threads
+from ..effects.effect import Contrast
+from ..effects.mixing import JointGain
+from ..effects.model import Model, Solution
+from ..folds.evidence import Pieces
+from ..folds.folder import Folder, with_overlaps
+from ..noise.model import NoiseModel
+from ..noise.residuals import Pilot
+from ..noise.whitened import whiten
+from ..series.signals import Dataset, Rows, block_size, n_rows
+from ..solve.solver import DenseSolver, Solver
+
+#: What a solver has in hand beside the solution, such as a factorisation.
+Workings = TypeVar("Workings")
+#: Each term's covariance under white noise of unit variance, as its model reads it.
+Gains = dict[Term, Array]
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The linear least-squares problem behind a fit, with no penalty.
+
+    Attributes
+    ----------
+    design : Design
+        The regressors, the same for every channel.
+    data : Dataset
+        The data.
+    rows : tuple of Span
+        The samples to use.
+    moments : Moments
+        Those of all the rows.
+    centre : bool
+        Whether each baseline has an intercept.
+    solution : Solution
+        What the model needs, beside coefficients, to make kernels of them.
+    solver : Solver
+        The one that made the moments.
+    if_present : callable | None
+        If the regressors were tuned as though the contrast were zero, this gives those
+        that describe it once it is known not to be.
+    """
+
+    design: Design
+    data: Dataset
+    rows: Rows
+    moments: Moments
+    centre: bool
+    solution: Solution
+    solver: Solver = field(default_factory=DenseSolver)
+    if_present: Callable[[], "Regression"] | None = None
+
+
+class Problem(ABC, Generic[Workings]):
+    """A model, its design and a dataset.
+
+    The moments of a fold are computed once, however many training sets hold it.
+    Nothing else is remembered, so tasks can share a problem.
+    """
+
+    #: The number of folds to work on at once.
+    n_jobs: int | None = None
+    #: Whether each baseline has an intercept.
+    centre: bool = True
+    #: How moments are held and solved.
+    solver: Solver = DenseSolver()
+    #: The noise model through which ``design`` and ``data`` are seen, if any.
+    noise: NoiseModel | None = None
+    #: The same problem without that noise model.
+    plain: Self | None = None
+
+    def __init__(self, model: Model, design: Design, data: Dataset) -> None:
+        self.model, self.design, self.data = model, design, data
+        self.rows: Rows = model.usable_rows(data)
+        if not self.rows:
+            raise ValueError(
+                "No samples are left to fit once the edges of runs and bad spans are "
+                "dropped. Use longer runs or a shorter window."
+            )
+        self._moments: dict[Rows, Moments] = {}
+
+    @abstractmethod
+    def work(self, folds: list[Rows]) -> tuple[Solution, Workings]:
+        """Fit to the union of the folds, making every choice from them alone."""
+
+    @abstractmethod
+    def review(self, solution: Solution, workings: Workings) -> Gains:
+        """Note and warn about the fit to all rows, and give its noise gains."""
+
+    @abstractmethod
+    def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
+        """Fit to weighted folds, with the penalties of ``fitted``."""
+
+    @abstractmethod
+    def correlate(self, solution: Solution, rows: Rows) -> Array:
+        """Get Pearson r on ``rows`` from their moments, shape (n_channels,)."""
+
+    def solve(self, folds: list[Rows]) -> Solution:
+        """Get the solution of ``work`` alone."""
+        return self.work(folds)[0]
+
+    def joint_gain(self, solution: Solution, workings: Workings) -> JointGain | None:
+        """Give the covariance between kernels; None takes them for independent."""
+        return None
+
+    @abstractmethod
+    def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
+        """Give the linear model in which one of a fit's contrasts is tested."""
+
+    def fitted_design(self, fitted: Solution) -> Design:
+        """Give the one design matrix in which a solution is linear."""
+        return self.design
+
+    def pilot(self, folds: list[Rows]) -> Pilot:
+        """Fit so that only noise is left, for a noise model to learn from."""
+        raise ValueError("This solver has no noise model. Use noise='ols'.")
+
+    def under(self, noise: NoiseModel) -> Self:
+        """Pose the same problem on the rows of a noise model, whitened by it."""
+        problem = copy(self)
+        problem.design, problem.data = whiten(self.design, self.data, noise)
+        problem.rows, problem._moments = noise.rows, {}
+        problem.noise, problem.plain = noise, self
+        problem.centre = self.centre or bool(np.isfinite(noise.anchor))
+        return problem
+
+    @cached_property
+    def folder(self) -> Folder:
+        """The rules for cutting, which a fit with nothing to choose never needs."""
+        return with_overlaps(self.model.folder(self.data), self.data)
+
+    def moments(self, folds: list[Rows]) -> list[Moments]:
+        """Get the moments of each fold."""
+        if missing := [rows for rows in folds if rows not in self._moments]:
+            task = partial(self.solver.moments, self.design, self.data)
+            label = "Reading the data"
+            # With enough folds, a core for each wastes less than sharing out each fold.
+            many = self.n_jobs is None and 1 < n_cores() <= len(missing) / 4
+            if many and is_worth_threads(self.data, missing[0]):
+                computed = on_all_cores([partial(task, r) for r in missing], label)
+            else:
+                computed = run_tasks(task, missing, self.n_jobs, label)
+            self._moments.update(zip(missing, computed, strict=True))
+        return [self._moments[rows] for rows in folds]
+
+    def variance(self) -> Array:
+        """Get each channel's variance, from the moments in hand if there are any."""
+        if parts := list(self._moments.values()):
+            spread = np.sum([part.spread() for part in parts], axis=0)
+            return spread / sum(map(n_rows, self._moments))
+        total = np.zeros(self.data.n_channels)
+        for span in self.rows:
+            for _, start, stop in span.blocks(block_size(len(total))):
+                block = self.data.signals[span.segment].read(start, stop)
+                total += block.var(1) * (stop - start)
+        return total / n_rows(self.rows)
+
+    def evidence(self, units: list[Rows]) -> dict[Term, Array]:
+        """Get how much each unit holds of each term, shape (n_units, k, k).
+
+        k is 1, or the number of basis functions if events weigh differently in them.
+        """
+        pieces, marks = Pieces(units), self.folder.marks
+        sizes = np.array(list(map(n_rows, units)), float)[:, None, None]
+        return {
+            term: pieces.products(marks[term]) if term in marks else sizes
+            for term in self.model.terms()
+        }
+
+    def predictions(
+        self, solution: Solution, spans: Rows
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield predicted and observed data for each span."""
+        predict = self.model.predictor(self.data.inputs, solution)
+        for span in spans:
+            signal = self.data.signals[span.segment]
+            yield predict(span), signal.read_finite(span.start, span.stop)

@@ -1,0 +1,39 @@
+"""Cut data into the many units that a test treats as independent."""
+
+import numpy as np
+
+from ..design.events import to_position
+from ..series.signals import Rows, join, n_rows
+from .folder import Folder
+
+# Where responses overlap, a unit lasts this many windows, and this many seconds.
+_WINDOWS, _SECONDS = 5, 2.0
+# Beyond this number, more units add time and no power.
+_MOST = 400
+
+
+def finest_units(folder: Folder, rows: Rows, sfreq: float) -> list[Rows]:
+    """Give single trials where no response spans two, and else stretches, in order."""
+    window = max((train.n_lags for train in folder.kinds.values()), default=0)
+    length = max(_WINDOWS * window, _SECONDS * sfreq)
+    if not folder.cuts or folder.entangled:
+        number = int(folder.n_distinct(rows) // length)
+        if not folder.entangled:
+            number = max(number, len(folder.units(rows)))
+        return folder.blocks(rows, int(np.clip(number, 1, _MOST)))
+    trials = folder.trials(rows)
+    starts = to_position(*np.array([trial[0][:2] for trial in trials]).T)
+    spanned = np.full(len(trials), folder.spills)
+    for train in folder.kinds.values():
+        first, last = train.reaching(starts, starts)
+        spanned |= last > first
+    units, size = [[trials[0]]], n_rows(trials[0])
+    for trial, is_spanned in zip(trials[1:], spanned[1:], strict=True):
+        same_run = trial[0].segment == units[-1][-1][0].segment
+        if not (is_spanned and same_run and size < length):
+            units.append([])
+            size = 0
+        units[-1].append(trial)
+        size += n_rows(trial)
+    parts = np.array_split(np.arange(len(units)), min(len(units), _MOST))
+    return [join(trial for k in part for trial in units[k]) for part in parts]

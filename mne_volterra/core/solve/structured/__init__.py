@@ -1,0 +1,1 @@
+"""The solver that never forms X'X."""

@@ -1,1 +1,0 @@
-"""Solve large lagged regressions without forming X'X."""

@@ -1,1 +1,0 @@
-"""What event times allow, before any data are recorded."""

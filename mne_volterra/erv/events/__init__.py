@@ -1,0 +1,1 @@
+"""Find events in data, and the trials that they form."""

@@ -1,0 +1,140 @@
+"""Find the events that begin a trial, where the user has not named them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.base.types import Array
+from ...core.design.events import from_position
+from .trials import EventTable, Trials
+
+# Pauses within these factors of each other could be, or are, the same pause.
+_SIMILAR, _ALIKE = 1.5, 1.25
+# Another kind of start has to put at least this share of its number in order.
+_ENOUGH = 0.25
+
+
+class Starts(NamedTuple):
+    """The events that begin a trial, and whether the data leave little doubt of it."""
+
+    names: list[str]
+    certain: bool
+
+
+def as_starts(trial_start: str | Sequence[str] | None) -> list[str]:
+    """List the names in ``trial_start``."""
+    names = [trial_start] if isinstance(trial_start, str) else trial_start
+    if names is None:
+        return []
+    if not (
+        isinstance(names, Sequence) and names and all(isinstance(n, str) for n in names)
+    ):
+        raise TypeError(
+            f"trial_start must be a name or a list of names; got {trial_start!r}."
+        )
+    return list(names)
+
+
+def find_starts(table: EventTable, linked: Sequence[tuple[str, ...]] = ()) -> Starts:
+    """Take the event after the longest pause, and the conditions that stand in for it.
+
+    The ends of runs have to bear that out, since a slow response follows the longest
+    pause too. Where they do not, the first event listed is preferred. Events in one
+    ``linked`` term share a trial.
+    """
+    present = [name for name, event in table.events.items() if len(event.positions)]
+    names = [n for n in present if "response" not in n.split("/")] or present
+    if table.epoched or len(names) < 2:
+        return Starts(names[:1] or list(table.events)[:1], True)
+    timeline = np.unique(np.concatenate([e.positions for e in table.events.values()]))
+    pauses = {n: _pause(table.events[n].positions, timeline) for n in names}
+    ranked = sorted(names, key=lambda name: (-pauses[name], name))
+
+    def group(name: str) -> list[str]:
+        return _with_alternatives(name, ranked, pauses, table, linked)
+
+    def opening(group: list[str]) -> float:
+        return _share_of_ends(_positions(table, group), timeline)[0]
+
+    def framing(group: list[str]) -> float:
+        opened, closed = _share_of_ends(_positions(table, group), timeline)
+        return opened - closed
+
+    tied = [group(n) for n in ranked if pauses[ranked[0]] <= _ALIKE * pauses[n]]
+    best = next((each for each in tied if framing(each) > 0.5), tied[0])
+    rivals = [name for name in ranked if name not in best]
+    if not rivals:
+        return Starts(best, True)
+    first = best if names[0] in best else group(names[0])
+    margin = framing(best) - max(framing([name]) for name in rivals)
+    # The members of a stream, such as fixations, also follow long pauses.
+    stream = len(_positions(table, best)) > 2 * len(_positions(table, first))
+    if margin > 0.5 and not stream:
+        return Starts(best, True)
+    leads = pauses[best[0]] > _ALIKE * max(pauses[rivals[0]], 1)
+    if (
+        leads
+        and margin > -0.5
+        and not stream
+        and (first == best or opening(first) < 0.5)
+    ):
+        return Starts(best, first == best and opening(best) >= 0.5)
+    close = pauses[ranked[0]] < _SIMILAR * pauses[first[0]]
+    return Starts(first, close and framing(first) > 0.5)
+
+
+def _positions(table: EventTable, names: list[str]) -> Array:
+    return np.concatenate([table.events[name].positions for name in names])
+
+
+def _pause(positions: Array, timeline: Array) -> float:
+    """Get the median number of samples since any earlier event of the same run."""
+    index = np.searchsorted(timeline, positions)
+    before = timeline[index - 1]
+    follows = (index > 0) & (from_position(before)[0] == from_position(positions)[0])
+    return float(np.median((positions - before)[follows])) if follows.any() else np.inf
+
+
+def _share_of_ends(positions: Array, timeline: Array) -> tuple[float, float]:
+    """Get the share of runs that these events open, and the share that they close."""
+    opens = np.diff(from_position(timeline)[0], prepend=-1) != 0
+    among = np.isin(timeline, positions)
+    return float(among[opens].mean()), float(among[np.roll(opens, -1)].mean())
+
+
+def _with_alternatives(
+    seed: str,
+    ranked: list[str],
+    pauses: dict[str, float],
+    table: EventTable,
+    linked: Sequence[tuple[str, ...]],
+) -> list[str]:
+    """Add the events without which trials would hold more than one of something."""
+    starts = [seed]
+    surplus = _surplus(table, starts)
+    for name in ranked:
+        shorter, longer = sorted((pauses[name], pauses[seed]))
+        if (
+            name in starts
+            or any(name in term and set(term) & set(starts) for term in linked)
+            or not (
+                longer <= _SIMILAR * shorter or name.split("/")[0] == seed.split("/")[0]
+            )
+        ):
+            continue
+        fewer = _surplus(table, [*starts, name])
+        # With nothing else in a trial, only its own repeats can show it.
+        alone = len(table.events) == len(ranked) and longer <= _ALIKE * shorter
+        mended = sum(surplus[n] - fewer[n] for n in surplus if n != name or alone)
+        if mended >= _ENOUGH * len(table.events[name].positions):
+            starts, surplus = [*starts, name], fewer
+    return starts
+
+
+def _surplus(table: EventTable, starts: list[str]) -> dict[str, int]:
+    """Count each event's occurrences that are repeats in a trial, or in none."""
+    return {
+        name: len(numbers) - len(np.unique(numbers[numbers >= 0]))
+        for name, numbers in Trials(table, starts).numbers.items()
+    }

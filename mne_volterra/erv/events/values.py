@@ -1,0 +1,151 @@
+"""Covariates and amplitudes, whether named as columns or passed as values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...adapters.markers.columns import column_values
+from ...adapters.optional import is_data_frame
+from ...core.base.journal import listing
+from ...core.base.types import Array
+from ..fitting.building import list_covariates
+from .continuous import Found
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+#: For each event, the names of columns, or values by name.
+Covariates: TypeAlias = (
+    Mapping[str, Union[Sequence[str], Mapping[str, ArrayLike], "DataFrame"]] | None
+)
+#: Estimated; a column name or values for each event; or shape (n_trials, n_events).
+Amplitudes: TypeAlias = Union[
+    Literal["fit"], Mapping[str, str | ArrayLike], "DataFrame", ArrayLike, None
+]
+
+# The column under which amplitudes passed as arrays are kept.
+_AMPLITUDE = "(amplitude)"
+
+
+class Columns(NamedTuple):
+    """By event: its covariate columns, its amplitude column, and those passed whole."""
+
+    covariates: dict[str, list[str]]
+    amplitudes: dict[str, str]
+    given: dict[str, dict[str, Array]]
+
+
+def sort_values(
+    events: list[str],
+    covariates: Covariates,
+    amplitudes: Amplitudes,
+    predictors: Mapping[str, list[str]],
+) -> Columns:
+    """Sort ``fit_erv``'s arguments into column names and given values."""
+    columns = Columns({}, {}, {})
+    for event, name in list_covariates(events, covariates):
+        if not isinstance(name, str):
+            raise TypeError(
+                f"The covariates of {event!r} need names: give column names, a "
+                "dict from name to values, or a DataFrame."
+            )
+        columns.covariates.setdefault(event, []).append(name)
+        own = (covariates or {})[event]
+        if isinstance(own, Mapping) or is_data_frame(own):
+            columns.given.setdefault(event, {})[name] = column_values(own[name])
+    for event, names in predictors.items():
+        listed = columns.covariates.setdefault(event, [])
+        listed += [name for name in names if name not in listed]
+    for event, values in _amplitudes_by_event(amplitudes, events).items():
+        columns.amplitudes[event] = values if isinstance(values, str) else _AMPLITUDE
+        if not isinstance(values, str):
+            columns.given.setdefault(event, {})[_AMPLITUDE] = column_values(values)
+    return columns
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """Where the values of one event's occurrences are found.
+
+    ``trials`` numbers the trial of each occurrence, in order of time. ``stale`` says
+    that values were given when fitting, but for other events than these.
+    """
+
+    event: str
+    found: Found
+    trials: Array
+    n_trials: int
+    given: dict[str, Array]
+    stale: bool
+
+    def column(self, name: str) -> Array:
+        """Get one value per occurrence from the given values or the events' columns."""
+        if name in self.given:
+            return self._spread(name)
+        if len(self.trials) == 0:
+            return np.empty(0)
+        if name in self.found.columns:
+            return self.found.columns[name][self.found.order]
+        cause = " The values given when fitting were for other events."
+        raise ValueError(
+            f"The event {self.event!r} has no column {name!r}; it has "
+            f"{listing(sorted(self.found.columns))}.{cause * self.stale} Give it "
+            "as a column of the event table or of the Epochs' metadata."
+        )
+
+    def _spread(self, name: str) -> Array:
+        """Spread values, given by occurrence or by trial, over the events."""
+        values, found, what = (
+            self.given[name],
+            self.found,
+            f"{name!r} of {self.event!r}",
+        )
+        by_trial = values.shape == (self.n_trials,)
+        by_occurrence = values.shape == found.positions.shape and found.strays is None
+        alike = np.array_equal(self.trials, np.arange(self.n_trials))
+        if by_trial and by_occurrence and not alike and name != _AMPLITUDE:
+            raise ValueError(
+                f"{what} could be per trial or per occurrence, and these differ. Give "
+                "it as a column of the event table."
+            )
+        if by_occurrence and (alike or not by_trial):
+            return values[found.order]
+        if by_trial:
+            return np.append(values, np.nan)[self.trials]
+        raise ValueError(
+            f"{what} has shape {values.shape}, but needs one value for each of its "
+            f"{len(found.positions)} occurrences or of the {self.n_trials} trials."
+        )
+
+
+def _amplitudes_by_event(
+    amplitudes: Amplitudes, events: list[str]
+) -> dict[str, str | ArrayLike]:
+    if amplitudes is None or (isinstance(amplitudes, str) and amplitudes == "fit"):
+        return {}
+    if is_data_frame(amplitudes):
+        columns = [c for c in amplitudes if c not in ("run", "sample") or c in events]
+        amplitudes = {str(c).removesuffix("_amplitude"): amplitudes[c] for c in columns}
+    elif not isinstance(amplitudes, Mapping) and np.shape(amplitudes)[1:] == (
+        len(events),
+    ):
+        amplitudes = dict(zip(events, np.transpose(amplitudes), strict=True))
+    if not isinstance(amplitudes, Mapping) or not set(amplitudes) <= set(events):
+        raise ValueError(
+            f"amplitudes must be 'fit', an array of shape (n_trials, {len(events)}), "
+            f"or a dict or DataFrame whose keys are among the events {listing(events)}."
+        )
+    return dict(amplitudes)
+
+
+def checked_amplitudes(name: str, values: Array) -> Array:
+    """Require a finite number for every occurrence."""
+    if values.dtype.kind != "f" or not np.isfinite(values).all():
+        raise ValueError(
+            f"The amplitudes of {name!r} must be a finite number for every occurrence. "
+            "Use 1 where one is unknown."
+        )
+    return values

@@ -1,0 +1,1 @@
+"""Build an ERV model from its options, and solve it."""

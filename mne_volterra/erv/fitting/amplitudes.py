@@ -1,0 +1,214 @@
+"""Response amplitudes per event, by alternating least squares."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Generic, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.journal import count, note, track, warn
+from ...core.base.types import Array
+from ...core.design.events import EventDesign, clip, to_position
+from ...core.effects.effect import Contrast
+from ...core.effects.mixing import JointGain
+from ...core.effects.model import Solution
+from ...core.fitting.penalised import PenalisedProblem
+from ...core.fitting.problem import Gains, Problem, Regression, Workings
+from ...core.series.signals import Dataset, Rows, Span, block_size, join
+from ..events.trials import EventTable
+from ..model import ERVModel
+
+MAX_ITERATIONS = 200
+# The iteration ends when amplitudes move by less than this, root mean square.
+TOLERANCE = 1e-4
+# Keeps an event with next to no data at its present amplitude.
+_DAMPING = 1e-3
+
+
+class _Stage(NamedTuple, Generic[Workings]):
+    """The problem for kernels at some amplitudes, and the workings of its solution."""
+
+    problem: PenalisedProblem[Workings]
+    workings: Workings
+
+
+class AmplitudeProblem(Problem[_Stage]):
+    """Alternate between kernels and amplitudes. Held-out data get amplitudes of 1.
+
+    Parameters
+    ----------
+    pose : callable
+        Makes the problem for kernels from a dataset with given amplitudes.
+    data : Dataset
+        The data, with amplitudes of 1.
+    """
+
+    model: ERVModel
+
+    def __init__(
+        self, pose: Callable[[Dataset], PenalisedProblem], data: Dataset
+    ) -> None:
+        self._pose, self._plain = pose, pose(data)
+        super().__init__(self._plain.model, self._plain.design, data)
+        self.solver, self.centre = self._plain.solver, self._plain.centre
+
+    def work(self, folds: list[Rows]) -> tuple[Solution, _Stage]:
+        solution, stage = self._alternate(self._plain, self._plain.solve(folds), folds)
+        if not self._plain.penalty.axes:
+            return solution, stage
+        # Amplitudes explain some of the noise that the penalty was chosen for.
+        return self._alternate(stage.problem, stage.problem.solve(folds), folds)
+
+    def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
+        start = self._plain.resample(folds, weights, fitted)
+        return self._alternate(self._plain, start, folds, weights)[0]
+
+    def correlate(self, solution: Solution, rows: Rows) -> Array:
+        return self._plain.correlate(solution, rows)
+
+    def review(self, solution: Solution, workings: _Stage) -> Gains:
+        changes = solution.details["amplitude_changes"]
+        iterations = count(len(changes), "iteration")
+        if changes[-1] < TOLERANCE:
+            note("Amplitudes", f"fitted with a mean of 1; converged in {iterations}")
+        else:
+            warn(
+                f"The amplitudes had not converged after {iterations} (last change "
+                f"{changes[-1]:.2g}). The single trials may be too noisy: filter the "
+                "data, or use more channels."
+            )
+        return workings.problem.review(solution, workings.workings)
+
+    def joint_gain(self, solution: Solution, workings: _Stage) -> JointGain | None:
+        return workings.problem.joint_gain(solution, workings.workings)
+
+    def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
+        # Amplitudes that were fitted to the data would absorb the contrast.
+        note("Amplitudes", "1 for every event in the test")
+        return self._plain.regression(fitted, contrast)
+
+    def _alternate(
+        self,
+        problem: PenalisedProblem,
+        start: Solution,
+        folds: list[Rows],
+        weights: Array | None = None,
+    ) -> tuple[Solution, _Stage]:
+        assert start.alphas is not None
+        solution, rows = start, join(folds)
+        scales = inverse_or_zero(self._plain.moments([rows])[0].centred().yy)
+        folds = [rows] if weights is None else folds
+        changes = []
+        for _ in track(range(MAX_ITERATIONS), MAX_ITERATIONS, "Fitting amplitudes"):
+            events = problem.data.inputs.events
+            old = np.concatenate([events[name].amplitudes for name in self.model.lags])
+            new, seen = self._step(problem, solution, folds, scales, old)
+            problem = self._pose(replace(self.data, inputs=self._with(new)))
+            solution, workings = problem.work_fixed(folds, weights, start.alphas)
+            changes.append(np.sqrt(np.mean((new - old)[seen] ** 2)))
+            if changes[-1] < TOLERANCE:
+                break
+        details = solution.details | {
+            "amplitudes": np.where(seen, new, np.nan),
+            "amplitude_changes": np.array(changes),
+            "amplitude_counts": np.array([k.stop - k.start for k in self._kinds()]),
+        }
+        solution = replace(solution, curves=start.curves, details=details)
+        return solution, _Stage(problem, workings)
+
+    def _kinds(self) -> list[slice]:
+        sizes = [len(self.data.inputs.events[n].positions) for n in self.model.lags]
+        stops = np.cumsum(sizes)
+        return [
+            slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)
+        ]
+
+    def _with(self, amplitudes: Array) -> EventTable:
+        events = dict(self.data.inputs.events)
+        for name, kind in zip(self.model.lags, self._kinds(), strict=True):
+            events[name] = replace(events[name], amplitudes=amplitudes[kind])
+        return replace(self.data.inputs, events=events)
+
+    def _step(
+        self,
+        problem: PenalisedProblem,
+        solution: Solution,
+        folds: list[Rows],
+        scales: Array,
+        old: Array,
+    ) -> tuple[Array, Array]:
+        """Regress the residual on each event's transient, over all channels."""
+        (moments,) = problem.moments([join(folds)])
+        levels, margins = moments.background(solution.coef, problem.centre)
+        offsets = dict(zip(moments.baselines, levels, strict=True))
+        design = problem.design
+        assert isinstance(design, EventDesign)
+        root = np.sqrt(scales)
+        pairs: list[tuple[int, int, float]] = []
+        gradient = np.zeros(len(old))
+        for span in join(folds):
+            signal = self.data.signals[span.segment]
+            offset = offsets.get(self.data.baselines[span.segment], 0)
+            for piece in span.blocks(block_size(signal.n_channels)):
+                residual = signal.read(piece.start, piece.stop).T - offset
+                if design.margins and margins is not None:
+                    residual -= design.margins.predict(margins, piece).T
+                residual *= root
+                transients = sorted(
+                    _transients(design, solution.coef * root, piece, old),
+                    key=lambda transient: transient[1].start,
+                )
+                for index, samples, transient in transients:
+                    residual[samples] -= old[index] * transient
+                for index, samples, transient in transients:
+                    gradient[index] += np.einsum("tc,tc", transient, residual[samples])
+                pairs += _overlaps(transients)
+        first, second, products = zip(*pairs, strict=True)
+        normal = sparse.csc_array((products, (first, second)), shape=(len(old),) * 2)
+        energy = normal.diagonal()
+        seen = energy > 0
+        damping = np.ones(len(old))
+        for kind in self._kinds():
+            damping[kind] = _DAMPING * energy[kind].max() or 1.0
+        new = old + spsolve(normal + sparse.diags_array(damping), gradient)
+        for kind in self._kinds():
+            if seen[kind].any():
+                new[kind] /= new[kind][seen[kind]].mean()
+        return np.where(seen & (new != 0), new, 1.0), seen
+
+
+def _transients(
+    design: EventDesign, coef: Array, span: Span, amplitudes: Array
+) -> Iterator[tuple[int, slice, Array]]:
+    """Yield each event's number, samples and response at unit amplitude in a span."""
+    origin, base = to_position(span.segment, span.start), 0
+    for train, columns in zip(design.trains, design.slices, strict=True):
+        waveforms = coef[columns].reshape(train.weights.shape[1], -1)
+        for event in range(*train.reaching(origin, origin + span.size)):
+            weights = train.weights[event] / amplitudes[base + event]
+            samples, lags = clip(train.starts[event] - origin, train.n_lags, span.size)
+            yield (
+                base + event,
+                samples,
+                (weights @ waveforms).reshape(train.n_lags, -1)[lags],
+            )
+        base += len(train.starts)
+
+
+def _overlaps(
+    transients: list[tuple[int, slice, Array]],
+) -> Iterator[tuple[int, int, float]]:
+    """Yield the inner product of every two transients, sorted by start, that meet."""
+    for k, (i, own, first) in enumerate(transients):
+        for j, other, second in transients[k:]:
+            size = min(own.stop, other.stop) - other.start
+            if size <= 0:
+                break
+            shared = first[other.start - own.start :][:size]
+            product = np.einsum("tc,tc", shared, second[:size])
+            yield i, j, product
+            if i != j:
+                yield j, i, product

@@ -1,0 +1,321 @@
+"""Turn ERV's arguments and the observed events into a model."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from scipy.linalg import null_space
+
+from ...core.base.checks import check_integer, window_lags
+from ...core.base.journal import count, listing, note, warn
+from ...core.base.types import Array, BasisChoice, Lags, Term, Window
+from ...core.design.bases import Basis, fit_basis
+from ...core.design.events import Train
+from ...core.series.signals import Rows
+from ..events.trial_starts import as_starts, find_starts
+from ..events.trials import EventTable, Trials, is_present
+from ..model import ERVModel, observe
+from ..terms.event_terms import EventTerm, product_moments
+from ..terms.formula import Formula, columns_of, parse_formulas
+from ..terms.formula_terms import formula_terms
+
+if TYPE_CHECKING:
+    from ..estimator import ERV
+
+
+Setting = TypeVar("Setting")
+# A column with no more numbers than this may code conditions.
+_MOST_LEVELS = 4
+
+
+def check_windows(windows: Mapping[str, Window] | None) -> Mapping[str, Window]:
+    """Require a dict from event names to windows."""
+    if not isinstance(windows, Mapping) or not windows:
+        raise TypeError(
+            "windows must be a dict from event name to (tmin, tmax) in seconds, such "
+            f"as {{'stimulus': (-0.2, 0.8)}}; got {windows!r}."
+        )
+    if not all(isinstance(name, str) for name in windows):
+        raise TypeError(
+            f"The keys of windows must be strings; got {listing(windows)}. Name event "
+            "codes with event_id, or write them as text."
+        )
+    return windows
+
+
+def select_interactions(
+    events: list[str], order: int, interactions: Sequence[tuple[str, ...]] | None
+) -> list[tuple[str, ...]]:
+    """List the (primary, modulator, ...) terms: those given, or all up to ``order``."""
+    check_integer("order", order, 1)
+    if interactions is None:
+        if len(events) == 1 and order == 2:
+            return [(events[0], events[0])]
+        if order > len(events):
+            raise ValueError(
+                f"order={order} needs as many kinds of event, but windows has "
+                f"{listing(events)}. Lower order, or list interactions."
+            )
+        return [
+            (primary, *modulators)
+            for size in range(1, order)
+            for primary in events
+            for modulators in combinations([e for e in events if e != primary], size)
+        ]
+    seen = set()
+    for term in interactions:
+        if isinstance(term, str) or len(term) < 2 or not set(term) <= set(events):
+            raise ValueError(
+                "interactions must be a list of tuples (primary, modulator, ...) of "
+                f"the events {listing(events)}; got {term!r}."
+            )
+        if len(term) > order:
+            raise ValueError(f"The interaction {term} needs order={len(term)}.")
+        identity = (term[0], frozenset(term[1:]))
+        if identity in seen or len(identity[1]) < len(term) - 1:
+            raise ValueError(f"The interaction {term} repeats a term or a modulator.")
+        seen.add(identity)
+    return [tuple(term) for term in interactions]
+
+
+def list_covariates(
+    events: list[str], covariates: Mapping[str, Iterable[str]] | None
+) -> list[tuple[str, ...]]:
+    """List the (event, covariate) terms."""
+    if covariates is None:
+        return []
+    if not isinstance(covariates, Mapping) or not set(covariates) <= set(events):
+        raise ValueError(
+            f"covariates must be a dict whose keys are among the events "
+            f"{listing(events)}, such as {{{events[0]!r}: ['contrast']}}."
+        )
+    terms: list[tuple[str, ...]] = [
+        (event, name)
+        for event, names in covariates.items()
+        for name in ([names] if isinstance(names, str) else names)
+    ]
+    if clashes := [name for _, name in terms if name in events]:
+        raise ValueError(
+            f"The covariate {listing(clashes)} has the name of an event. Rename it."
+        )
+    return terms
+
+
+def build_model(
+    settings: "ERV",
+    windows: Mapping[str, Window],
+    table: EventTable,
+    rows: Rows,
+    longest: float,
+) -> ERVModel:
+    """Build the model of an ``ERV``'s settings, on the events in ``rows``."""
+    events, sfreq = list(windows), float(settings.sfreq)
+    lags = {
+        name: window_lags(f"The window of {name!r}", window, sfreq, longest)
+        for name, window in windows.items()
+    }
+    formulas = parse_formulas(events, settings.formulas)
+    covariates = [
+        names
+        for names in list_covariates(events, settings.covariates)
+        if names[1] not in columns_of(formulas.get(names[0], []))
+    ]
+    interactions = select_interactions(events, settings.order, settings.interactions)
+    trial_start = _trial_start(settings, table, interactions)
+    trials = Trials(table, trial_start)
+    used = {name: _used(name, table, lags[name], rows) for name in events}
+    _note_trials(trials, used)
+    if settings.interactions is None:
+        # Conditions that each begin a trial never meet in one.
+        interactions = [t for t in interactions if len(set(t) & set(trial_start)) < 2]
+    for option in ("basis", "n_basis"):
+        _check_keys(option, getattr(settings, option), covariates + interactions)
+    terms = [EventTerm((name,), []) for name in events]
+    incomplete = {}
+    for name in events:
+        formula, columns = formulas.get(name, []), table.events[name].covariates
+        listed = [names[1] for names in covariates if names[0] == name]
+        gapped = {
+            column: partial(_fit_basis, settings, (name, column), True)
+            for column in listed * _has_gaps(name, listed, formula, columns, used[name])
+        }
+        if formula or gapped:
+            own, incomplete[name] = formula_terms(
+                name, formula, gapped, columns, used[name]
+            )
+            terms += own
+    made = [term.names for term in terms]
+    for names in [names for names in covariates if names not in made] + interactions:
+        covariate = names in covariates
+        which, values = observe(names, covariate, table, trials, sfreq)
+        observed = used[names[0]][which]
+        _note_observed(names, covariate, observed.sum(), used[names[0]].sum())
+        values = [value[observed] for value in values]
+        bases = [_fit_basis(settings, names, covariate, value) for value in values]
+        moments = product_moments(bases, values)
+        share = float(observed.sum() / used[names[0]].sum())
+        terms.append(EventTerm(names, bases, covariate, moments=moments, share=share))
+    terms.sort(key=lambda term: events.index(term.names[0]))
+    model = ERVModel(sfreq, lags, trial_start, terms, incomplete)
+    return replace(model, collinear=_collinear(model, table, used))
+
+
+def _fit_basis(settings: "ERV", names: Term, covariate: bool, values: Array) -> Basis:
+    family = _family(settings.basis, names, covariate, values)
+    return fit_basis(family, _for_term(settings.n_basis, names, 3), values)
+
+
+def _has_gaps(
+    event: str,
+    listed: list[str],
+    formula: Formula,
+    values: Mapping[str, Array],
+    used: Array,
+) -> bool:
+    """Tell whether covariates have gaps, and can treat them as a formula does."""
+    columns = [values[name][used] for name in listed + columns_of(formula)]
+    present = [is_present(column) for column in columns]
+    if all(known.all() for known in present[: len(listed)]):
+        return False
+    complete, fewest = np.all(present, axis=0), min(known.sum() for known in present)
+    keeps_levels = True
+    for column, known in zip(columns, present, strict=True):
+        kept, rest = (set(column[rows]) for rows in (complete, known & ~complete))
+        if column.dtype.kind in "fiu" and len(kept | rest) > _MOST_LEVELS:
+            continue
+        if known.all() and kept and not kept & rest:
+            return False  # the gaps are whole conditions, which have their own response
+        keeps_levels &= rest <= kept
+    if keeps_levels and complete.sum() > fewest / 2:
+        return True
+    if fewest:
+        warn(
+            f"Few {event!r} events have all of {listing(listed)}, or none in some "
+            "condition. So an event that lacks one is taken to respond like the mean. "
+            "If those events differ, responses at a covariate's values are biased. "
+            "Make them an event of their own."
+        )
+    return False
+
+
+def _collinear(
+    model: ERVModel, table: EventTable, used: dict[str, Array]
+) -> dict[str, Array]:
+    """Find the sums of each event's functions that are zero at all its occurrences."""
+    found = {}
+    for name, train in zip(model.lags, model.design(table).trains, strict=True):
+        triangle = np.linalg.qr(train.weights[used[name]], mode="r")
+        if (directions := null_space(triangle, rcond=1e-7)).size:
+            found[name] = directions
+    return found
+
+
+def _trial_start(
+    settings: "ERV", table: EventTable, interactions: list[tuple[str, ...]]
+) -> list[str]:
+    if names := as_starts(settings.trial_start):
+        if unknown := [name for name in names if name not in table.events]:
+            raise ValueError(
+                f"trial_start={listing(unknown)} is not among the events "
+                f"{listing(table.events)}."
+            )
+        return names
+    pairs = [term for term in interactions if len(set(term)) > 1]
+    # Of two events, an interaction by default is as deliberate as one that is listed.
+    deliberate = settings.interactions is not None or len(table.events) == 2
+    names, certain = find_starts(table, pairs if deliberate else ())
+    if len(table.events) > 1 and not table.epoched:
+        note("Trial start", listing(names))
+    if not certain and (pairs or settings.solver == "hansen"):
+        warn(
+            f"The event times do not show where a trial begins; {listing(names)} is "
+            "taken. That decides which events are paired: name it with trial_start."
+        )
+    return names
+
+
+def _used(name: str, table: EventTable, lags: Lags, rows: Rows) -> Array:
+    """Find the occurrences whose window holds any usable data, and note the rest."""
+    positions = table.events[name].positions
+    train = Train(positions + lags[0], lags[1] - lags[0] + 1, np.empty((0, 1)))
+    _, event, start, stop = train.clipped(rows)
+    covered = np.bincount(event, stop - start, minlength=len(positions))
+    used = covered > 0
+    if not used.any():
+        raise ValueError(
+            f"No {name!r} event is left: of {len(positions)} found, all lie in "
+            "rejected or BAD data or outside the recording. Check reject, flat, the "
+            "annotations and the window."
+        )
+    text = f"{used.sum():,} used"
+    if partial := np.sum(used & (covered < train.n_lags)):
+        text += f", {partial:,} of them in part (the window runs off the usable data)"
+    if not used.all():
+        text += f"; {np.sum(~used):,} dropped (no usable data in the window)"
+    note(f"Event {name!r}", text)
+    return used
+
+
+def _note_trials(trials: Trials, used: dict[str, Array]) -> None:
+    if len(used) == 1:
+        return
+    parts = [f"{len(trials.anchors):,}"]
+    for name in used:
+        numbers = trials.numbers[name]
+        counts = np.bincount(numbers[numbers >= 0], minlength=len(trials.anchors))
+        if missing := np.sum(counts == 0):
+            parts.append(f"{missing:,} without {name!r}")
+        if repeated := np.sum(counts > 1):
+            parts.append(f"{repeated:,} with a repeated {name!r}")
+        if outside := np.sum(numbers < 0):
+            parts.append(f"{outside:,} {name!r} outside any trial")
+    note("Trials", "; ".join(parts))
+
+
+def _note_observed(
+    names: tuple[str, ...], covariate: bool, n_observed: int, n_events: int
+) -> None:
+    if n_observed == 0:
+        cause = "no trial holds all of these events. Check trial_start and interactions"
+        if covariate:
+            cause = "every value is missing"
+        elif names[0] in names[1:]:
+            cause = (
+                "no occurrence follows another in the same run or epoch. Fit the Raw, "
+                "or give the interval as a covariate"
+            )
+        raise ValueError(f"Cannot estimate {names}: {cause}.")
+    text = count(int(n_observed), "event")
+    if n_observed < n_events:
+        text += f"; {n_events - n_observed:,} without a value get the mean response"
+    note(f"Term {names}", text)
+
+
+def _check_keys(option: str, value: object, terms: list[tuple[str, ...]]) -> None:
+    if isinstance(value, Mapping) and (unknown := [k for k in value if k not in terms]):
+        raise ValueError(
+            f"{option} has an entry for {listing(unknown)}, but the terms that take a "
+            f"basis are {listing(terms)}."
+        )
+
+
+def _for_term(
+    value: Setting | Mapping[Term, Setting], names: Term, default: Setting
+) -> Setting:
+    return value.get(names, default) if isinstance(value, Mapping) else value
+
+
+def _family(
+    basis: BasisChoice | Mapping[Term, BasisChoice],
+    names: Term,
+    covariate: bool,
+    values: Array,
+) -> BasisChoice:
+    if not covariate:
+        return _for_term(basis, names, "spline")
+    if values.dtype.kind not in "fiu":
+        return "categorical"
+    return basis.get(names, "linear") if isinstance(basis, Mapping) else "linear"

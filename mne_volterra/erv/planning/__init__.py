@@ -1,0 +1,1 @@
+"""Judge a design from its event times alone."""

@@ -1,0 +1,257 @@
+"""Check and plan event-related designs before recording."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import mne
+import numpy as np
+
+from ...adapters.markers.triggers import Triggers
+from ...adapters.recording.opening import Selection
+from ...adapters.reporting import reporting
+from ...adapters.types import EventId, Events, Verbose
+from ...core.base.checks import MAX_MEMORY, check_integer, check_positive, warn_unused
+from ...core.base.journal import Summary, listing, note
+from ...core.base.types import Array, BasisChoice, Seed, Term, Window
+from ...viz.labels import term_label
+from ..estimator import ERV, Solver
+from ..events.values import Amplitudes, Covariates
+from ..inputs import EventRecipe
+from ..terms.formula import Formulas
+from .analysis import DesignAnalysis, analyse_design
+from .result import DesignCheck, DesignPlan
+
+
+class Distribution(Protocol):
+    """A frozen distribution of ``scipy.stats``."""
+
+    def rvs(self, *, size: int, random_state: np.random.Generator) -> Array:
+        """Draw values."""
+
+
+#: Seconds: fixed, uniform between two, drawn from a list, or from a distribution.
+Interval: TypeAlias = float | Sequence[float] | Array | Distribution
+
+
+def check_design(
+    events: Events | mne.BaseEpochs,
+    windows: Mapping[str, Window],
+    *,
+    sfreq: float | None = None,
+    event_id: EventId | None = None,
+    triggers: Triggers | None = None,
+    order: int = 1,
+    interactions: list[tuple[str, ...]] | None = None,
+    trial_start: str | list[str] | None = None,
+    basis: BasisChoice | Mapping[Term, BasisChoice] = "spline",
+    n_basis: int | Mapping[Term, int] = 3,
+    formulas: Formulas = None,
+    covariates: Covariates = None,
+    amplitudes: Amplitudes = None,
+    solver: Solver = "time",
+    truncation: float = 1e-8,
+    max_memory: float = MAX_MEMORY,
+    verbose: Verbose = None,
+) -> DesignCheck:
+    """Find out from event times alone whether :func:`fit_erv` can separate responses.
+
+    Parameters
+    ----------
+    events : array | Annotations | DataFrame | path-like | list | Raw | Epochs
+        The events, as in :func:`fit_erv`; or a recording that holds them.
+    windows : dict of str to (float, float)
+        Each event's window in seconds.
+    sfreq : float
+        The sampling rate in Hz. A recording gives its own.
+    event_id, order, interactions, trial_start, basis, n_basis, covariates
+        As in :func:`fit_erv`.
+    formulas, triggers, amplitudes, solver, truncation, max_memory, verbose
+        As in :func:`fit_erv`.
+
+    Returns
+    -------
+    check : DesignCheck
+        The verdict, and the numbers behind it.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    >>> mv.check_design(sim.raw, sim.inputs).identifiable
+    True
+    """
+    with reporting(verbose) as summary:
+        warn_unused("on a design", amplitudes=isinstance(amplitudes, str))
+        recipe = EventRecipe.create(
+            Selection(picks="all"),
+            windows,
+            trial_start,
+            event_id,
+            covariates,
+            amplitudes,
+            triggers,
+            formulas,
+        )
+        if isinstance(events, mne.io.BaseRaw | mne.BaseEpochs):
+            if sfreq not in (None, events.info["sfreq"]):
+                raise ValueError(f"sfreq={sfreq} is not the recording's. Leave it out.")
+            data, sfreq = recipe.prepare(events, None).data, events.info["sfreq"]
+            table, rows, longest = data.inputs, data.rows, data.longest
+        else:
+            check_positive("sfreq", sfreq)
+            table, rows, longest = recipe.without_data(events, float(sfreq or 0))
+        settings = ERV(
+            recipe.windows,
+            float(sfreq or 0),
+            order=order,
+            interactions=interactions,
+            trial_start=trial_start,
+            basis=basis,
+            n_basis=n_basis,
+            covariates=recipe.covariates,
+            formulas=formulas,
+            solver=solver,
+            alpha=0,
+            truncation=truncation,
+            max_memory=max_memory,
+        )
+        return _report(analyse_design(settings, table, rows, longest), solver, summary)
+
+
+def _report(analysis: DesignAnalysis, solver: str, summary: Summary) -> DesignCheck:
+    separability = analysis.separability
+    inflation = separability.inflation
+    singular = analysis.freqs[analysis.truncated.any(1)]
+    verdict = separability.verdict() or (
+        "The kernels can be separated: in white noise, overlap inflates their variance "
+        f"at most {max(inflation.values()):.2f} times. Slow noise, as in EEG, can make "
+        "it more; bootstrap measures that."
+    )
+    if solver == "hansen" and singular.any():
+        verdict += " solver='time' uses the windows' ends, and may still separate them."
+    note(
+        "Variance inflation",
+        ", ".join(f"{term_label(t)} {v:.3g}" for t, v in inflation.items()),
+    )
+    if analysis.confounded:
+        pairs = (
+            f"{term_label(a)} with {term_label(b)}" for a, b in analysis.confounded
+        )
+        note("Confounded", "; ".join(pairs))
+    if len(singular):
+        note(
+            "Singular for Hansen's solver",
+            f"{listing(singular.round(3).tolist(), 8)} Hz",
+        )
+    note("Verdict", verdict)
+    variance = {
+        term: float(np.trace(gain)) if np.isfinite(inflation[term]) else np.inf
+        for term, gain in separability.gains.items()
+    }
+    return DesignCheck(
+        bool(np.isfinite(list(inflation.values())).all()),
+        verdict,
+        analysis.freqs,
+        analysis.singular_values,
+        singular,
+        inflation,
+        variance,
+        analysis.confounded,
+        analysis.n_trials,
+        summary,
+    )
+
+
+def plan_design(
+    candidates: Mapping[str, Mapping[str, Interval]],
+    windows: Mapping[str, Window],
+    *,
+    sfreq: float,
+    n_trials: Sequence[int] = (50, 100, 200, 400),
+    random_state: Seed = 0,
+    **options: Any,
+) -> DesignPlan:
+    """Compare interval distributions and numbers of trials.
+
+    Parameters
+    ----------
+    candidates : dict of str to dict
+        Each design by name: for every event in the order of a trial, the seconds since
+        the event before it (for the first, since the previous trial's last). An
+        interval is a number, a tuple ``(low, high)`` for a uniform distribution, a
+        list or array to draw from, or a frozen ``scipy.stats`` distribution.
+    windows : dict of str to (float, float)
+        Each event's window in seconds.
+    sfreq : float
+        The sampling rate in Hz.
+    n_trials : sequence of int
+        The numbers of trials to try.
+    random_state : int | numpy.random.Generator | None
+        Seeds the drawn intervals.
+    **options
+        Passed to :func:`check_design`, such as ``order`` and ``solver``.
+
+    Returns
+    -------
+    plan : DesignPlan
+        With ``trials_needed`` and ``plot``.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> candidates = {"jittered": {"cue": 2.0, "target": (0.3, 0.7)}}
+    >>> windows = {"cue": (0, 0.8), "target": (0, 0.8)}
+    >>> plan = mv.plan_design(candidates, windows, sfreq=50)
+    >>> plan.trials_needed(100)["jittered"] > 100
+    True
+    """
+    check_positive("sfreq", sfreq)
+    for number in np.atleast_1d(n_trials):
+        check_integer("n_trials", number, 2)
+    rng, numbers = np.random.default_rng(random_state), np.unique(n_trials)
+    checks, summary = {}, Summary()
+    for name, intervals in candidates.items():
+        if not isinstance(intervals, Mapping) or set(intervals) != set(windows):
+            raise ValueError(
+                f"The candidate {name!r} must be a dict with an interval before each "
+                f"of {listing(windows)}."
+            )
+        gaps = np.column_stack(
+            [_draw(spec, numbers[-1], rng) for spec in intervals.values()]
+        )
+        # Each interval is rounded alone, so that a constant one stays constant.
+        samples = np.round(gaps * sfreq).astype(int).cumsum()
+        codes = np.tile(np.arange(len(intervals)), numbers[-1])
+        events = np.column_stack([samples, 0 * codes, codes])
+        settings: dict[str, Any] = {
+            "event_id": {event: code for code, event in enumerate(intervals)},
+            "trial_start": next(iter(intervals)),
+        }
+        checks[name] = [
+            check_design(
+                events[: n * len(intervals)], windows, sfreq=sfreq, **settings | options
+            )
+            for n in numbers
+        ]
+        worst = max(checks[name][-1].variance_inflation.values())
+        summary.facts[name] = (
+            f"variance inflation up to {worst:.3g} at {numbers[-1]} trials"
+        )
+    return DesignPlan(numbers, checks, summary)
+
+
+def _draw(spec: Interval, size: int, rng: np.random.Generator) -> Array:
+    if hasattr(spec, "rvs"):
+        values = spec.rvs(size=size, random_state=rng)
+    elif isinstance(spec, tuple) and len(spec) == 2:
+        values = rng.uniform(spec[0], spec[1], size)
+    else:
+        values = rng.choice(np.atleast_1d(np.asarray(spec, float)), size)
+    if not (values >= 0).all():
+        raise ValueError(
+            f"Intervals cannot be negative or NaN; drew {values.min():g} s from "
+            f"{spec!r}."
+        )
+    return values

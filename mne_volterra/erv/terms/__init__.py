@@ -1,0 +1,1 @@
+"""What an ERV kernel may depend on: intervals, covariates and formulas."""

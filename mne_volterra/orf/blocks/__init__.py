@@ -1,0 +1,1 @@
+"""Find the blocks of stimulation or task, and their conditions."""

@@ -1,0 +1,1 @@
+"""The amplitude envelope of a frequency band."""

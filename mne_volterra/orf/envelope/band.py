@@ -1,0 +1,134 @@
+"""The band of an ORF or a depth map, and how data are opened as its envelope."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mne.beamformer import Beamformer
+
+from ...adapters.recording.agreement import warn_if_envelopes_differ
+from ...adapters.recording.envelope_mark import band_label, label_band
+from ...adapters.recording.gaps import Marking
+from ...adapters.recording.inverse import (
+    Projection,
+    check_inverse_options,
+    source_projection,
+)
+from ...adapters.recording.opening import Selection, open_recording
+from ...adapters.recording.runs import as_runs, common_rate, infos_of
+from ...adapters.recording.segments import Segmented
+from ...adapters.recording.space import Sensors, Sources, is_source_estimate
+from ...adapters.types import Inverse, Recording
+from ...core.base.checks import check_positive
+from ...core.base.journal import note
+from ...core.series.signals import Rows, Span
+from .filtering import filtered, resampled
+
+
+@dataclass(frozen=True)
+class Band:
+    """A frequency band, the rate of its envelope, and any projection to sources.
+
+    With ``fmin`` and ``fmax`` None the data already are an envelope.
+    """
+
+    fmin: float | None
+    fmax: float | None
+    sfreq: float
+    projection: Projection | None = None
+
+    @classmethod
+    def create(
+        cls,
+        inst: Recording,
+        fmin: float | None,
+        fmax: float | None,
+        sfreq: float | None,
+        inverse: Inverse | None,
+        method: str,
+        lambda2: float,
+    ) -> "Band":
+        """Check the arguments against the data."""
+        if (fmin is None) != (fmax is None):
+            raise ValueError(
+                f"Give both fmin and fmax, or neither for data that already are an "
+                f"envelope; got fmin={fmin}, fmax={fmax}."
+            )
+        check_inverse_options(inverse, method, lambda2)
+        runs = as_runs(inst)[0]
+        sources = is_source_estimate(runs[0])
+        rate = common_rate(runs[:1])
+        if sfreq is not None:
+            check_positive("sfreq", sfreq)
+        label = (
+            Sources.of(runs[0]) if sources else Sensors(infos_of(runs)[0])
+        ).envelope
+        if fmin is None and label is not None:
+            fmin, fmax = label_band(label)
+        band = cls(fmin, fmax, float(min(sfreq or rate, rate)))
+        if inverse is None:
+            return band
+        if sources or fmin is None or label is not None:
+            raise ValueError(
+                "inverse needs sensor data that are not yet an envelope, and a band: "
+                "an envelope is not linear in the data, so it cannot be projected."
+            )
+        if isinstance(inverse, Beamformer):
+            note("Inverse", "an LCMV beamformer")
+        else:
+            note("Inverse", f"{method}, with lambda2 = {lambda2:.3g}")
+        return replace(
+            band, projection=source_projection(inverse, infos_of(runs), method, lambda2)
+        )
+
+    @property
+    def label(self) -> str:
+        """The band in words."""
+        return band_label(self.fmin, self.fmax)
+
+    def settled(self, rows: Rows) -> Rows:
+        """Drop the ends of each stretch, where the envelope leans on predicted data.
+
+        It dips there on noise. In epochs the dip is locked to the blocks, and would
+        pass for a response.
+        """
+        if self.fmin is None or self.fmax is None:
+            return rows
+        seconds = 1.5 / (self.fmax - self.fmin + max(self.fmin / 4, 2))
+        edge = int(np.ceil(seconds * self.sfreq))
+        note(
+            "Filter edges",
+            f"{edge / self.sfreq:.2g} s dropped at each end of a stretch",
+        )
+        inner = (Span(k, start + edge, stop - edge) for k, start, stop in rows)
+        return tuple(span for span in inner if span.size > 0)
+
+    def open(
+        self, inst: Recording, selection: Selection, marking: Marking | None = None
+    ) -> tuple[Segmented, Segmented]:
+        """Open data, and give their envelope and the recording it comes from."""
+        projection, fitted = self.projection, selection.space
+        if projection is not None:
+            if is_source_estimate(as_runs(inst)[0][0]):
+                raise TypeError(
+                    "The fit projects sensor data itself: pass the Raw or Epochs."
+                )
+            if selection.picks is not None:
+                raise ValueError(
+                    "With inverse, the operator picks the channels. Leave picks out."
+                )
+            selection = replace(selection, space=projection.sensors)
+        origin = open_recording(inst, selection, marking, linear=False)
+        if isinstance(fitted, Sensors) and isinstance(origin.space, Sensors):
+            warn_if_envelopes_differ(fitted, origin.space)
+        label = origin.space.envelope
+        if self.fmin is None or self.fmax is None:
+            return resampled(origin, self.sfreq), origin
+        if label is None:
+            band = (self.fmin, self.fmax)
+            return filtered(origin, band, self.sfreq, projection), origin
+        if label != self.label or projection is not None:
+            raise ValueError(
+                f"The data already are an envelope ({label}). Pass "
+                "its own band, or the recording it was made from."
+            )
+        return resampled(origin, self.sfreq), origin

@@ -1,0 +1,1 @@
+"""Standard errors of a fit's kernels, from refits to reweighted data."""

@@ -1,0 +1,202 @@
+"""Standard errors that allow for autocorrelated noise."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ...adapters.reporting import reporting
+from ...adapters.types import Recording, Verbose
+from ...core.base.checks import check_integer, check_memory, check_option
+from ...core.base.journal import warn
+from ...core.base.types import Array, Seed, Term
+from ...core.design.events import Train
+from ...core.effects.model import Solution
+from ...core.fitting.problem import Problem
+from ...core.folds.evidence import Pieces
+from ...core.folds.folder import Folder
+from ...core.series.signals import Rows, by_segment
+from ...results.fit import Inputs, VolterraFit
+from ..resampling.draws import generator
+from ..validation import over_problem, pose, read_folds, refittable
+from .result import Bootstrap, JointEvidence
+
+# The default number of units, and the length they aim for.
+_FEWEST, _MOST, _SECONDS = 10, 50, 5.0
+_N_TASKS = 10
+
+Units: TypeAlias = int | Literal["auto", "runs", "trials"]
+
+
+def bootstrap(
+    fit: VolterraFit[Inputs],
+    inst: Recording,
+    inputs: Inputs | None = None,
+    *,
+    n_resamples: int = 200,
+    units: Units = "auto",
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Bootstrap:
+    """Estimate the sampling error of a fit's kernels by refitting to resampled data.
+
+    Units of the data get random Dirichlet weights (the Bayesian bootstrap), so no rare
+    event drops out of a resample. Penalties stay as fitted; poles and amplitudes are
+    estimated anew.
+
+    Parameters
+    ----------
+    fit : VolterraFit
+        The fit.
+    inst : Raw | Epochs | SourceEstimate | path-like | list
+        The data that it was fitted to.
+    inputs : object
+        Their events, blocks or stimulus; None looks them up by name.
+    n_resamples : int
+        The number of refits.
+    units : "auto" | "runs" | "trials" | int
+        What is resampled. A number cuts the data into that many blocks, of whole runs
+        or trials where there are enough. ``"auto"`` makes 10 to 50 such blocks, of 5 s
+        or more where the data allow, and splits no trial. It adds more where a
+        condition is confined to a few.
+    random_state : int | numpy.random.Generator | None
+        The seed.
+    n_jobs : int | None
+        The number of refits to work on at once. It does not change the result.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    bootstrap : Bootstrap
+        With ``standard_error``, ``confidence_band`` and ``plot``.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+    >>> errors = mv.bootstrap(fit, sim.raw, n_resamples=20, random_state=0)
+    >>> lower, upper = errors.confidence_band("stimulus")
+    >>> print((lower.data < upper.data).all())
+    True
+    """
+    check_integer("n_resamples", n_resamples, 2)
+    if isinstance(units, str):
+        check_option("units", units, ("auto", "runs", "trials"))
+    else:
+        check_integer("units", units, 2)
+    rng = generator(random_state)
+    with reporting(verbose):
+        problem = pose(fit, inst, inputs, n_jobs, same_model=True)
+        estimator = refittable(fit)
+        fitted, pieces = estimator.solution_, _cut(problem, units)
+        check_memory(
+            float(n_resamples) * fitted.coef.size,
+            estimator.max_memory,
+            f"Keeping {n_resamples:,} resamples",
+            "Use fewer resamples or channels, or raise max_memory",
+        )
+        read_folds(fit, problem, pieces, copies=1)
+        _require_same_data(
+            problem.resample(pieces, np.ones(len(pieces)), fitted), fitted
+        )
+        weights = len(pieces) * rng.dirichlet(np.ones(len(pieces)), n_resamples)
+        batches = np.array_split(weights, min(_N_TASKS, n_resamples))
+        done = over_problem(
+            partial(_refit, pieces, fitted), problem, batches, "Resampling"
+        )
+    solutions = [solution for batch in done for solution in batch]
+    evidence = problem.evidence(pieces), _joint_evidence(problem.folder, pieces)
+    return Bootstrap(fit, solutions, len(pieces), weights, *evidence)
+
+
+def _joint_evidence(folder: Folder, pieces: list[Rows]) -> dict[str, JointEvidence]:
+    """Join the terms that weigh one event's occurrences, as an Effect mixes them."""
+    joint = {}
+    for event, own in folder.marks.items():
+        others = {
+            term: train
+            for term, train in folder.marks.items()
+            if isinstance(term, tuple) and term[0] == event and train is not own
+            if np.array_equal(train.starts, own.starts)
+        }
+        if isinstance(event, str) and others:
+            trains: dict[Term, Train] = {event: own} | others
+            weights = np.hstack([train.weights for train in trains.values()])
+            sizes = {term: train.weights.shape[1] for term, train in trains.items()}
+            joint[event] = sizes, Pieces(pieces).products(replace(own, weights=weights))
+    return joint
+
+
+def _cut(problem: Problem, units: Units) -> list[Rows]:
+    rows, folder = problem.rows, problem.folder
+    if not isinstance(units, str):
+        pieces = folder.blocks(rows, units)
+    elif units == "auto":
+        seconds = folder.n_distinct(rows) / problem.model.sfreq
+        number = int(np.clip(seconds / _SECONDS, _FEWEST, _MOST))
+        pieces = _refine(problem, _whole_trials(folder, rows, number, fewest=2))
+    else:
+        pieces = [tuple(spans) for spans in by_segment(rows).values()]
+        if folder.overlap:
+            warn(
+                f"The epochs overlap, so units={units!r} takes the same noise for "
+                "independent and errors can be too small. Use units='auto'."
+            )
+        elif folder.cuts and units == "trials":
+            pieces = folder.trials(rows)
+    if len(pieces) < 2:
+        raise ValueError(f"The data have only one of the {units}. Use units='auto'.")
+    if len(pieces) < _FEWEST // 2 and units != "auto":
+        warn(
+            f"With only {len(pieces)} units, standard errors are very rough. Use "
+            "units='auto'."
+        )
+    return pieces
+
+
+def _whole_trials(
+    folder: Folder, rows: Rows, number: int, fewest: int = 1
+) -> list[Rows]:
+    """Cut up to ``number`` blocks. The parts of a trial are no replicates of it."""
+    if folder.cuts and not folder.entangled:
+        number = min(number, len(folder.trials(rows)))
+    return folder.blocks(rows, max(number, fewest))
+
+
+def _refine(problem: Problem, pieces: list[Rows]) -> list[Rows]:
+    """Cut the blocks finer where a condition is confined to a few long ones."""
+    folder = problem.folder
+    for kind in folder.kinds.values():
+        (held,) = Pieces(pieces).holding([kind])
+        if not 0 < held.sum() < _FEWEST:
+            continue
+        finer = []
+        for piece, holds in zip(pieces, held, strict=True):
+            parts = [piece]
+            if holds:
+                seconds = folder.n_distinct(piece) / problem.model.sfreq
+                number = min(seconds // _SECONDS, 2 * _FEWEST // held.sum())
+                parts = _whole_trials(folder, piece, int(number))
+            finer += parts if Pieces(parts).holding([kind]).sum() > 1 else [piece]
+        pieces = finer
+    return pieces
+
+
+def _require_same_data(refitted: Solution, fitted: Solution) -> None:
+    size = np.linalg.norm(fitted.coef, axis=0)
+    change = np.linalg.norm(refitted.coef - fitted.coef, axis=0)
+    if np.mean(change > 0.05 * size) > 0.5:
+        raise ValueError(
+            "These data and inputs do not reproduce the fit, so their errors are not "
+            "its errors. Pass what it was fitted to."
+        )
+
+
+def _refit(
+    pieces: list[Rows], fitted: Solution, problem: Problem, weights: Array
+) -> list[Solution]:
+    return [problem.resample(pieces, row, fitted) for row in weights]

@@ -1,0 +1,1 @@
+"""Tests of a contrast, within a subject and over a group."""

@@ -1,0 +1,322 @@
+"""Test a contrast over subjects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from functools import partial
+from itertools import combinations
+
+import mne
+import numpy as np
+
+from ...adapters.recording.space import Space
+from ...adapters.reporting import reporting
+from ...adapters.types import Picks, Verbose
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.checks import check_integer
+from ...core.base.journal import count, listing, note, warn
+from ...core.base.types import Array, Seed, Term
+from ...core.effects.effect import Contrast, Effect
+from ...core.effects.kernels import Family, Waveform, mean_waveform
+from ...core.effects.mixing import terms_of
+from ...core.effects.spill import note_risk
+from ...core.fitting.ensemble import Ensemble
+from ...core.fitting.prior import digest
+from ...results.fit import VolterraFit
+from ...results.pooling import Several, as_list
+from ..group import pool_fits
+from ..resampling.correction import Adjacency, Correction, Tests, picked_adjacency
+from ..resampling.draws import generator
+from ..resampling.sums import Sum
+from .bands import Uncertainty, sorted_maxima
+from .result import ContrastTest, check_contrast
+from .scope import Baseline, Scope
+
+# A term is compared between subjects at this many values of each number in it.
+_N_VALUES = 7
+_ONCE = (
+    "Give each subject once; compare conditions within subjects by a difference of "
+    "Effects."
+)
+
+
+def group_test(
+    fits: Several[VolterraFit],
+    contrast: Contrast,
+    *,
+    versus: Several[VolterraFit] | None = None,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: Baseline = None,
+    correction: Correction = "max",
+    adjacency: Adjacency = None,
+    threshold: float | None = None,
+    n_permutations: int = 1000,
+    random_state: Seed = None,
+    verbose: Verbose = None,
+) -> ContrastTest:
+    """Test a contrast over subjects, in one group or between two.
+
+    One group is tested by changing the signs of subjects, and two by exchanging
+    subjects under Welch's t, with the permutation tests of :mod:`mne.stats`.
+
+    Parameters
+    ----------
+    fits : list | dict of VolterraFit
+        One fit for each subject, of one model and with the same channels.
+    contrast : Effect | str | tuple of str
+        As in :func:`contrast_test`. A term is tested in one group only, jointly at its
+        levels and across the range that all subjects cover.
+    versus : list | dict of VolterraFit | None
+        An independent group, whose mean contrast is subtracted.
+    picks, tmin, tmax, baseline, correction, adjacency, threshold
+        As in :func:`contrast_test`.
+    n_permutations, random_state, verbose
+        As in :func:`contrast_test`.
+
+    Returns
+    -------
+    test : ContrastTest
+        With the group's ``estimate``, ``t`` and ``p``. Its ``confidence_band`` is for
+        the mean over subjects of what their fits estimate, a penalty's bias included.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sims = [mv.simulate_erv(40, sfreq=50, random_state=k) for k in range(8)]
+    >>> fits = [mv.fit_erv(sim.raw, sim.inputs) for sim in sims]
+    >>> difference = mv.Effect("stimulus") - mv.Effect("response")
+    >>> test = mv.group_test(fits, difference, correction="cluster", random_state=0)
+    >>> print(test.p.min() < 0.05)
+    True
+    """
+    check_integer("n_permutations", n_permutations, 1)
+    rng = generator(random_state)
+    first = _named(fits, "fits")
+    subjects = first | ({} if versus is None else _named(versus, "versus"))
+    contrast = check_contrast(next(iter(first.values())), contrast)
+    if versus is not None and not isinstance(contrast, Effect):
+        raise ValueError(
+            f"Two groups are compared on an Effect, not on the whole term {contrast}. "
+            "Take the difference between two of its levels or values."
+        )
+    with reporting(verbose) as summary:
+        _require_independent(subjects)
+        average = pool_fits(list(subjects.values()), _shared_picks(subjects, picks))
+        if adjacency is not None and adjacency is not False:
+            names = next(iter(first.values())).ch_names
+            rows = np.flatnonzero(np.isin(names, average.ch_names))
+            adjacency = picked_adjacency(adjacency, len(names), rows)
+        tests = Tests.of(average.space, None, correction, adjacency, threshold)
+        data, waveform = _stack(average, subjects, contrast)
+        data, first_lag = Scope(tmin, tmax, baseline).apply(
+            data, waveform.first_lag, waveform.sfreq
+        )
+        groups = [part for part in np.split(data, [len(first)]) if len(part)]
+        _describe(groups)
+        _note_margins(average, contrast)
+        uncertainty = _uncertainty(groups, n_permutations, deepcopy(rng))
+        t, p = _test(groups, tests, n_permutations, rng)
+    mean = groups[0].mean(0) - sum(group.mean(0) for group in groups[1:])
+    estimate = mean[0] if len(mean) == 1 else np.sqrt((mean**2).mean(0))
+    gain = waveform.noise_gain * len(data) * sum(1 / len(group) for group in groups)
+    waveform = Waveform(estimate, first_lag, waveform.sfreq, gain)
+    wrapper = average.wrapper(contrast)
+    return ContrastTest.of(
+        contrast, wrapper, waveform, len(mean), t, p, tests, summary, uncertainty
+    )
+
+
+def _named(fits: Several[VolterraFit], argument: str) -> dict[str, VolterraFit]:
+    listed = as_list(fits, VolterraFit, 2)
+    keys = fits if isinstance(fits, Mapping) else range(len(listed))
+    return {f"{argument}[{key!r}]": fit for key, fit in zip(keys, listed, strict=True)}
+
+
+def _require_independent(subjects: dict[str, VolterraFit]) -> None:
+    seen: dict[int, str] = {}
+    for name, fit in subjects.items():
+        for each in fit.estimator.solved():
+            # Equal coefficients also give away a copy, or a file that was read twice.
+            coef = each.solution_.coef
+            key = digest(coef) if coef.any() else id(each)
+            if (earlier := seen.setdefault(key, name)) != name:
+                raise ValueError(
+                    f"{earlier} and {name} are the same fit, or one is an average that "
+                    f"holds the other. {_ONCE}"
+                )
+    lineages = {
+        name: set().union(*(each.lineage() for each in fit.estimator.solved()))
+        for name, fit in subjects.items()
+    }
+    for name, fit in subjects.items():
+        if any(each.prior is not None for each in fit.estimator.solved()):
+            for other in (key for key in subjects if key != name):
+                if lineages[name] & lineages[other]:
+                    raise ValueError(
+                        f"{name} and {other} draw on the same data through a prior, so "
+                        "they are not independent. Test fits made without prior."
+                    )
+    for a, b in combinations(subjects, 2):
+        if lineages[a] & lineages[b]:
+            warn(
+                f"{a} and {b} were fitted to some of the same data, but the test takes "
+                f"them for independent subjects. {_ONCE}"
+            )
+            break
+
+
+def _shared_picks(subjects: dict[str, VolterraFit], picks: Picks) -> list[str]:
+    """Name the picked channels, which every subject has to have."""
+    chosen = {name: _picked(fit.space, picks) for name, fit in subjects.items()}
+    every = list(dict.fromkeys(row for rows in chosen.values() for row in rows))
+    for name, rows in chosen.items():
+        if lacking := sorted(set(every) - set(rows)):
+            raise ValueError(
+                f"The subjects have different channels: {name} lacks "
+                f"{listing(lacking, 8)}. Interpolate bad channels or morph sources "
+                "before fitting, or pick by name those that all have."
+            )
+    return every
+
+
+def _picked(space: Space, picks: Picks) -> list[str]:
+    return np.array(space.names)[space.indices(picks)].tolist()
+
+
+def _stack(
+    average: VolterraFit, subjects: dict[str, VolterraFit], contrast: Contrast
+) -> tuple[Array, Waveform]:
+    """Get shape (n_subjects, k, n_channels, n_times), and one mean for its times."""
+    ensemble = average.estimator
+    assert isinstance(ensemble, Ensemble)
+    if isinstance(contrast, Effect):
+        for name, fit in subjects.items():
+            try:
+                fit.estimator.effect(contrast)
+            except ValueError as error:
+                raise ValueError(f"In {name}: {error}") from None
+        members = [[waveform] for waveform in ensemble.member_effects(contrast)]
+    else:
+        points = _shared_points(average, subjects, contrast)
+        kernels = (each[contrast] for each in ensemble.member_kernels())
+        members = [[kernel.at(*point) for point in points] for kernel in kernels]
+    mean = mean_waveform([each[0] for each in members], ensemble.channels)
+    pairs = zip(members, ensemble.channels, strict=True)
+    data = np.array([[waveform.data[rows] for waveform in own] for own, rows in pairs])
+    return data, mean
+
+
+def _shared_points(
+    average: VolterraFit, subjects: dict[str, VolterraFit], term: Term
+) -> list[tuple[float | str, ...]]:
+    families = {name: fit.arrays[term] for name, fit in subjects.items()}
+    levels = {
+        name: [
+            sorted(grid.tolist()) for grid in family.grids() if grid.dtype.kind == "U"
+        ]
+        for name, family in families.items()
+        if isinstance(family, Family)
+    }
+    (reference, expected), *others = levels.items()
+    for name, found in others:
+        if found != expected:
+            raise ValueError(
+                f"The subjects have different levels of {term}: {expected} in "
+                f"{reference} and {found} in {name}. Test a difference of Effects "
+                "between levels that all have."
+            )
+    return average.arrays[term].sample_points(_N_VALUES)
+
+
+def _note_margins(average: VolterraFit, contrast: Contrast) -> None:
+    models = [each.model_ for each in average.estimator.solved()]
+    bare = [model for model in models if model.margins is None]
+    if bare:
+        terms = terms_of(bare[0], contrast)
+        note_risk([term for term in bare[0].second_order_terms(None) if term in terms])
+
+
+def _describe(groups: list[Array]) -> None:
+    note("Subjects", " less ".join(count(len(group), "subject") for group in groups))
+    sizes = sorted(map(len, groups))
+    if (len(groups) == 1 and sizes[0] < 6) or (len(groups) == 2 and sum(sizes) < 8):
+        warn(
+            f"With only {' and '.join(map(str, sizes))} subjects, no permutation test "
+            "can reach p = 0.05. Use contrast_test within each subject."
+        )
+
+
+def _test(
+    groups: list[Array], tests: Tests, n_permutations: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Get flat t and p, from MNE wherever it has such a test."""
+    k = groups[0].shape[1]
+    flat = [group.reshape(len(group), k, -1) for group in groups]
+    dof = sum(len(group) - 1 for group in groups)
+    varies = all(np.ptp(group, axis=0).all() for group in flat)
+    # MNE counts the data as they are among its permutations.
+    options = {"n_permutations": n_permutations + 1, "rng": rng, "verbose": "error"}
+    if k == 1 and varies and tests.correction == "cluster":
+        cluster_test = partial(mne.stats.permutation_cluster_test, stat_fun=_welch)
+        data: list[Array] | Array = [group[:, 0] for group in flat]
+        if len(groups) == 1:
+            cluster_test, data = mne.stats.permutation_cluster_1samp_test, flat[0][:, 0]
+        t, clusters, values, _ = cluster_test(
+            data,
+            threshold=tests.forming_threshold(k, dof),
+            tail=0,
+            adjacency=tests.links(flat[0].shape[2]),
+            **options,
+        )
+        p = np.ones(t.shape)
+        for cluster, value in zip(clusters, values, strict=True):
+            p[cluster] = value
+        return t, p
+    if k == 1 and varies and tests.correction == "max" and len(groups) == 1:
+        return mne.stats.permutation_t_test(flat[0][:, 0], **options)[:2]
+    if len(groups) == 1:
+        total = Sum.of(flat[0].copy(), np.full(dof + 1, 1 / (dof + 1)))
+        t, null = total.t()[0], total.null(n_permutations, rng)
+    else:
+        a, b = (group[:, 0] for group in flat)
+        t, null = _welch(a, b), _exchanged(a, b, n_permutations, rng)
+    return t, tests.p(t, null, k, dof)
+
+
+def _uncertainty(
+    groups: list[Array], n_permutations: int, rng: np.random.Generator
+) -> Uncertainty:
+    """Measure the error from how subjects differ from their group's mean."""
+    k = groups[0].shape[1]
+    errors = [(group - group.mean(0)).reshape(len(group), k, -1) for group in groups]
+    if len(groups) == 1:
+        n = len(errors[0])
+        # The size of a term is the root mean square of its k values.
+        total = Sum.of(errors[0] / (n * np.sqrt(k)), np.full(n, 1 / n))
+        return Uncertainty.of(total, total.null(n_permutations, rng))
+    a, b = (each[:, 0] for each in errors)
+    parts = np.array([each.var(0, ddof=1) / len(each) for each in (a, b)])
+    variance, sizes = parts.sum(0), np.array([[len(a)], [len(b)]])
+    spread = np.sum((parts * inverse_or_zero(variance)) ** 2 / (sizes - 1), axis=0)
+    null = (
+        _welch(*(x * rng.choice((-1, 1), (len(x), 1)) for x in (a, b)))[None]
+        for _ in range(n_permutations)
+    )
+    error, dof = np.sqrt(variance), np.maximum(inverse_or_zero(spread), 1)  # Welch's
+    return Uncertainty(error, error, dof, sorted_maxima(null))
+
+
+def _welch(a: Array, b: Array) -> Array:
+    with np.errstate(invalid="ignore", divide="ignore"):  # flat channels
+        return np.nan_to_num(mne.stats.ttest_ind_no_p(a, b, equal_var=False))
+
+
+def _exchanged(
+    a: Array, b: Array, n_permutations: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    both = np.vstack([a, b])
+    for _ in range(n_permutations):
+        yield _welch(*np.split(rng.permutation(both), [len(a)]))[None]

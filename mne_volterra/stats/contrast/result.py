@@ -1,0 +1,390 @@
+"""The result of testing a contrast, within a subject or over a group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...adapters.optional import pandas
+from ...adapters.recording.space import Sources
+from ...adapters.types import FileName, Picks
+from ...core.base.journal import Summary, warn
+from ...core.base.types import Array
+from ...core.effects.effect import Contrast, Effect
+from ...core.effects.kernels import Waveform
+from ...results.display import Described, ReportItems
+from ...results.files.layout import layout
+from ...results.files.schema import CHANNELS, SUMMARY
+from ...results.files.storage import read, write
+from ...results.fit import VolterraFit
+from ...results.kernel import Kernel, Wrapper
+from ...results.tables import as_text
+from ...viz.canvas import Canvas, Limits
+from ...viz.labels import si_unit, term_label
+from ...viz.significance import plot_significance
+from ..resampling.correction import Correction, Tests
+from .bands import Uncertainty
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def check_contrast(fit: VolterraFit, contrast: Contrast | None) -> Contrast:
+    """Get an Effect, or a term of several names as the fit calls it."""
+    if not isinstance(contrast, Effect | str | tuple):
+        raise TypeError(
+            "contrast must be an Effect, such as Effect('a') - Effect('b'), an event's "
+            f"name, or a term such as ('a', 'size'); got {contrast!r}."
+        )
+    if isinstance(contrast, Effect):
+        return contrast
+    try:
+        term = fit.check_term(contrast)
+    except KeyError as error:
+        raise ValueError(*error.args) from None
+    return Effect(term) if isinstance(term, str) else term
+
+
+@dataclass(eq=False, repr=False)
+class ContrastTest(Described):
+    """A contrast at every channel and time, with its t and p.
+
+    Attributes
+    ----------
+    contrast : str
+        What was tested.
+    t : array, shaped like ``estimate.data``
+        The estimate over its standard error. For a term of several columns, the root
+        of an F ratio.
+    p : array, shaped like ``estimate.data``
+        Two-sided. With clusters it is that of the point's cluster, or 1, and says that
+        there is an effect but not exactly where.
+    correction : "max" | "cluster" | None
+        How p was corrected over channels and times.
+    summary : object
+        What was used (``facts``), and the ``warnings`` given.
+    uncertainty : object
+        What :meth:`confidence_band` draws on.
+    """
+
+    contrast: str
+    t: Array
+    p: Array
+    correction: Correction
+    summary: Summary
+    waveform: Waveform
+    wrapper: Wrapper
+    uncertainty: Uncertainty | None = None
+
+    @classmethod
+    def of(
+        cls,
+        contrast: Contrast,
+        wrapper: Wrapper,
+        waveform: Waveform,
+        n_columns: int,
+        t: Array,
+        p: Array,
+        tests: Tests,
+        summary: Summary,
+        uncertainty: Uncertainty | None = None,
+    ) -> Self:
+        """Assemble a result from flat t and p."""
+        label = str(contrast) if isinstance(contrast, Effect) else term_label(contrast)
+        if n_columns > 1:
+            wrapper = replace(wrapper, spread="limit")
+        shape = wrapper(waveform, label).data.shape
+        t, p = t.reshape(shape), p.reshape(shape)
+        return cls(
+            label, t, p, tests.correction, summary, waveform, wrapper, uncertainty
+        )
+
+    @property
+    def estimate(self) -> Kernel:
+        """The contrast, as a kernel or a source estimate.
+
+        For a term of several columns it is their size, which has no sign.
+        """
+        return self.wrapper(self.waveform, self.contrast)
+
+    @property
+    def times(self) -> Array:
+        """The tested times in seconds."""
+        return self.waveform.times
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The names of the tested channels or sources."""
+        return self.wrapper.space.names
+
+    @property
+    def section(self) -> str:
+        """The default title in a report."""
+        return f"Test of {self.contrast}"
+
+    def mask(self, alpha: float = 0.05) -> Array:
+        """Mark the significant points, for the ``mask`` arguments of MNE's plots.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level.
+
+        Returns
+        -------
+        mask : array of bool, shaped like ``estimate.data``
+            Where p is at most ``alpha``.
+        """
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha is a probability, such as 0.05; got {alpha}.")
+        return self.p <= alpha
+
+    def confidence_band(
+        self, level: float = 0.95, simultaneous: bool = False
+    ) -> tuple[Kernel, Kernel]:
+        """Get confidence limits for the estimate.
+
+        Parameters
+        ----------
+        level : float
+            The share of studies in which the band should hold the truth.
+        simultaneous : bool
+            Whether it should hold it at all the tested channels and times at once, or
+            at each one taken alone.
+
+        Returns
+        -------
+        lower, upper : Kernel | mne.SourceEstimate
+            Of the kind, shape and units of ``estimate``.
+
+        Notes
+        -----
+        The band is the estimate, less and plus a multiple of its standard error. That
+        error comes from the residuals of the whole model, so it does not grow with the
+        effect. The multiple is Student's for a pointwise band. For a simultaneous one
+        it is the quantile of the largest t when the residuals' signs are changed.
+
+        A simultaneous band leaves out zero exactly where a ``"max"``-corrected p is at
+        most ``1 - level``, and a pointwise band where an uncorrected p is. At the few
+        points where the two would differ, the band is moved to agree. The band of a
+        size is only widened for that, and that of two groups is left as it is. A
+        cluster's p has no matching band.
+
+        For a term of several columns the band is for their true size. Its margin bounds
+        the size of the error in any direction, so it is wider than it need be where
+        there is an effect. For a signed and tighter band, test a difference of two
+        :class:`Effect` objects.
+
+        Examples
+        --------
+        >>> import mne_volterra as mv
+        >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+        >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+        >>> test = mv.contrast_test(fit, sim.raw, contrast="stimulus", random_state=0)
+        >>> lower, upper = test.confidence_band(simultaneous=True)
+        >>> print((((lower.data > 0) | (upper.data < 0)) == test.mask()).all())
+        True
+        """
+        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
+            raise ValueError(f"level is a share, such as 0.95; got {level!r}.")
+        if not isinstance(simultaneous, bool | np.bool_):
+            raise TypeError(
+                f"simultaneous must be True or False; got {simultaneous!r}."
+            )
+        if self.uncertainty is None:
+            raise ValueError(
+                "This test was saved before version 0.3, without what a band needs. "
+                "Run contrast_test or group_test again."
+            )
+        lower, upper = self._limits(self.uncertainty, level, simultaneous)
+        if self.uncertainty.shrunk:
+            warn(
+                "The estimate was shrunk and smoothed, since its regressors are "
+                "correlated. The band is for that smoothed contrast, and can miss the "
+                "true one. For a band without this bias, fit with alpha=0."
+            )
+        wrap = replace(self.wrapper, spread="limit")
+        return (
+            wrap(replace(self.waveform, data=lower), f"{self.contrast} (lower)"),
+            wrap(replace(self.waveform, data=upper), f"{self.contrast} (upper)"),
+        )
+
+    def plot(
+        self,
+        picks: Picks = None,
+        *,
+        alpha: float = 0.05,
+        bands: bool = True,
+        vlim: Limits = (None, None),
+        axes: Canvas = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot the estimate at one channel, beside t at all, marking significance.
+
+        Parameters
+        ----------
+        picks : str | array-like | None
+            The channels, by default all; the waveform is that of the largest t. One
+            channel sets the waveform alone.
+        alpha : float
+            The significance level.
+        bands : bool
+            Whether to draw the pointwise and the simultaneous :meth:`confidence_band`,
+            at a level of ``1 - alpha``, where the test can give them.
+        vlim : (float | None, float | None)
+            The ends of the colour scale of t.
+        axes : array of matplotlib.axes.Axes | None
+            Two: for the waveform, and for t.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        maps = self.waveform.data, self._rows(self.t), self._rows(self.mask(alpha))
+        corrected = f"{self.correction}-corrected" if self.correction else "uncorrected"
+        labels = self.contrast, self.wrapper.unit, f"p ≤ {alpha:g}, {corrected}"
+        limits = self._bands(1 - alpha) if bands else {}
+        return plot_significance(
+            self.times,
+            maps,
+            limits,
+            self.wrapper.space,
+            labels,
+            picks,
+            vlim,
+            axes,
+            show,
+        )
+
+    def to_data_frame(self) -> DataFrame:
+        """List the test in long format.
+
+        Returns
+        -------
+        table : DataFrame
+            With the columns ``contrast``, ``channel``, ``time``, ``estimate``, its
+            ``unit``, ``t`` and ``p``.
+        """
+        n_times, space = len(self.times), self.wrapper.space
+        units = [si_unit(self.wrapper.unit, kind) for kind in space.types]
+        return pandas("to_data_frame").DataFrame(
+            {
+                "contrast": as_text(self.contrast),
+                "channel": np.repeat(list(map(as_text, space.names)), n_times),
+                "time": np.tile(self.times, len(units)),
+                "estimate": self.waveform.data.ravel(),
+                "unit": np.repeat(units, n_times),
+                "t": self.t.ravel(),
+                "p": self.p.ravel(),
+            }
+        )
+
+    def save(self, fname: FileName, *, overwrite: bool = False) -> None:
+        """Save to HDF5, for :func:`~mne_volterra.read_test`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, by convention ending in ``.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        write(_LAYOUT.write(self), "test", fname, overwrite)
+
+    def report_items(self) -> ReportItems:
+        yield "Estimate and t", self.plot(show=False)
+
+    def _limits(
+        self, uncertainty: Uncertainty, level: float, simultaneous: bool
+    ) -> tuple[Array, Array]:
+        estimate = self.waveform.data
+        margin = self._rows(uncertainty.margin(level, simultaneous))
+        matches = self.correction == ("max" if simultaneous else None)
+        if matches and uncertainty.reaches(level):
+            # p and the band use different residuals, so they can differ at the edge.
+            size, found = np.abs(estimate), self._rows(self.p) <= 1 - level + 1e-12
+            if uncertainty.inverts_test or uncertainty.n_columns:
+                margin = np.where(found, margin, np.maximum(margin, size))
+            if uncertainty.inverts_test:
+                margin = np.where(found, np.minimum(margin, size * (1 - 1e-6)), margin)
+        lower, upper = estimate - margin, estimate + margin
+        return np.maximum(lower, 0) if uncertainty.n_columns else lower, upper
+
+    def _bands(self, level: float) -> dict[str, tuple[Array, Array]]:
+        """Label the bands that can be drawn, the widest first."""
+        if (known := self.uncertainty) is None:
+            return {}
+        kinds = {"simultaneous": True} if known.reaches(level) else {}
+        end = ", as shrunk" if known.shrunk else ""
+        return {
+            f"{100 * level:g}% {name}{end}": self._limits(known, level, simultaneous)
+            for name, simultaneous in (kinds | {"pointwise": False}).items()
+        }
+
+    def _rows(self, values: Array) -> Array:
+        return values.reshape(self.waveform.data.shape)
+
+    def _headline(self) -> str:
+        t, p = self._rows(self.t), self._rows(self.p)
+        best = np.lexsort((-np.abs(t).ravel(), p.ravel()))[0]
+        row, column = np.unravel_index(best, t.shape)
+        kind = "sources" if isinstance(self.wrapper.space, Sources) else "channels"
+        return (
+            f"{self.contrast}: p ≤ 0.05 in {np.sum((p <= 0.05).any(1))} of {len(p)} "
+            f"{kind}; at {self.ch_names[row]} and {self.times[column]:.3g} s, t = "
+            f"{t[row, column]:.2f} and p = {p[row, column]:.3g}"
+        )
+
+
+_LAYOUT = layout(
+    ContrastTest,
+    "contrast t p correction",
+    summary=SUMMARY,
+    estimate=(
+        "waveform",
+        layout(Waveform, "first_lag sfreq noise_gain", values="data"),
+    ),
+    uncertainty=layout(
+        Uncertainty, "error floored dof maxima n_columns inverts_test shrunk"
+    ),
+    measure=(
+        "wrapper",
+        layout(
+            Wrapper,
+            "unit envelope uneven spread counted variance",
+            channels=("space", CHANNELS),
+        ),
+    ),
+)
+
+
+def read_test(fname: FileName) -> ContrastTest:
+    """Read a test written by :meth:`ContrastTest.save`.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    test : ContrastTest
+        The test.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+    >>> mv.contrast_test(fit, sim.raw, contrast="stimulus").save("task-test.h5")
+    >>> mv.read_test("task-test.h5").contrast
+    'stimulus'
+    """
+    return read(fname, "test", _LAYOUT.read)

@@ -1,0 +1,46 @@
+"""The times that a test covers."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...core.base.types import Array
+
+Baseline: TypeAlias = tuple[float | None, float | None] | None
+
+
+class Scope(NamedTuple):
+    """A window to test and a baseline to subtract first, in seconds."""
+
+    tmin: float | None
+    tmax: float | None
+    baseline: Baseline
+
+    def apply(self, data: Array, first_lag: int, sfreq: float) -> tuple[Array, int]:
+        """Correct and crop along the last axis, and give the new first lag."""
+        lags = first_lag + np.arange(data.shape[-1])
+        if self.baseline is not None:
+            if not isinstance(self.baseline, tuple | list) or len(self.baseline) != 2:
+                raise TypeError(
+                    "baseline must be None or (start, end) in seconds, such as "
+                    f"(None, 0); got {self.baseline!r}."
+                )
+            inside = _between("baseline", lags, sfreq, *self.baseline)
+            data = data - data[..., inside].mean(-1, keepdims=True)
+        inside = _between("tmin to tmax", lags, sfreq, self.tmin, self.tmax)
+        return data[..., inside], int(lags[inside][0])
+
+
+def _between(
+    name: str, lags: Array, sfreq: float, start: float | None, end: float | None
+) -> Array:
+    first = lags[0] if start is None else np.round(start * sfreq)
+    last = lags[-1] if end is None else np.round(end * sfreq)
+    # A sample of slack allows for how the kernel's own window was rounded.
+    inside = (lags >= first) & (lags <= last)
+    if not (lags[0] - 1 <= first and last <= lags[-1] + 1 and inside.any()):
+        raise ValueError(
+            f"{name} is {start} to {end} s, but must lie within the contrast's times, "
+            f"{lags[0] / sfreq:g} to {lags[-1] / sfreq:g} s, in that order."
+        )
+    return inside

@@ -1,0 +1,190 @@
+"""Write the estimate of a contrast as a sum of the shares of units of the data."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ...core.base.journal import track, warn
+from ...core.base.types import Array
+from ...core.design.remainders import Remainders
+from ...core.effects.mixing import Readout
+from ...core.fitting.problem import Regression
+from ...core.series.signals import Rows, Span
+from ...core.solve.linalg import Factor
+from .absorption import Absorption
+
+# A contrast is shrunk only if correlated regressors inflate its variance this much.
+_ILL_CONDITIONED = 10.0
+# Random directions of the contrast, whose predictions show where its evidence lies.
+_N_PROBES = 4
+
+
+class Shares(NamedTuple):
+    """A contrast along the axes of its ``Readout``.
+
+    Attributes
+    ----------
+    shares : array, shape (n_units, r, n_channels)
+        What each unit adds to the estimate, from residuals of the model without it.
+    errors : array, shape (n_units, r, n_channels)
+        The same from residuals of the whole model, which hold none of a true effect.
+    leverage : array, shape (n_units,)
+        Each unit's part in the evidence, summing to 1.
+    covariance : array, shape (r, r)
+        That of the estimate under unit white noise.
+    uncertainty : array, shape (r, r)
+        The same, with what shrinking leaves unknown.
+    shrunk : bool
+        Whether directions that the regressors barely determine were shrunk.
+    inflation : float
+        The factor that makes up for the noise which margins took out of the shares.
+    """
+
+    shares: Array
+    errors: Array
+    leverage: Array
+    covariance: Array
+    uncertainty: Array
+    shrunk: bool
+    inflation: float
+
+
+def split_estimate(
+    regression: Regression,
+    readout: Readout,
+    units: list[Rows],
+    channels: Array,
+    may_shrink: bool,
+) -> Shares:
+    """Estimate a contrast unit by unit.
+
+    No other coefficient is penalised, since what a penalty leaves of a confound would
+    pass for the contrast. Shrinking the contrast itself keeps it zero under the null,
+    and the amount depends on the design alone.
+    """
+    moments = regression.moments
+    xx, xy, yy = moments.equations(regression.centre)
+    solve = regression.solver.inverse(
+        xx, lambda matrix: _factorise(matrix, readout.axes, may_shrink).solve
+    )
+    influence = solve(readout.axes.T).T
+    variances, axes = linalg.eigh(influence @ readout.axes.T, driver="evd")
+    whole = solve(xy[:, channels])
+    null = whole - influence.T @ (axes / variances) @ (axes.T @ readout.axes @ whole)
+    ridge = np.mean(1 / variances)
+    shrunk = may_shrink and ridge * variances.mean() > _ILL_CONDITIONED
+    kept = 1 / (1 + shrunk * ridge * variances)
+    influence = (axes * kept) @ (axes.T @ influence)
+    probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(axes), _N_PROBES))
+    estimate = influence @ xy[:, channels]
+    # One pass serves both models, with each channel in it twice.
+    channels = np.tile(channels, 2)
+    passing = _Pass(
+        regression, np.hstack([null, whole]), influence.T @ probes, channels
+    )
+    shares, energy = np.empty((len(units), len(axes), len(channels))), []
+    for unit, share in zip(track(units, len(units), "Reading"), shares, strict=True):
+        products, power = passing.over(unit)
+        np.matmul(influence, products, out=share)
+        energy.append(power)
+    # Where the null model fits exactly, what is left is rounding error.
+    floor = 1e-22 * variances.sum() * yy[channels] / moments.counts.sum()
+    shares *= np.einsum("urc,urc->c", shares, shares) > floor
+    first, second = np.split(shares, 2, axis=2)
+    if regression.design.margins:
+        _warn_if_lost(first.sum(0), estimate, second)
+    return Shares(
+        first,
+        second,
+        np.array(energy) / sum(energy),
+        (axes * variances * kept**2) @ axes.T,
+        (axes * variances * kept) @ axes.T,
+        bool(shrunk),
+        passing.absorption.inflation() if regression.design.margins else 1.0,
+    )
+
+
+def _warn_if_lost(total: Array, estimate: Array, errors: Array) -> None:
+    """Warn if margins repeat part of the contrast, which only their ridge then holds.
+
+    Otherwise the shares add up to the estimate, far within its error.
+    """
+    # A tenth of the standard error, or a hundredth of the size if there is no noise.
+    slack = 0.01 * np.sum(errors**2) + 1e-4 * np.sum(total**2)
+    if np.sum((total - estimate) ** 2) > slack:
+        warn(
+            "Part of this contrast cannot be told from the margins, because the events "
+            "come at fixed intervals. The test and its estimate leave that part out, "
+            "so its times cannot be read. Vary the intervals; for a mean response, use "
+            "margins=False."
+        )
+
+
+def _factorise(xx: Array, axes: Array, may_shrink: bool) -> Factor:
+    """Factorise X'X, unless it leaves the contrast open."""
+    scale = np.maximum(xx.diagonal(), 1e-12 * xx.diagonal().max())
+    factor = Factor(xx.copy(), scale)
+    lost = np.linalg.svd(axes @ factor.null_space, compute_uv=False) ** 2
+    if lost.sum() < 1e-6:
+        return factor
+    # A smooth stimulus loses directions wholly within the contrast, which shrinking
+    # sets to zero. Those that it shares with other terms are confounds.
+    confounded = np.sum(lost * (1 - lost)) > 0.05 * len(axes)
+    if not may_shrink or confounded or lost.sum() > len(axes) - 0.5:
+        raise ValueError(
+            "The design cannot estimate this contrast: its regressors repeat those of "
+            "other terms, or some of its lags are never observed. Vary the intervals "
+            "and predictors more, shorten the windows, or leave a term out."
+        )
+    return Factor(xx + np.diag(1e-10 * scale), scale)
+
+
+class _Pass:
+    """Correlates regressors with the residuals of ``coef``, one unit at a time."""
+
+    def __init__(
+        self, regression: Regression, coef: Array, probes: Array, channels: Array
+    ) -> None:
+        design, data, centre = regression.design, regression.data, regression.centre
+        moments = regression.moments.of_channels(lambda y: y[..., channels])
+        if margins := design.margins:  # each piece's are needed three times in a row
+            design = copy(design)
+            design.margins = margins._replace(read=lru_cache(1)(margins.read))
+        whole_model = np.arange(len(channels) // 2, len(channels))
+        self.absorption = Absorption(moments, centre, whole_model)
+        self._design, self._data, self._channels = design, data, channels
+        self._remainders = Remainders(design, data, moments, centre)
+        # A probe is a fit to a channel of zeros.
+        n_probes = (0, probes.shape[1])
+        self._coef = np.hstack([coef, probes])
+        self._levels, self._margins = moments.of_channels(
+            lambda y: np.pad(y, [*[(0, 0)] * (y.ndim - 1), n_probes])
+        ).background(self._coef, centre)
+
+    def over(self, rows: Rows) -> tuple[Array, float]:
+        """Get X'r, shape (p, n_channels), and the probes' energy."""
+        design, n_channels, energies = self._design, len(self._channels), []
+        self.absorption.next_unit()
+
+        def residuals() -> Iterator[tuple[Span, Array]]:
+            size = design.block_size(self._data.n_channels + design.n_margins)
+            for piece in (piece for span in rows for piece in span.blocks(size)):
+                k, constant = self._remainders.baseline(piece), design.constant(piece)
+                fitted = design.respond(self._coef, self._margins, piece)
+                fitted += np.outer(self._levels[k], constant)
+                signal = self._data.signals[piece.segment]
+                block = signal.read(piece.start, piece.stop)[self._channels]
+                block -= fitted[:n_channels]
+                probes = fitted[n_channels:]
+                energies.append(np.sum(probes**2))
+                if design.margins:
+                    margins = design.margins.read(piece)
+                    self.absorption.add(margins, k, constant, probes, block)
+                yield piece, block
+
+        levels = self._levels[:, :n_channels]
+        return self._remainders.cross(residuals(), n_channels, levels), sum(energies)

@@ -1,0 +1,305 @@
+"""Test a difference between responses, or a whole term, within one subject."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from scipy import linalg
+
+from ...adapters.reporting import reporting
+from ...adapters.types import Picks, Recording, Verbose
+from ...core.base.checks import check_integer, check_memory, check_option
+from ...core.base.journal import Summary, count, note, warn
+from ...core.base.types import Array, Seed
+from ...core.effects.effect import Contrast
+from ...core.effects.kernels import Waveform
+from ...core.effects.mixing import Readout, readout, terms_of
+from ...core.effects.spill import model_to_test
+from ...core.fitting.problem import Problem, Regression
+from ...core.folds.units import finest_units
+from ...results.fit import Inputs, VolterraFit
+from ..resampling.correction import Adjacency, Correction, Tests
+from ..resampling.draws import generator
+from ..resampling.sums import Sum, Tie, variance_floor
+from ..validation import refittable
+from .bands import Uncertainty
+from .result import ContrastTest, check_contrast
+from .scope import Baseline, Scope
+from .shares import Shares, split_estimate
+
+# Six signs are the fewest that can give a two-sided p below 0.05.
+_FEWEST_UNITS = 6
+# A tie between neighbours is beyond doubt from this z.
+_CERTAIN = 3.5
+# From this corrected p, regressors may be tuned to the contrast.
+_ESTABLISHED = 0.05
+
+
+def contrast_test(
+    fit: VolterraFit[Inputs],
+    inst: Recording,
+    inputs: Inputs | None = None,
+    contrast: Contrast | None = None,
+    *,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: Baseline = None,
+    margins: bool | Literal["auto"] = "auto",
+    correction: Correction = "max",
+    adjacency: Adjacency = None,
+    threshold: float | None = None,
+    n_permutations: int = 1000,
+    random_state: Seed = None,
+    verbose: Verbose = None,
+) -> ContrastTest:
+    """Test where and when responses differ, within one subject.
+
+    The estimate is written as a sum over trials or stretches of the data, from the
+    residuals of the model without the contrast, and the signs of those shares are
+    changed at random. That allows for overlap, coloured noise, and unequal variances
+    and counts. The fit's penalties play no part.
+
+    Parameters
+    ----------
+    fit : VolterraFit
+        The model.
+    inst : Raw | Epochs | SourceEstimate | path-like | list
+        The data that it was fitted to.
+    inputs : object
+        Their events, blocks or stimulus; None looks them up by name.
+    contrast : Effect | str | tuple of str
+        What is zero under the null: an :class:`Effect`, the response to an event, or
+        a whole term such as ``("response", "stimulus")``.
+    picks : str | array-like | None
+        The channels or sources to test, by default all.
+    tmin, tmax : float | None
+        The times to test in seconds, by default all.
+    baseline : (float | None, float | None) | None
+        Times whose mean is subtracted first, as in :class:`mne.Epochs`.
+    margins : bool | "auto"
+        Whether to model the first-order response outside the windows, which a filter
+        or a slow wave would otherwise turn into a second-order effect. ``"auto"`` does
+        so if the contrast involves a second-order term, or a covariate that measures
+        the time between events, and otherwise follows the fit.
+    correction : "max" | "cluster" | None
+        How p is corrected over channels and times: by the largest t, by the largest
+        cluster mass, or not at all.
+    adjacency : sparse array | False | None
+        Which channels or sources are neighbours in a cluster. None finds those of
+        channels from their positions; False clusters over time only.
+    threshold : float | None
+        The t at which a cluster forms, by default that of an uncorrected p of 0.05.
+    n_permutations : int
+        The number of random signs. If there are fewer patterns, all are used.
+    random_state : int | numpy.random.Generator | None
+        The seed.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    test : ContrastTest
+        With the ``estimate``, ``t`` and ``p``, and a ``confidence_band``.
+
+    Notes
+    -----
+    **Model.** The data are the fit's regressors times their coefficients, plus noise.
+    The contrast is estimated by least squares, which is a weighted sum of the data. It
+    is split into a share for each unit, a trial or a stretch of a few seconds, using
+    the residuals of the model in which the contrast is zero.
+
+    **Statistic.** t is the estimate over a standard error from the scatter of those
+    shares (a sandwich estimate). For one mean it is Student's t, and for a difference
+    close to Welch's. A rare condition that happens to hold no blink has both a low mean
+    and too small a scatter. So in channels with heavy-tailed noise the variance has a
+    floor: the variance of all units at that time, scaled to the overall noise of the
+    units that carry the contrast. Where all units weigh alike, it changes nothing.
+    Margins fit some of the slow noise, so with them the variance is raised, by an
+    amount found from fitting them again to residuals with random signs.
+
+    **Null.** The signs of the shares are changed at random, and t is computed again (a
+    wild bootstrap). Half of what the floor added to the variance is kept under the
+    null, a share that was chosen by simulation in real EEG.
+
+    **Assumptions.** The model holds every response that correlates with the contrast.
+    Units are independent; neighbours that slow noise ties together are merged. The
+    noise of a unit is symmetric, or else the rest of the units show how it is skewed.
+    They cannot for the mean of a few trials alone, or for artefacts that only the rare
+    condition has, and p can then be too small.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(100, sfreq=50, noise=2e-6, random_state=0)
+    >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+    >>> test = mv.contrast_test(fit, sim.raw, contrast="stimulus", random_state=0)
+    >>> print(test.mask(0.05).any())
+    True
+    """
+    estimator = refittable(fit)
+    contrast = check_contrast(fit, contrast)
+    check_integer("n_permutations", n_permutations, 1)
+    check_option("margins", margins, ("auto", True, False))
+    rng = generator(random_state)
+    with reporting(verbose) as summary:
+        tests = Tests.of(fit.space, picks, correction, adjacency, threshold)
+        data, model = fit.recipe.prepare(inst, inputs).data, estimator.model_
+        terms, intercept = terms_of(model, contrast), bool(estimator.fit_intercept)
+        model = model_to_test(model, terms, data, margins, intercept)
+        problem = estimator.problem_for(data, model)
+        regression = problem.regression(estimator.solution_, contrast)
+        scope = Scope(tmin, tmax, baseline)
+        run = partial(_test, fit, contrast, problem, scope, n_permutations, rng)
+        test = run(regression, tests)
+        if regression.if_present is not None:
+            corrected = replace(tests, correction="max")
+            gate = test if correction else run(regression, corrected)
+            if gate.p.min() <= _ESTABLISHED:
+                # With this floor, retuning can add no false positive at any level.
+                floor, test = test.p.min(), run(regression.if_present(), tests)
+                test = replace(test, p=np.maximum(test.p, floor))
+    return replace(test, summary=summary)
+
+
+def _test(
+    fit: VolterraFit,
+    contrast: Contrast,
+    problem: Problem,
+    scope: Scope,
+    n_permutations: int,
+    rng: np.random.Generator,
+    regression: Regression,
+    tests: Tests,
+) -> ContrastTest:
+    """Test a contrast in one linear model."""
+    estimator, model = refittable(fit), problem.model
+    reading = readout(model, contrast, regression.solution)
+    whole, window = _shapes(reading, scope, model.sfreq)
+    whole = whole * _direction(fit, contrast, len(whole))
+    shapes, first_lag = whole[:, window], reading.first_lag + window.start
+    units = finest_units(problem.folder, regression.rows, model.sfreq)
+    check_memory(
+        2.0 * len(units) * len(tests.rows) * (len(reading.axes) + shapes[..., 0].size),
+        estimator.max_memory,
+        f"A test of {len(tests.rows):,} channels at {shapes.shape[1]:,} times",
+        "Narrow it with picks, tmin and tmax, or raise max_memory",
+    )
+    penalised = any(np.any(estimator.alpha_[term]) for term in reading.terms)
+    split = split_estimate(regression, reading, units, tests.rows, penalised)
+    tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
+    total, tie = _as_sum(split.shares, split, tested, window).untied()
+    _review(split, total, tie)
+    if penalised:
+        note("Penalty", "not the fit's, so the estimate differs from its kernels")
+    t = total.t()[0] / np.sqrt(tie.inflation * split.inflation)
+    same_signs = deepcopy(rng)
+    null = total.null(n_permutations, rng)
+    p = tests.p(t, null, len(shapes), total.n_effective - 1)
+    del total  # to make room for the errors
+    uncertainty = _uncertainty(split, whole, window, n_permutations, same_signs)
+    estimate = shapes @ split.shares.sum(0)
+    gain = np.sum(shapes @ split.covariance * shapes) / shapes.shape[1]
+    data = estimate[0] if len(shapes) == 1 else np.linalg.norm(estimate, axis=0)
+    wrapper = replace(fit.wrapper(contrast), space=tests.space, uneven=False)
+    waveform = Waveform(data.T, first_lag, model.sfreq, float(gain))
+    return ContrastTest.of(
+        contrast, wrapper, waveform, len(shapes), t, p, tests, Summary(), uncertainty
+    )
+
+
+def _shapes(reading: Readout, scope: Scope, sfreq: float) -> tuple[Array, slice]:
+    """Subtract the baseline from the whole window, and find the tested times in it."""
+    lagged, first_lag = reading.shapes.swapaxes(1, 2), reading.first_lag
+    whole, _ = scope._replace(tmin=None, tmax=None).apply(lagged, first_lag, sfreq)
+    part, start = scope.apply(lagged, first_lag, sfreq)
+    start -= first_lag
+    return whole.swapaxes(1, 2), slice(start, start + part.shape[-1])
+
+
+def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
+    """Turn a term of one column so that it rises with its predictor."""
+    if not isinstance(contrast, tuple) or n_columns > 1:
+        return 1.0
+    estimator = refittable(fit)
+    ones = replace(estimator.solution_, coef=np.ones_like(estimator.solution_.coef))
+    family = estimator.model_.kernel(contrast, ones)
+    rise = family.at(*family.sample_points(2)[-1]).data * family.components().data[0]
+    return -1.0 if rise.sum() < 0 else 1.0
+
+
+def _as_sum(parts: Array, split: Shares, whole: Array, window: slice) -> Sum:
+    """Read the shares or the errors out at every channel and tested time."""
+    n_units, _, n_channels = parts.shape
+    # The floor draws on the whole window, so that t does not depend on tmin and tmax.
+    floors = [
+        variance_floor(np.tensordot(errors, whole, (1, 2)), split.leverage)[window]
+        for errors in np.moveaxis(split.errors, 2, 0)
+    ]
+    shapes = whole[:, window]
+    shares = np.empty((n_units, len(shapes), n_channels, shapes.shape[1]))
+    for unit, part in zip(shares, parts, strict=True):
+        np.matmul(part.T, shapes.swapaxes(1, 2), out=unit)
+    flat = shares.reshape(n_units, len(shapes), -1)
+    return Sum.of(flat, split.leverage, np.concatenate(floors))
+
+
+def _uncertainty(
+    split: Shares,
+    whole: Array,
+    window: slice,
+    n_permutations: int,
+    rng: np.random.Generator,
+) -> Uncertainty:
+    """Measure the estimate's error, from residuals that hold none of the effect."""
+    errors, tie = _as_sum(split.errors, split, whole, window).untied()
+    null = errors.null(n_permutations, rng)
+    return Uncertainty.of(errors, null, tie.inflation * split.inflation, split.shrunk)
+
+
+def _review(split: Shares, total: Sum, tie: Tie) -> None:
+    """Say what the test rests on."""
+    n_units = len(split.shares)
+    if len(total.shares) < 2 or total.n_effective < 1.5:
+        raise ValueError(
+            "One trial or stretch holds nearly all the evidence for this contrast, so "
+            "its error is unknown. Use more data, or group_test over subjects."
+        )
+    text = f"{count(len(total.shares), 'trial')} or stretches"
+    text += f", worth {total.n_effective:.1f} equal ones"
+    if len(total.shares) < n_units:
+        text += f"; merged from {n_units}, which slow noise tied together"
+    if tie.inflation > 1:
+        text += f"; variance raised {tie.inflation:.2f} times for neighbours' ties"
+    if split.inflation > 1.005:
+        text += f"; variance raised {split.inflation:.2f} times for the margins' fit"
+    note("Units", text)
+    if split.shrunk:
+        note("Estimate", "shrunk and smoothed, since the regressors are correlated")
+    if total.n_effective < _FEWEST_UNITS - 0.5:
+        warn(
+            f"In effect only {total.n_effective:.1f} trials or stretches bear on this "
+            f"contrast, too few: p is unreliable below {_FEWEST_UNITS}. Use more data, "
+            "or group_test over subjects."
+        )
+    elif tie.evidence > _CERTAIN:
+        warn(
+            "Slow noise ties together even long stretches of these data, so p may be "
+            "too small. High-pass filter the data, give a baseline, or use group_test "
+            "over subjects."
+        )
+
+
+def _decorrelated(shapes: Array, covariance: Array) -> Array:
+    """Recombine a term's columns at each time, so that no choice of basis matters."""
+    mixed = np.zeros_like(shapes)
+    floor = 1e-12 * np.sum(shapes @ covariance * shapes) / shapes[..., 0].size
+    for time, columns in enumerate(shapes.swapaxes(0, 1)):
+        variances, axes = linalg.eigh(columns @ covariance @ columns.T, driver="evd")
+        kept = variances > floor
+        mixed[kept, time] = (axes[:, kept] / np.sqrt(variances[kept])).T @ columns
+    return mixed

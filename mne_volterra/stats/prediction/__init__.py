@@ -1,0 +1,1 @@
+"""Tests of how well a model predicts held-out data."""

@@ -1,0 +1,208 @@
+"""Test whether a model predicts better than a simpler one."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from ...adapters.recording.runs import listed
+from ...adapters.reporting import reporting
+from ...adapters.types import Recording, Verbose
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.checks import check_integer
+from ...core.base.journal import warn
+from ...core.base.types import Array, Seed
+from ...core.fitting.problem import Problem
+from ...core.series.signals import Rows, subtract
+from ...results.fit import Inputs, VolterraFit
+from ...results.pooling import Several, as_list, common_space
+from ..resampling.draws import corrected_p, generator
+from ..validation import Split, forward_splits, nested_scores, over_problem, pose
+from .permutation import centred, in_pieces, warn_if_few
+from .result import ModelComparison
+
+# The held-out data are compared in about this many blocks.
+_N_BLOCKS = 32
+
+
+def compare_models(
+    fit: VolterraFit[Inputs],
+    baseline: VolterraFit[Inputs],
+    inst: Recording,
+    inputs: Inputs | None = None,
+    *,
+    n_permutations: int = 1000,
+    cv: int = 5,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> ModelComparison:
+    """Test within one subject whether a model has lower held-out error than another.
+
+    Each fold is predicted by both models, fitted and tuned on the folds before it. The
+    differences in squared error over long blocks are tested by flipping their signs.
+
+    Parameters
+    ----------
+    fit : VolterraFit
+        The larger model, such as order 2 or an ORF.
+    baseline : VolterraFit
+        The simpler one, such as order 1 or ``model="boxcar"``.
+    inst : Raw | Epochs | SourceEstimate | path-like | list
+        The data.
+    inputs : object
+        Their events, blocks or stimulus; None looks them up by name.
+    n_permutations, cv, random_state, n_jobs, verbose
+        As in :func:`permutation_test`.
+
+    Returns
+    -------
+    comparison : ModelComparison
+        With both models' scores, and a one-sided ``p`` corrected over channels.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_aespa(3, duration=20, sfreq=64, random_state=0)
+    >>> linear = mv.fit_aespa(sim.raw, sim.inputs)
+    >>> quadratic = mv.fit_aespa(sim.raw, sim.inputs, order=2)
+    >>> test = mv.compare_models(quadratic, linear, sim.raw, sim.inputs, random_state=0)
+    >>> print(test.p.min() < 0.05)
+    True
+    """
+    check_integer("n_permutations", n_permutations, 1)
+    check_integer("cv", cv, 2)
+    rng = generator(random_state)
+    with reporting(verbose):
+        inst = listed(inst)
+        problems = [pose(each, inst, inputs, n_jobs) for each in (fit, baseline)]
+        targets = [
+            (
+                each.method,
+                each.measure,
+                each.output_space.names,
+                problem.model.sfreq,
+                problem.data.rows,
+            )
+            for each, problem in zip((fit, baseline), problems, strict=True)
+        ]
+        if targets[0] != targets[1]:
+            raise ValueError(
+                "The two models must predict the same data: fit them with one method "
+                "and the same picks, rejection, band and rate."
+            )
+        if (
+            list(fit) != list(baseline)
+            and len({not p.model.margins for p in problems}) > 1
+        ):
+            warn(
+                "Only one of the models has margins, so the difference is not due to "
+                "their terms alone. Fit both with the same margins."
+            )
+        rows = subtract(problems[0].rows, subtract(problems[0].rows, problems[1].rows))
+        splits = problems[0].folder.outer_splits(rows, cv)
+        n_blocks = max(_N_BLOCKS // (cv - 1), 2)
+        tasks = [
+            (split, problems[0].folder.blocks(split[1], n_blocks))
+            for split in forward_splits(splits)
+        ]
+        scores, errors = [], []
+        for each, problem in zip((fit, baseline), problems, strict=True):
+            scores.append(nested_scores(each, problem, splits).mean(0))
+            errors.append(
+                np.vstack(over_problem(_block_errors, problem, tasks, "Comparing"))
+            )
+    gains = errors[1] - errors[0]
+    gains[np.abs(gains) < 1e-10 * errors[1]] = 0  # the same model, but for rounding
+    if gains.any():
+        warn_if_few(problems[0], [split[1] for split, _ in tasks], gains.any(1).sum())
+    t, null, p = _sign_flips(gains, n_permutations, rng)
+    return ModelComparison(fit.output_space, scores[0], t, null, p, scores[1])
+
+
+def compare_subjects(
+    comparisons: Several[ModelComparison],
+    *,
+    n_permutations: int = 10000,
+    random_state: Seed = None,
+) -> ModelComparison:
+    """Test across subjects whether the gain in held-out r is above zero.
+
+    Parameters
+    ----------
+    comparisons : list | dict of ModelComparison
+        One per subject, from :func:`compare_models`.
+    n_permutations : int
+        The number of sign flips. If there are no more than this, all are used.
+    random_state : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    comparison : ModelComparison
+        With mean scores, and a paired one-sided ``p`` corrected over channels.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> comparisons = []
+    >>> for seed in range(6):
+    ...     raw = mv.simulate_orf(20, sfreq=100, random_state=seed).raw.pick(["C3"])
+    ...     fits = [mv.fit_orf(raw, "touch", model=m) for m in ("linear", "boxcar")]
+    ...     comparisons.append(mv.compare_models(*fits, raw, random_state=0))
+    >>> print(mv.compare_subjects(comparisons).p[0] < 0.05)
+    True
+    """
+    check_integer("n_permutations", n_permutations, 1)
+    rng = generator(random_state)
+    comparisons = as_list(comparisons, ModelComparison, 2)
+    space, channels = common_space([each.space for each in comparisons])
+    scores, baselines = np.stack(
+        [
+            (each.scores[rows], each.baseline_scores[rows])
+            for each, rows in zip(comparisons, channels, strict=True)
+        ],
+        axis=1,
+    )
+    t, null, p = _sign_flips(scores - baselines, n_permutations, rng)
+    return ModelComparison(space, scores.mean(0), t, null, p, baselines.mean(0))
+
+
+def _block_errors(problem: Problem, task: tuple[Split, list[Rows]]) -> Array:
+    """Get the squared error in each block of one fold, shape (n_blocks, n_channels)."""
+    (train, _), blocks = task
+    pieces = [in_pieces(problem, block) for block in blocks]
+    owners = np.repeat(np.arange(len(blocks)), list(map(len, pieces)))
+    pairs = problem.predictions(
+        problem.solve(train), tuple(p for own in pieces for p in own)
+    )
+    errors = np.zeros((len(blocks), problem.data.n_channels))
+    for owner, (predicted, observed) in zip(owners, pairs, strict=True):
+        errors[owner] += (centred(observed - predicted) ** 2).sum(1)
+    return errors
+
+
+def _sign_flips(
+    gains: Array, n_permutations: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Get each column's t, the null of their maximum, and the corrected p."""
+    size = len(gains)
+    if 2**size <= n_permutations:
+        signs = np.array(list(product((1, -1), repeat=size))[1:])
+    else:
+        signs = rng.choice((1, -1), (n_permutations, size))
+    # With the sum of squares fixed, t is a monotonic function of this ratio.
+    scaled = gains * np.sqrt(inverse_or_zero(size * (gains**2).sum(0)))
+    ratio = scaled.sum(0)
+    null = np.concatenate(
+        [
+            (part @ scaled).max(1)
+            for part in np.array_split(signs, 1 + len(signs) // 500)
+        ]
+    )
+
+    def as_t(values: Array) -> Array:
+        return values * np.sqrt((size - 1) / np.maximum(1 - values**2, 1e-15))
+
+    return as_t(ratio), as_t(null), corrected_p(ratio, null)

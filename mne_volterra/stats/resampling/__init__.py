@@ -1,0 +1,1 @@
+"""The engine of every test: draw resamples, studentise, correct and rank."""
