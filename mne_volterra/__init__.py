@@ -35,6 +35,7 @@ from .results.kernel import Kernel
 from .results.reading import read_fit
 from .simulation import Simulation, simulate_aespa, simulate_erv, simulate_orf
 from .stats import (
+    bootstrap,
     check_fit,
     compare_models,
     compare_subjects,
@@ -43,7 +44,6 @@ from .stats import (
     group_test,
     permutation_test,
 )
-from .stats.bootstrap import refits as bootstrap
 from .stats.bootstrap.result import Bootstrap
 from .stats.check.result import FitCheck, read_check
 from .stats.contrast.result import ContrastTest, read_test
