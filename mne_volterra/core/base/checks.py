@@ -38,6 +38,15 @@ def check_positive(name: str, value: object) -> None:
         raise ValueError(f"{name} must be finite and above 0; got {value}.")
 
 
+def check_share(name: str, value: object) -> None:
+    """Require a number strictly between 0 and 1, such as a level or a probability."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(
+            f"{name} must be a share between 0 and 1, such as 0.05 or 0.95; "
+            f"got {value!r}."
+        )
+
+
 def check_flag(name: str, value: object) -> None:
     """Require True or False: the text "False" would count as true."""
     if not isinstance(value, bool | np.bool_) and value not in (0, 1):
