@@ -42,8 +42,7 @@ def check_share(name: str, value: object) -> None:
     """Require a number strictly between 0 and 1, such as a level or a probability."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(
-            f"{name} must be a share between 0 and 1, such as 0.05 or 0.95; "
-            f"got {value!r}."
+            f"{name} is a share between 0 and 1, such as 0.05 or 0.95; got {value!r}."
         )
 
 
