@@ -12,11 +12,11 @@ import mne_volterra as mv
 from mne_volterra.adapters.recipe import Prepared, Recipe
 from mne_volterra.adapters.recording.opening import Selection, open_recording
 from mne_volterra.adapters.reporting import reporting
-from mne_volterra.core.design.moments import Design
+from mne_volterra.core.design.matrix import Design
 from mne_volterra.core.effects.kernels import Waveform
 from mne_volterra.core.effects.model import Model
 from mne_volterra.core.fitting.estimator import VolterraEstimator
-from mne_volterra.core.fitting.penalised import RidgeProblem
+from mne_volterra.core.fitting.ridge import RidgeProblem
 from mne_volterra.core.solve.penalty import Block, parse_alpha
 
 SFREQ, PERIOD = 100.0, 10

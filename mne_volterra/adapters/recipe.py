@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from ..core.base.types import Array
 from ..core.series.signals import Dataset
-from .markers.others import other_events
+from .other_events import other_events
 from .recording.opening import Selection
 from .recording.segments import Segmented
 from .recording.space import Space

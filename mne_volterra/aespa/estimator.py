@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Literal
 
+import numpy as np
 from scipy import sparse
 
-from ..core.base.checks import MAX_MEMORY, seconds_hint
+from ..core.base.checks import (
+    MAX_MEMORY,
+    check_flag,
+    check_integer,
+    check_jobs,
+    check_option,
+    check_positive,
+    check_rate,
+    seconds_hint,
+    warn_unused,
+    window_lags,
+)
+from ..core.base.journal import listing
 from ..core.base.types import Array, Penalty, Window
 from ..core.fitting.estimator import Fitted, VolterraEstimator
 from ..core.fitting.prior import in_effect
-from ..core.noise.model import Noise
+from ..core.noise.model import NOISES, Noise
 from ..core.series.signals import ArraySignal, Dataset, Signal, all_rows, n_rows
 from ..core.solve.penalty import Block, difference_penalty, is_searched, parse_alpha
 from ..core.solve.structured.choice import SolverName, Task, choose_solver
-from .fitting.building import build_model, warn_of_idle_options
-from .fitting.problem import PerRunProblem, PooledProblem
-from .model import AESPAModel, Edges
+from .model import AESPAModel, Centring, Edges
+from .problem import PerRunProblem, PooledProblem
 from .terms.features import Features
-from .terms.windows import Limit, all_limits
+from .terms.pairs import choose_pairs
+from .terms.windows import Limit, all_limits, feature_windows
 
 Direction = Literal["forward", "backward"]
 PenaltyMatrix = Literal["ridge", "smooth"]
@@ -111,11 +125,107 @@ class AESPA(VolterraEstimator[AESPAModel]):
         return None if self.direction == "backward" else super().variance()
 
     def model_for(self, data: Dataset[Features]) -> AESPAModel:
-        model = build_model(self, data)
+        model = self._build_model(data)
         return model.with_margins(data, True) if self.margins else model
 
+    def _build_model(self, data: Dataset) -> AESPAModel:
+        self._check_options()
+        backward, features = self.direction == "backward", data.inputs
+        n_inputs = features.signals[0].n_channels
+        names = _names(self.feature_names, data.n_channels if backward else n_inputs)
+        windows = feature_windows(self.tmin, self.tmax, names, self.sfreq, data.longest)
+        starts, stops = zip(*windows, strict=True)
+        survey = features.survey()
+        if not backward and data.longest > 1 and (flat := survey.n_values == 1).any():
+            raise ValueError(
+                f"The stimulus feature {listing(np.array(names)[flat])} is constant, "
+                "so it has no response to estimate. Check it, or leave it out."
+            )
+        centring: Centring = "overall" if self.fit_intercept else "none"
+        if backward and self.fit_intercept is True:
+            centring = "run"
+        pairs = []
+        if self.order == 2:
+            pairs = choose_pairs(
+                dict(zip(names, windows, strict=True)),
+                self.interactions,
+                self.quadratic_window,
+                self.resolution,
+                self.sfreq,
+                data,
+            )
+        return AESPAModel(
+            float(self.sfreq),
+            [f"channel {k}" for k in range(n_inputs)] if backward else names,
+            (min(starts), max(stops)),
+            self.edges,
+            survey.mean,
+            centring,
+            pairs,
+            names if backward else None,
+            windows if len(set(windows)) > 1 else None,
+        )
+
+    def _check_options(self) -> None:
+        check_positive("sfreq", self.sfreq)
+        check_option("order", self.order, (1, 2))
+        check_option("edges", self.edges, ("mean", "zero", "drop"))
+        check_option("direction", self.direction, ("forward", "backward"))
+        check_option("penalty", self.penalty, ("ridge", "smooth"))
+        check_option("fit_intercept", self.fit_intercept, (True, False, "shared"))
+        check_option("solver", self.solver, ("auto", "dense", "structured"))
+        check_flag("margins", self.margins)
+        check_flag("average", self.average)
+        check_integer("cv", self.cv, 2)
+        check_jobs(self.n_jobs)
+        if isinstance(self.resolution, str):
+            check_option("resolution", self.resolution, ("auto",))
+        elif self.resolution is not None:
+            check_positive("resolution", self.resolution)
+        if self.quadratic_window is not None:
+            window_lags("quadratic_window", self.quadratic_window, self.sfreq)
+        backward = self.direction == "backward"
+        if backward and self.order != 1:
+            raise ValueError("Backward models are linear. Use order=1.")
+        check_option("noise", self.noise, NOISES)
+        if backward and self.prior is not None:
+            raise ValueError(
+                "A prior shrinks kernels, and a backward model's are patterns rather "
+                "than its weights. Use direction='forward', or leave the prior out."
+            )
+        if backward and self.noise != "ols":
+            raise ValueError(
+                f"noise={self.noise!r} models noise in the predicted signal, and a "
+                "backward model predicts the stimulus. Use noise='ols', or "
+                "direction='forward'."
+            )
+        if self.solver == "structured" and self.order != 1:
+            raise ValueError(
+                "solver='structured' fits first-order models. Use solver='auto' or "
+                "order=1."
+            )
+        if self.order == 1 and self.interactions:
+            raise ValueError("interactions needs order=2.")
+        if backward and any(isinstance(t, Mapping) for t in (self.tmin, self.tmax)):
+            raise ValueError(
+                "A backward model lags the data, not the features, so it has one "
+                "window. Give tmin and tmax as numbers, and fit a decoder for each "
+                "window."
+            )
+
     def warn_of_idle_options(self, data: Dataset) -> None:
-        warn_of_idle_options(self, len(data.signals))
+        check_rate(self.sfreq, all_limits(self.tmin, self.tmax))
+        if self.order == 1:
+            warn_unused(
+                "with order=1",
+                quadratic_window=self.quadratic_window is not None,
+                resolution=self.resolution != "auto",
+            )
+        if not is_searched(in_effect(self.alpha, self.prior), self.order):
+            warn_unused("when no penalty is searched for", cv=self.cv != 5)
+            unpenalised = isinstance(self.alpha, Real) and self.alpha == 0
+            warn_unused("with alpha=0", penalty=unpenalised and self.penalty != "ridge")
+        warn_unused("on a single run", average=self.average and len(data.signals) == 1)
 
     def pose(
         self, data: Dataset[Features], model: AESPAModel | None = None
@@ -169,3 +279,13 @@ class AESPA(VolterraEstimator[AESPAModel]):
     def _inputs(self, segments: list[Array], trials: bool) -> Features:
         signals: list[Signal] = [ArraySignal(X.T) for X in segments]
         return Features(signals, all_rows(signals))
+
+
+def _names(names: Sequence[str] | None, size: int) -> list[str]:
+    if names is None:
+        return ["stimulus"] if size == 1 else [f"stimulus/{k}" for k in range(size)]
+    if len(set(names)) != size or len(names) != size:
+        raise ValueError(
+            f"Expected {size} distinct feature names; got {listing(names)}."
+        )
+    return list(names)

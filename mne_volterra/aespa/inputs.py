@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, Union
 
 from ..adapters.markers.markers import as_names
-from ..adapters.markers.others import other_events
 from ..adapters.markers.triggers import Triggers
 from ..adapters.optional import is_data_frame
+from ..adapters.other_events import other_events
 from ..adapters.recipe import Prepared, Recipe
 from ..adapters.recording.gaps import Marking
 from ..adapters.recording.opening import open_recording

@@ -8,15 +8,14 @@ from typing import Literal, Self
 import numpy as np
 
 from ..core.base.types import Array, Lags, Term
-from ..core.design.drivers import Drivers
 from ..core.design.lags import LagDesign
 from ..core.design.margins import MarginColumns, Margins, is_short
 from ..core.effects.kernels import LagSurface, Waveform
-from ..core.effects.model import Model, Responder, Solution
+from ..core.effects.model import Drivers, Model, Responder, Solution
 from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset, Rows, Span, all_rows, subtract
 from ..core.solve.penalty import lay_out
-from .folds import stimulus_folder
+from .folds.folder import stimulus_folder
 from .terms.features import Features
 from .terms.quadratic import Pair
 
@@ -169,9 +168,11 @@ class AESPAModel(Model[Features]):
         return super().predictor(inputs, solution)
 
     def folder(self, data: Dataset[Features]) -> Folder:
-        if self.decoded is None:
-            return stimulus_folder(self, data.inputs.signals, data.inputs.known)
-        return stimulus_folder(self, data.signals, data.rows)
+        stimulus, windows = data.inputs, self.windows()
+        if self.decoded is not None:
+            stimulus = Features(data.signals, data.rows)
+            windows = dict.fromkeys(self.decoded, range(self.n_lags))
+        return stimulus_folder(stimulus, windows, list(self.pair_terms()), self.sfreq)
 
     def noise_gain(self, term: Term, left: Array, right: Array) -> Array:
         if pair := self.pair_terms().get(term):

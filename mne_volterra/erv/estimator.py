@@ -8,25 +8,36 @@ from typing import Literal
 
 import numpy as np
 
-from ..core.base.checks import MAX_MEMORY, seconds_hint
+from ..core.base.checks import (
+    MAX_MEMORY,
+    check_flag,
+    check_integer,
+    check_jobs,
+    check_option,
+    check_positive,
+    check_rate,
+    seconds_hint,
+    warn_unused,
+)
 from ..core.base.journal import listing
 from ..core.base.types import Array, BasisChoice, Penalty, Term, Window
+from ..core.design.bases import check_family
 from ..core.design.events import to_position
 from ..core.fitting.estimator import Fitted, VolterraEstimator
 from ..core.fitting.prior import in_effect
 from ..core.fitting.problem import Problem
-from ..core.noise.model import Noise
+from ..core.noise.model import NOISES, Noise
 from ..core.series.signals import Dataset, Rows, n_rows
 from ..core.solve.penalty import is_searched, parse_alpha
 from ..core.solve.solver import Solver as TimeSolver
 from ..core.solve.structured.choice import Task, choose_solver
 from .events.trials import EventTable, Occurrences
 from .fitting.amplitudes import AmplitudeProblem
-from .fitting.building import build_model, check_windows, list_covariates
+from .fitting.building import build_model
 from .fitting.hansen import HansenProblem
-from .fitting.options import check_options, warn_of_idle_options
 from .fitting.problem import TimeProblem
 from .model import ERVModel
+from .terms.choices import Setting, TermChoices, check_windows, list_covariates
 from .terms.formula import Formulas, columns_of, parse_formulas
 
 Solver = Literal["time", "dense", "structured", "hansen"]
@@ -139,9 +150,20 @@ class ERV(VolterraEstimator[ERVModel]):
         self, table: EventTable, rows: Rows, longest: float, n_channels: int
     ) -> ERVModel:
         """Check the settings, and build the model they describe on some events."""
-        check_options(self)
-        model = build_model(self, self._windows(), table, rows, longest)
-        if self.solver != "hansen":
+        self._check_options()
+        choices = TermChoices(
+            self._windows(),
+            self.order,
+            self.interactions,
+            self.trial_start,
+            self.basis,
+            self.n_basis,
+            self.covariates,
+            self.formulas,
+        )
+        by_trial = self.solver == "hansen"
+        model = build_model(choices, float(self.sfreq), table, rows, longest, by_trial)
+        if not by_trial:
             self._choose_solver(model, rows, n_channels)  # or refuse its size
         return model
 
@@ -170,8 +192,92 @@ class ERV(VolterraEstimator[ERVModel]):
             "interactions or basis functions"
         )
 
+    def _check_options(self) -> None:
+        """Refuse any value that makes no sense, even if this model would not use it."""
+        check_positive("sfreq", self.sfreq)
+        check_option("solver", self.solver, ("time", "dense", "structured", "hansen"))
+        check_flag("fit_intercept", self.fit_intercept)
+        check_flag("margins", self.margins)
+        check_flag("fit_amplitudes", self.fit_amplitudes)
+        check_integer("cv", self.cv, 2)
+        check_jobs(self.n_jobs)
+        check_positive("max_memory", self.max_memory)
+        check_positive("truncation", self.truncation)
+        if self.truncation >= 1:
+            raise ValueError(f"truncation is a share below 1; got {self.truncation}.")
+        if self.solver == "hansen" and self.fit_intercept:
+            raise ValueError(
+                "solver='hansen' cannot tell an intercept from the kernels' 0 Hz part. "
+                "Use solver='time', or high-pass the data and leave fit_intercept off."
+            )
+        if self.solver == "hansen" and self.margins:
+            raise ValueError(
+                "solver='hansen' fits each trial alone, so it has no margins, which "
+                "reach into other trials. Use solver='time'."
+            )
+        if self.solver != "hansen" and self.noise_spectrum is not None:
+            raise ValueError("noise_spectrum whitens only with solver='hansen'.")
+        check_option("noise", self.noise, NOISES)
+        if self.noise != "ols" and self.solver == "hansen":
+            raise ValueError(
+                f"noise={self.noise!r} needs solver='time'. Hansen's solver whitens by "
+                "noise_spectrum instead."
+            )
+        if self.prior is not None and self.fit_amplitudes:
+            raise ValueError(
+                "A prior cannot be combined with amplitudes='fit', which rescales the "
+                "kernels as it goes. Leave one out, or give the amplitudes."
+            )
+        if self.noise != "ols" and self.fit_amplitudes:
+            raise ValueError(
+                f"noise={self.noise!r} would take the trials that amplitudes='fit' "
+                "measures for noise. Use noise='ols', or give the amplitudes."
+            )
+        for family in _each(self.basis):
+            check_family(family)
+        for size in _each(self.n_basis):
+            check_integer("n_basis", size, 1)
+
+    def warn_of_idle_terms(self, model: ERVModel) -> None:
+        """Warn of the options for terms that the model does not have."""
+        expanded = [term for term in model.event_terms if term.bases]
+        intervals = [term for term in expanded if not term.covariate]
+        highest = max(term.order for term in model.event_terms)
+        warn_unused(
+            "without an interaction; for a covariate, give it as {(event, name): ...}",
+            basis=not (
+                intervals or isinstance(self.basis, Mapping) or self.basis == "spline"
+            ),
+        )
+        families = _each(self.basis)
+        if not isinstance(self.basis, Mapping) and not intervals:
+            families = []
+        elif isinstance(self.basis, Mapping):
+            families = families + [
+                "spline" for t in intervals if t.key not in self.basis
+            ]
+        warn_unused(
+            "without a spline, Fourier or polynomial basis",
+            n_basis=self.n_basis != 3
+            and not any(f in ("spline", "fourier", "polynomial") for f in families),
+        )
+        warn_unused(
+            f"when no term has more than {highest} event(s)", order=self.order > highest
+        )
+
     def warn_of_idle_options(self, data: Dataset) -> None:
-        warn_of_idle_options(self, self.model_, self._windows())
+        check_rate(self.sfreq, list(self._windows().values()))
+        self.warn_of_idle_terms(self.model_)
+        highest = max(term.order for term in self.model_.event_terms)
+        warn_unused(
+            f"with solver={self.solver!r}",
+            truncation=self.solver != "hansen" and self.truncation != 1e-8,
+        )
+        warn_unused(
+            "when no penalty is searched for",
+            cv=self.cv != 5
+            and not is_searched(in_effect(self.alpha, self.prior), highest),
+        )
 
     def pose(self, data: Dataset[EventTable], model: ERVModel | None = None) -> Problem:
         pose = partial(self._pose_kernels, model or self.model_for(data))
@@ -251,3 +357,7 @@ class ERV(VolterraEstimator[ERVModel]):
             self.noise_spectrum,
             self.max_memory,
         )
+
+
+def _each(value: Setting | Mapping[Term, Setting]) -> list[Setting]:
+    return list(value.values()) if isinstance(value, Mapping) else [value]

@@ -24,9 +24,9 @@ from ..core.base.types import Array, BasisChoice, Penalty, Seed, Term, Window
 from ..core.noise.model import Noise
 from ..results.prior import match_prior
 from .estimator import ERV, Solver
-from .events.epochs import warn_about_weights
-from .events.values import Amplitudes, Covariates
 from .inputs import EventRecipe
+from .reading.epochs import warn_about_weights
+from .reading.values import Amplitudes, Covariates
 from .result import ERVFit, TrialAmplitudes
 from .terms.formula import Formulas
 from .terms.level import needs_intercept

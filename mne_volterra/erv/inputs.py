@@ -15,8 +15,8 @@ from ..adapters.markers.columns import (
 )
 from ..adapters.markers.lookup import run_markers, warn_if_marked_bad, with_tables_read
 from ..adapters.markers.markers import per_run
-from ..adapters.markers.others import other_events
 from ..adapters.markers.triggers import Triggers, check_triggers
+from ..adapters.other_events import other_events
 from ..adapters.recipe import Prepared, Recipe
 from ..adapters.recording.gaps import Marking
 from ..adapters.recording.opening import Selection, open_recording
@@ -26,18 +26,18 @@ from ..core.base.checks import warn_unused, window_lags
 from ..core.base.types import Array, Window
 from ..core.design.events import from_position
 from ..core.series.signals import Rows, Span
-from .events.continuous import Found, find_events, locate_events, unknown_stretches
-from .events.epochs import find_in_epochs, warn_about_epochs
 from .events.trial_starts import as_starts, find_starts
 from .events.trials import EventTable, Occurrences, Trials
-from .events.values import (
+from .reading.continuous import Found, find_events, locate_events, unknown_stretches
+from .reading.epochs import find_in_epochs, warn_about_epochs
+from .reading.values import (
     Amplitudes,
     Covariates,
     Lookup,
     checked_amplitudes,
     sort_values,
 )
-from .fitting.building import check_windows
+from .terms.choices import check_windows
 from .terms.formula import Formulas, columns_of, parse_formulas
 
 
@@ -173,7 +173,7 @@ class EventRecipe(Recipe):
 
     def _review_options(self, recording: Segmented, inputs: Events) -> None:
         if self.selection.reject_by_annotation:
-            warn_if_marked_bad(recording, self.names)
+            warn_if_marked_bad(recording.clocks, self.names)
         if recording.epochs is not None:
             warn_unused(
                 "on Epochs",

@@ -9,16 +9,16 @@ import numpy as np
 from ..core.base.journal import listing, warn
 from ..core.base.types import Array, Index, Lags, Term
 from ..core.design.bases import Basis, category_labels
-from ..core.design.drivers import Drivers
 from ..core.design.events import EventDesign, Train, from_position, impulses
 from ..core.design.margins import MarginColumns, Margins, is_short
 from ..core.effects.kernels import Components, Expansion, LeadingWaveform, Waveform
-from ..core.effects.model import LowerTerm, Model, Solution
+from ..core.effects.model import Drivers, LowerTerm, Model, Solution
+from ..core.folds.evidence import marks
 from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset
 from ..core.solve.penalty import Block, lay_out, ridge_blocks
+from .events.trial_starts import cuts_between_trials
 from .events.trials import EventTable, Trials, is_present
-from .folds import event_folder
 from .terms.event_terms import EventTerm, Incomplete
 from .terms.level import levels_in_doubt
 from .terms.timing import interval_terms, tied_to_other_epochs
@@ -214,7 +214,28 @@ class ERVModel(Model[EventTable]):
         return ridge_blocks(self.columns(), (term.order for term in self.event_terms))
 
     def folder(self, data: Dataset[EventTable]) -> Folder:
-        return event_folder(self, data)
+        segments = range(len(data.signals))
+        folder = Folder(list(segments), {k: np.zeros(1, int) for k in segments})
+        if not data.inputs.epoched:
+            folder.spills = self.margins is not None
+            folder.cuts = cuts_between_trials(data.inputs, self.lags)
+        trials = Trials(data.inputs, self.trial_start)
+        for name, train in zip(self.lags, self.design(data.inputs).trains, strict=True):
+            folder.kinds[name] = marks(train.starts, train.n_lags)
+            column = 0
+            for term in self.terms_of(name):
+                weights = train.weights[:, column : column + term.size]
+                folder.marks[term.key] = replace(train, weights=weights)
+                column += self.size(term)
+                if term.covariate and all(basis.levels for basis in term.bases):
+                    which, values = self.observed(term, data.inputs, trials)
+                    labels = zip(*map(category_labels, values), strict=True)
+                    cells = np.array([":".join(cell) for cell in labels])
+                    for cell in np.unique(cells):
+                        own = marks(train.starts[which][cells == cell], train.n_lags)
+                        folder.kinds[f"{name}: {term.names[1]} = {cell}"] = own
+        folder.kinds = dict(sorted(folder.kinds.items()))
+        return folder
 
     def kernel(
         self, term: Term, solution: Solution, gain: Array | None = None

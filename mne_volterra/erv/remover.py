@@ -22,9 +22,9 @@ from ..core.base.journal import muted, warn
 from ..core.base.types import Array, Window
 from ..core.design.events import from_position
 from ..core.noise.model import Noise
-from .events.epochs import find_in_epochs
 from .fit import fit_erv
-from .fitting.building import check_windows
+from .reading.epochs import find_in_epochs
+from .terms.choices import check_windows
 
 #: Epochs, or the list of single epochs that scikit-learn's splitters make of them.
 EpochsLike: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs]

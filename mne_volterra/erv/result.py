@@ -26,11 +26,11 @@ from ..results.methods import enumerated
 from ..results.plot import Bands
 from ..viz.canvas import Canvas, Limits
 from .estimator import ERV
-from .events.trial_amplitudes import TrialAmplitudes
 from .inputs import EventRecipe
 from .methods import PAPER, describe
 from .model import ERVModel
 from .plot import Intervals, plot_average, plot_effect, plot_intervals, plot_trials
+from .reading.values import TrialAmplitudes
 from .saving import FIT
 
 if TYPE_CHECKING:

@@ -3,9 +3,9 @@
 from ..results.files.layout import dict_of, layout, list_of
 from ..results.files.schema import BASIS, MARGINS, SELECTION, TRIGGERS, fit_layout
 from .estimator import ERV
-from .events.trial_amplitudes import TrialAmplitudes
 from .inputs import EventRecipe
 from .model import ERVModel
+from .reading.values import TrialAmplitudes
 from .terms.event_terms import EventTerm, Incomplete
 
 _TERM = layout(

@@ -25,12 +25,11 @@ from ..core.noise.model import Noise
 from ..results.prior import match_prior
 from .blocks.conditions import ConditionBlocks, Conditions, RowNames, name_conditions
 from .envelope.band import Band
-from .estimator import ORF
+from .estimator import ORF, published_estimator
+from .fitting.problem import Pole
 from .inputs import BlockRecipe
 from .laguerre.functions import MODEL_RATE
 from .model import ORFKind
-from .problem import Pole
-from .published import published_estimator
 from .result import ORFFit
 
 

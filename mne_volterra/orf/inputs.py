@@ -14,8 +14,8 @@ from ..adapters.markers.markers import (
     carries_markers,
     per_run,
 )
-from ..adapters.markers.others import coincide, other_events, within
 from ..adapters.markers.triggers import Triggers, check_triggers
+from ..adapters.other_events import coincide, other_events, within
 from ..adapters.recipe import Prepared, Recipe
 from ..adapters.recording.gaps import Marking
 from ..adapters.recording.opening import Selection
@@ -213,7 +213,7 @@ class BlockRecipe(Recipe):
         modelled: list[str],
     ) -> None:
         if self.selection.reject_by_annotation:
-            warn_if_marked_bad(origin, modelled)
+            warn_if_marked_bad(origin.clocks, modelled)
         if origin.epochs is not None:
             warn_unused("on Epochs", triggers=self.triggers is not None)
         warn_of_other_blocks(origin, markers, edges, self.duration)

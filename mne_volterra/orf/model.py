@@ -11,15 +11,14 @@ from scipy.linalg import helmert
 
 from ..core.base.journal import listing
 from ..core.base.types import Array, Index, Term
-from ..core.design.drivers import Drivers
 from ..core.effects.kernels import ByLevel, LagSurface, Waveform
 from ..core.effects.mixing import JointGain
-from ..core.effects.model import LowerTerm, Model, Responder, Solution
+from ..core.effects.model import Drivers, LowerTerm, Model, Responder, Solution
 from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset, Span
 from ..core.solve.penalty import lay_out
+from .blocks.folds import block_folder
 from .blocks.schedule import Schedule
-from .folds import block_folder
 from .laguerre.functions import MODEL_RATE, LaguerreDesign, boxcar, laguerre
 from .laguerre.pole import PoleGrid
 
@@ -171,7 +170,7 @@ class ORFModel(Model[Schedule]):
         return Drivers(read, lags, ["{} per sample", "{}"], remedy, joint=True)
 
     def folder(self, data: Dataset[Schedule]) -> Folder:
-        return block_folder(self, data)
+        return block_folder(data, self.terms(), self.support, self.sfreq)
 
     def predictor(self, inputs: Schedule, solution: Solution) -> Responder:
         grid, weights = self._interpolation(solution)

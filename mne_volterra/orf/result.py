@@ -27,7 +27,7 @@ from ..results.display import ReportItems
 from ..results.fit import Rebuilt, VolterraFit
 from ..results.kernel import Response, Wrapper
 from ..results.mapping import Terms
-from ..viz.canvas import Canvas
+from ..viz.canvas import Canvas, choose
 from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
 from .envelope.functions import envelope_arrays
@@ -36,7 +36,7 @@ from .inputs import BlockRecipe
 from .laguerre.averages import MARGIN, block_windows
 from .methods import PAPER, describe, describe_envelope
 from .model import ORFModel, pole_conditioning
-from .plot import plot_pole, plot_response
+from .plot import Panel, plot_pole, plot_response
 from .saving import FIT
 
 if TYPE_CHECKING:
@@ -309,7 +309,26 @@ class ORFFit(VolterraFit[ConditionBlocks]):
                 {name: own[d] for name, own in averages.items() if d in own}
                 for d in lengths
             ]
-        return plot_response(self, lengths, observed, picks, axes, show)
+        if any(observed) and self.recipe.selection.space is None:
+            raise ValueError(
+                "This model is not in the units of any data. Leave inst out."
+            )
+        parts = list(self) if len(self) > 1 and not self.conditions else []
+        names: Sequence[str | None] = self.conditions or (None,)
+        panels = [
+            Panel(
+                length,
+                seen,
+                {term: self.block_waveform(length, [term]) for term in parts},
+                {n: self.block_waveform(length, None, n) for n in names},
+            )
+            for length, seen in zip(lengths, observed, strict=True)
+        ]
+        longest = panels[np.argmax(lengths)].modelled.values()
+        strength = np.sum([self.wrapper("onset").strength(w.data) for w in longest], 0)
+        channels = choose(self.space, picks, "%", strength)
+        rest = self.estimator.intercept_ if self.scaled else None
+        return plot_response(panels, rest, channels, axes, show)
 
     def block_averages(
         self,

@@ -1,20 +1,13 @@
-"""What a file holds of an ORF fit, and of a depth map."""
-
-from typing import Any
+"""What a file holds of an ORF fit."""
 
 from ..adapters.recording.inverse import Projection
-from ..results.files.layout import Codec, dict_of, layout, list_of
+from ..results.files.layout import layout
 from ..results.files.schema import (
-    CHANNELS,
     SELECTION,
     SPACE,
-    SUMMARY,
     TRIGGERS,
     fit_layout,
 )
-from .depth.conditions import ConditionDepths
-from .depth.glm import Freedom
-from .depth.peak import Course
 from .envelope.band import Band
 from .estimator import ORF
 from .inputs import BlockRecipe
@@ -32,22 +25,3 @@ INPUTS = layout(
     triggers=TRIGGERS,
 )
 FIT = fit_layout(ORF, MODEL, INPUTS, scaled="scaled")
-
-_COURSES = dict_of(layout(Course, "times observed predicted n_blocks"))
-_CONDITIONS = layout(
-    ConditionDepths,
-    "names covariance percent max_dof",
-    coefficients="coef",
-    freedom=layout(Freedom, "shares counts"),
-    courses=list_of(_COURSES),
-)
-DEPTH: Codec[Any] = layout(
-    dict,
-    "dof sfreq measure",
-    depth="values",
-    t="t_values",
-    channels=("space", CHANNELS),
-    summary=SUMMARY,
-    courses=_COURSES,
-    conditions=("by_condition", _CONDITIONS),
-)

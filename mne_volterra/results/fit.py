@@ -20,7 +20,7 @@ from ..adapters.types import FileName, Instance, Picks, Recording, Run, Verbose
 from ..core.base.checks import check_positive
 from ..core.base.journal import Summary, listing
 from ..core.base.types import Array, Term
-from ..core.design.moments import streamed_correlation
+from ..core.design.reading import streamed_correlation
 from ..core.fitting.ensemble import Ensemble
 from ..core.noise.model import DISCOUNTED, NoiseModel
 from ..core.series.signals import Span, join

@@ -102,7 +102,7 @@ def test_blocks_and_threads_do_not_change_the_answer(method, monkeypatch, tmp_pa
     expected = case.fit(lazy)
     read = mne.io.BaseRaw.__getitem__
     monkeypatch.setattr(signals, "_BLOCK_VALUES", 1)
-    monkeypatch.setattr("mne_volterra.core.design.moments._WORTH_THREADS", 1)
+    monkeypatch.setattr("mne_volterra.core.design.reading._WORTH_THREADS", 1)
 
     def recorded_read(self, item):
         data, times = read(self, item)

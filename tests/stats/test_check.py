@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_volterra as mv
-from mne_volterra.core.design.drivers import Drivers
+from mne_volterra.core.effects.model import Drivers
 from mne_volterra.core.series.signals import Span
 from mne_volterra.stats.check.probes import Probes
 

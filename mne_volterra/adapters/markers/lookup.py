@@ -5,7 +5,6 @@ from dataclasses import replace
 import mne
 
 from ...core.base.journal import note, warn
-from ..recording.segments import Segmented
 from ..types import Blocks, EventId, RunMarkers
 from .clock import Clock
 from .codes import as_pulses, name_pulses, warn_of_missed_codes
@@ -60,11 +59,11 @@ def run_markers(
     return replace(own, unnamed=(*stim.unnamed, *codes))
 
 
-def warn_if_marked_bad(recording: Segmented, names: list[str]) -> None:
+def warn_if_marked_bad(clocks: list[Clock], names: list[str]) -> None:
     """Say so if a modelled marker is also a BAD span, which drops its own response."""
     kinds = {name for name in names if is_bad(name) and not name[3:4].isalpha()}
     for name in sorted(kinds):
-        own = (clock.annotations for clock in recording.clocks)
+        own = (clock.annotations for clock in clocks)
         if any((each.durations[each.matching(name)] > 0).any() for each in own):
             warn(
                 f"{name!r} is modelled, but also marks its data as bad, as in MNE. "

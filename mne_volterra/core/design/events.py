@@ -16,7 +16,7 @@ from ..series.signals import Rows, Span
 from .gram import Gram, Source
 from .lags import LagDesign
 from .margins import MarginColumns, Reader, stacked
-from .moments import Design
+from .matrix import Design
 from .toeplitz import Layout, Toeplitz
 
 # Segments lie this far apart on one timeline, so no window can reach across a join.

@@ -10,7 +10,7 @@ from ..base.types import Array
 from ..series.signals import Rows, Span, block_size
 from .correlation import Correlator, convolve, fft_length, respond
 from .gram import Gram, Source
-from .moments import Design
+from .matrix import Design
 from .toeplitz import Layout, Toeplitz, overhang_sums
 
 # Longer blocks cost memory and gain no speed.

@@ -1,7 +1,6 @@
-"""Sufficient statistics of a least-squares problem, accumulated in blocks."""
+"""Sufficient statistics of a least-squares problem, and how they add up."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar, cast
@@ -9,79 +8,19 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 from scipy import linalg
 
-from ..base.arithmetic import FLAT, add_up, pearson, row_products
+from ..base.arithmetic import FLAT, add_up
 from ..base.parallel import n_cores, on_all_cores
 from ..base.types import Array
-from ..series.signals import Dataset, Rows, Span, block_size, n_rows
+from ..series.signals import Dataset, Rows
 from .gram import Gram
-from .margins import MarginColumns
+from .matrix import Design
+from .reading import equal_shares, is_worth_threads, read_share
 
-# Fewer values than this are read faster than threads are started.
-_WORTH_THREADS = 2**21
 # This share of their power keeps margins solvable where they repeat one another.
 _MARGIN_RIDGE = 1e-9
 
 #: X'X as a matrix, or as something to multiply by.
 XX = TypeVar("XX", Array, Gram)
-
-
-class Design(ABC):
-    """A design matrix X that is never built whole."""
-
-    #: Further columns Z. Like intercepts, they are fitted freely and make no kernel.
-    margins: MarginColumns | None = None
-
-    @abstractmethod
-    def gram(self, rows: Rows) -> tuple[Array, Array]:
-        """Compute X'X, shape (..., p, p), and column sums, shape (n_spans, ..., p)."""
-
-    @abstractmethod
-    def cross(self, blocks: Iterable[tuple[Span, Array]], n_channels: int) -> Array:
-        """Compute X'Y, shape (..., p, n_channels), from blocks of Y'."""
-
-    @abstractmethod
-    def predict(self, coef: Array, span: Span) -> Array:
-        """Compute (X coef)', shape (n_channels, span.size)."""
-
-    @abstractmethod
-    def columns(self, span: Span) -> Array:
-        """Build X' over a short span, shape (..., p, span.size)."""
-
-    @property
-    def n_margins(self) -> int:
-        """The number of columns of Z."""
-        return self.margins.size if self.margins else 0
-
-    def respond(self, coef: Array, margins: Array | None, span: Span) -> Array:
-        """Compute (X coef + Z margins)', shape (n_channels, span.size)."""
-        fitted = self.predict(coef, span)
-        if self.margins is None or margins is None:
-            return fitted
-        return fitted + self.margins.predict(margins, span)
-
-    def structured_gram(self, rows: Rows) -> tuple[Gram, Array]:
-        """Do as ``gram`` does without forming X'X, if the columns have ``delays``."""
-        raise NotImplementedError
-
-    def filtered(self, taps: Array) -> "Design | None":
-        """Give the columns after a causal filter, if they keep a fast X'X."""
-        return None
-
-    def delays(self) -> tuple[Array, Array] | None:
-        """Give each column's series and delay, if it is a delayed copy of one."""
-        return None
-
-    def constant(self, span: Span) -> Array:
-        """Give the column that an intercept multiplies, shape (span.size,)."""
-        return np.ones(span.size)
-
-    def anchor(self, span: Span) -> float:
-        """Give the span's share of any penalty on the square of its intercept."""
-        return 0.0
-
-    def block_size(self, n_channels: int) -> int:
-        """Choose how many samples ``cross`` takes at a time."""
-        return block_size(n_channels)
 
 
 class Products(NamedTuple, Generic[XX]):
@@ -296,11 +235,6 @@ def _total(arrays: Sequence[Array], weights: Array) -> Array:
     return total
 
 
-def is_worth_threads(data: Dataset, rows: Rows) -> bool:
-    """Tell whether reading some rows takes longer than starting threads."""
-    return n_rows(rows) * data.n_channels > _WORTH_THREADS
-
-
 def accumulate(
     design: Design, data: Dataset, rows: Rows, structured: bool = False
 ) -> Moments:
@@ -310,8 +244,8 @@ def accumulate(
     gram: Callable = design.structured_gram if structured else design.gram
     jobs: list[Callable[[], Sequence[Array]]] = [partial(gram, rows)]
     jobs += [
-        partial(_read, design, data, pieces, len(rows))
-        for pieces in _equal_shares(rows, size, n_cores() if large else 1)
+        partial(read_share, design, data, pieces, len(rows))
+        for pieces in equal_shares(rows, size, n_cores() if large else 1)
     ]
     (xx, x_sums), *parts = on_all_cores(jobs) if large else [job() for job in jobs]
     *products, yy, counts = add_up(parts)
@@ -327,72 +261,3 @@ def accumulate(
     return _merged(
         Products(xx, xy, yy), margins, baselines, counts, x_sums, y_sums, z_sums
     )
-
-
-def _equal_shares(rows: Rows, size: int, n_shares: int) -> list[list[tuple[int, Span]]]:
-    """Deal out as many samples to each thread, in blocks with their span's number."""
-    each, done = max(-(-n_rows(rows) // n_shares), 1), 0
-    shares: dict[int, list[tuple[int, Span]]] = {}
-    for index, (segment, start, stop) in enumerate(rows):
-        while start < stop:
-            length = min(stop - start, size, each - done % each)
-            piece = Span(segment, start, start + length)
-            shares.setdefault(done // each, []).append((index, piece))
-            start, done = start + length, done + length
-    return list(shares.values())
-
-
-def _read(
-    design: Design, data: Dataset, pieces: list[tuple[int, Span]], n_spans: int
-) -> tuple[Array, ...]:
-    """Get X'[Y Z], Z'[Y Z], spans' sums of [Y Z], the diagonal of Y'Y, and counts."""
-    n_margins, n_series = design.n_margins, data.n_channels + design.n_margins
-    counts, yy = np.zeros(n_spans), np.zeros(data.n_channels)
-    sums, with_margins = np.zeros((n_spans, n_series)), np.zeros((n_margins, n_series))
-
-    def blocks() -> Iterator[tuple[Span, Array]]:
-        for index, piece in pieces:
-            signal = data.signals[piece.segment]
-            block = signal.read(piece.start, piece.stop)
-            power = row_products(block, block)
-            if not np.isfinite(power).all():
-                signal.require_finite(block, piece.start)
-            yy[:] += power
-            if design.margins:
-                block = np.vstack([block, design.margins.read(piece)])
-                with_margins[:] += block[data.n_channels :] @ block.T
-            constant = design.constant(piece)
-            sums[index] += row_products(block, constant[None])
-            counts[index] += constant @ constant + design.anchor(piece)
-            yield piece, block
-
-    return design.cross(blocks(), n_series), with_margins, sums, yy, counts
-
-
-def streamed_correlation(
-    predict: Callable[[Span], Array], data: Dataset, rows: Rows
-) -> Array:
-    """Correlate a prediction with the data in blocks, centring each baseline."""
-    return pearson(*streamed_products(predict, data, rows))
-
-
-def streamed_products(
-    predict: Callable[[Span], Array], data: Dataset, rows: Rows
-) -> tuple[Array, Array, Array]:
-    """Get the centred ŷ'y, ŷ'ŷ and y'y of each channel."""
-    products = np.zeros((2, 2, data.n_channels))
-    sums: dict[int, Array] = {}
-    counts: dict[int, int] = {}
-    for span in rows:
-        baseline = data.baselines[span.segment]
-        for piece in span.blocks(block_size(data.n_channels)):
-            observed = data.signals[span.segment].read_finite(piece.start, piece.stop)
-            pair = np.array(np.broadcast_arrays(predict(piece), observed))
-            products += np.einsum("act,bct->abc", pair, pair)
-            sums[baseline] = sums.get(baseline, 0) + pair.sum(2)
-            counts[baseline] = counts.get(baseline, 0) + piece.size
-    centred = products - sum(s[:, None] * s / counts[k] for k, s in sums.items())
-    own, observed = (
-        centred[k, k] * (centred[k, k] > FLAT * products[k, k]) for k in (0, 1)
-    )
-    return centred[0, 1], own, observed

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..base.types import Array
 from ..series.signals import Dataset, Span
-from .moments import Design, Moments
+from .matrix import Design
+from .moments import Moments
 
 
 class Remainders:

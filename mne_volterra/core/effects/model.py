@@ -9,10 +9,9 @@ from typing import Generic, NamedTuple, Self
 import numpy as np
 
 from ..base.journal import listing
-from ..base.types import Array, Index, Term
-from ..design.drivers import Drivers
-from ..design.margins import Margins
-from ..design.moments import Design
+from ..base.types import Array, Index, Lags, Term
+from ..design.margins import Margins, Reader
+from ..design.matrix import Design
 from ..folds.folder import Folder
 from ..noise.model import NoiseModel
 from ..series.signals import Dataset, Inputs, Rows, Span
@@ -56,6 +55,31 @@ class Solution:
     details: dict[str, Array] = field(default_factory=dict)
     noise: NoiseModel | None = None
     margins: Array | None = None
+
+
+class Drivers(NamedTuple):
+    """Trains of events, boxcars or stimulus features.
+
+    Attributes
+    ----------
+    read : callable
+        Takes a span, which may overhang its segment, and gives the series there,
+        shape (n_series, span.size).
+    lags : dict of str to (int, int)
+        For each series, the name of its kernel and the lags that this covers.
+    units : list of str
+        The unit of each kernel, in which ``{}`` stands for the channel's.
+    remedy : str
+        How to make a kernel cover more lags.
+    joint : bool
+        Whether the kernels are parts of one response, which starts at lag 0.
+    """
+
+    read: Reader
+    lags: dict[str, Lags]
+    units: list[str]
+    remedy: str
+    joint: bool = False
 
 
 class LowerTerm(NamedTuple):

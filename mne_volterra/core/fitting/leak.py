@@ -1,7 +1,5 @@
 """Tell whether a penalty has moved part of one term's response into other kernels."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..base.arithmetic import inverse_or_zero
@@ -10,9 +8,7 @@ from ..base.types import Array
 from ..design.remainders import Remainders
 from ..effects.model import Solution
 from ..noise.residuals import Pilot, Residuals
-
-if TYPE_CHECKING:
-    from .penalised import NormalEquations, RidgeProblem
+from .penalised import NormalEquations, PenalisedProblem
 
 # A penalty of this share of a term's power hardly leaks, yet keeps it solvable.
 _SLIGHT = 1e-3
@@ -22,7 +18,7 @@ _LARGE, _BEYOND_CHANCE, _N_DRAWS = 0.25, 8.0, 16
 
 
 def warn_of_leak(
-    problem: "RidgeProblem", solution: Solution, workings: "NormalEquations"
+    problem: PenalisedProblem, solution: Solution, workings: NormalEquations
 ) -> None:
     """Fit again with next to no penalty on the added terms, and compare the kernels.
 

@@ -12,7 +12,8 @@ import numpy as np
 from ..base.arithmetic import inverse_or_zero
 from ..base.journal import note
 from ..base.types import Array, Penalty, Term
-from ..design.moments import Moments, streamed_correlation, streamed_products
+from ..design.moments import Moments
+from ..design.reading import streamed_correlation, streamed_products
 from ..effects.effect import Contrast
 from ..effects.kernels import KernelArrays
 from ..effects.matching import as_coefficients

@@ -11,7 +11,9 @@ import numpy as np
 
 from ..base.parallel import n_cores, on_all_cores, run_tasks
 from ..base.types import Array, Term
-from ..design.moments import Design, Moments, is_worth_threads
+from ..design.matrix import Design
+from ..design.moments import Moments
+from ..design.reading import is_worth_threads
 from ..effects.effect import Contrast
 from ..effects.mixing import JointGain
 from ..effects.model import Model, Solution

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.types import Array
-from ..design.moments import Design
+from ..design.matrix import Design
 from ..series.signals import Dataset
 from .model import NoiseModel
 from .residuals import Pilot, Residuals, choose_mixing

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..base.arithmetic import FLAT
 from ..base.types import Array
-from ..design.moments import Design, Moments
+from ..design.matrix import Design
+from ..design.moments import Moments
 from ..series.signals import Dataset, Rows, Span
 
 #: With fewer rows than this per column, an unpenalised fit absorbs much of the noise.

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.types import Array
 from ..design.gram import Gram, Source
 from ..design.lags import LagDesign, OuterSum
-from ..design.moments import Design
+from ..design.matrix import Design
 from ..design.toeplitz import Layout, Operator, Patches
 from ..series.signals import Dataset, Rows, Signal, Span, block_size
 from .model import BAND_STARTS, NoiseModel

@@ -9,7 +9,8 @@ from scipy.linalg import LinAlgError
 
 from ..base.checks import check_memory
 from ..base.types import Array
-from ..design.moments import XX, Design, Moments, Products, accumulate, combine
+from ..design.matrix import Design
+from ..design.moments import XX, Moments, Products, accumulate, combine
 from ..design.toeplitz import Operator
 from ..series.signals import Dataset, Rows
 from .linalg import Factor

@@ -1,1 +1,1 @@
-"""Find events in data, and the trials that they form."""
+"""Events as arrays, and the trials that they form."""

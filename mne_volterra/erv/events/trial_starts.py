@@ -1,11 +1,11 @@
-"""Find the events that begin a trial, where the user has not named them."""
+"""Find the events that begin a trial, and where data can be cut between trials."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.base.types import Array
+from ...core.base.types import Array, Lags
 from ...core.design.events import from_position
 from .trials import EventTable, Trials
 
@@ -138,3 +138,35 @@ def _surplus(table: EventTable, starts: list[str]) -> dict[str, int]:
         name: len(numbers) - len(np.unique(numbers[numbers >= 0]))
         for name, numbers in Trials(table, starts).numbers.items()
     }
+
+
+def cuts_between_trials(table: EventTable, lags: dict[str, Lags]) -> dict[int, Array]:
+    """Find, in each segment, the earliest that each trial's responses can begin."""
+    starts = _first_events([table.events[name].positions for name in sorted(lags)])
+    lead = min(first for first, _ in lags.values())
+    owners, samples = from_position(starts + min(lead, 0))
+    return {int(s): samples[owners == s] for s in np.unique(owners)}
+
+
+def _first_events(positions: list[Array]) -> Array:
+    """Find the first event of each trial from the positions of each event type.
+
+    A trial holds no type twice. When one recurs, the next trial has begun, and it did
+    so after the longest pause since that type last occurred.
+    """
+    every = np.concatenate(positions)
+    order = np.argsort(every, kind="stable")
+    types = np.repeat(np.arange(len(positions)), list(map(len, positions)))[order]
+    times, segments = every[order], from_position(every[order])[0]
+    opens = np.diff(segments, prepend=-1) != 0
+    pauses = np.diff(times, prepend=times[:1])
+    latest: dict[int, int] = {}
+    start = 0
+    for index, kind in enumerate(types.tolist()):
+        previous, latest[kind] = latest.get(kind, -1), index
+        if opens[index]:
+            start = index
+        elif previous >= start:
+            start = index - int(pauses[index:previous:-1].argmax())
+            opens[start] = True
+    return np.unique(times[opens])

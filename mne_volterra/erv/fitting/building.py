@@ -1,145 +1,67 @@
 """Turn ERV's arguments and the observed events into a model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
-from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from scipy.linalg import null_space
 
-from ...core.base.checks import check_integer, window_lags
+from ...core.base.checks import window_lags
 from ...core.base.journal import count, listing, note, warn
-from ...core.base.types import Array, BasisChoice, Lags, Term, Window
+from ...core.base.types import Array, BasisChoice, Lags, Term
 from ...core.design.bases import Basis, fit_basis
 from ...core.design.events import Train
 from ...core.series.signals import Rows
 from ..events.trial_starts import as_starts, find_starts
 from ..events.trials import EventTable, Trials, is_present
 from ..model import ERVModel, observe
+from ..terms.choices import Setting, TermChoices, list_covariates, select_interactions
 from ..terms.event_terms import EventTerm, product_moments
 from ..terms.formula import Formula, columns_of, parse_formulas
 from ..terms.formula_terms import formula_terms
 
-if TYPE_CHECKING:
-    from ..estimator import ERV
-
-
-Setting = TypeVar("Setting")
 # A column with no more numbers than this may code conditions.
 _MOST_LEVELS = 4
 
 
-def check_windows(windows: Mapping[str, Window] | None) -> Mapping[str, Window]:
-    """Require a dict from event names to windows."""
-    if not isinstance(windows, Mapping) or not windows:
-        raise TypeError(
-            "windows must be a dict from event name to (tmin, tmax) in seconds, such "
-            f"as {{'stimulus': (-0.2, 0.8)}}; got {windows!r}."
-        )
-    if not all(isinstance(name, str) for name in windows):
-        raise TypeError(
-            f"The keys of windows must be strings; got {listing(windows)}. Name event "
-            "codes with event_id, or write them as text."
-        )
-    return windows
-
-
-def select_interactions(
-    events: list[str], order: int, interactions: Sequence[tuple[str, ...]] | None
-) -> list[tuple[str, ...]]:
-    """List the (primary, modulator, ...) terms: those given, or all up to ``order``."""
-    check_integer("order", order, 1)
-    if interactions is None:
-        if len(events) == 1 and order == 2:
-            return [(events[0], events[0])]
-        if order > len(events):
-            raise ValueError(
-                f"order={order} needs as many kinds of event, but windows has "
-                f"{listing(events)}. Lower order, or list interactions."
-            )
-        return [
-            (primary, *modulators)
-            for size in range(1, order)
-            for primary in events
-            for modulators in combinations([e for e in events if e != primary], size)
-        ]
-    seen = set()
-    for term in interactions:
-        if isinstance(term, str) or len(term) < 2 or not set(term) <= set(events):
-            raise ValueError(
-                "interactions must be a list of tuples (primary, modulator, ...) of "
-                f"the events {listing(events)}; got {term!r}."
-            )
-        if len(term) > order:
-            raise ValueError(f"The interaction {term} needs order={len(term)}.")
-        identity = (term[0], frozenset(term[1:]))
-        if identity in seen or len(identity[1]) < len(term) - 1:
-            raise ValueError(f"The interaction {term} repeats a term or a modulator.")
-        seen.add(identity)
-    return [tuple(term) for term in interactions]
-
-
-def list_covariates(
-    events: list[str], covariates: Mapping[str, Iterable[str]] | None
-) -> list[tuple[str, ...]]:
-    """List the (event, covariate) terms."""
-    if covariates is None:
-        return []
-    if not isinstance(covariates, Mapping) or not set(covariates) <= set(events):
-        raise ValueError(
-            f"covariates must be a dict whose keys are among the events "
-            f"{listing(events)}, such as {{{events[0]!r}: ['contrast']}}."
-        )
-    terms: list[tuple[str, ...]] = [
-        (event, name)
-        for event, names in covariates.items()
-        for name in ([names] if isinstance(names, str) else names)
-    ]
-    if clashes := [name for _, name in terms if name in events]:
-        raise ValueError(
-            f"The covariate {listing(clashes)} has the name of an event. Rename it."
-        )
-    return terms
-
-
 def build_model(
-    settings: "ERV",
-    windows: Mapping[str, Window],
+    choices: TermChoices,
+    sfreq: float,
     table: EventTable,
     rows: Rows,
     longest: float,
+    by_trial: bool,
 ) -> ERVModel:
-    """Build the model of an ``ERV``'s settings, on the events in ``rows``."""
-    events, sfreq = list(windows), float(settings.sfreq)
+    """Build the chosen terms on the events in ``rows``, perhaps to fit ``by_trial``."""
+    events = list(choices.windows)
     lags = {
         name: window_lags(f"The window of {name!r}", window, sfreq, longest)
-        for name, window in windows.items()
+        for name, window in choices.windows.items()
     }
-    formulas = parse_formulas(events, settings.formulas)
+    formulas = parse_formulas(events, choices.formulas)
     covariates = [
         names
-        for names in list_covariates(events, settings.covariates)
+        for names in list_covariates(events, choices.covariates)
         if names[1] not in columns_of(formulas.get(names[0], []))
     ]
-    interactions = select_interactions(events, settings.order, settings.interactions)
-    trial_start = _trial_start(settings, table, interactions)
+    interactions = select_interactions(events, choices.order, choices.interactions)
+    trial_start = _trial_start(choices, table, interactions, by_trial)
     trials = Trials(table, trial_start)
     used = {name: _used(name, table, lags[name], rows) for name in events}
     _note_trials(trials, used)
-    if settings.interactions is None:
+    if choices.interactions is None:
         # Conditions that each begin a trial never meet in one.
         interactions = [t for t in interactions if len(set(t) & set(trial_start)) < 2]
     for option in ("basis", "n_basis"):
-        _check_keys(option, getattr(settings, option), covariates + interactions)
+        _check_keys(option, getattr(choices, option), covariates + interactions)
     terms = [EventTerm((name,), []) for name in events]
     incomplete = {}
     for name in events:
         formula, columns = formulas.get(name, []), table.events[name].covariates
         listed = [names[1] for names in covariates if names[0] == name]
         gapped = {
-            column: partial(_fit_basis, settings, (name, column), True)
+            column: partial(_fit_basis, choices, (name, column), True)
             for column in listed * _has_gaps(name, listed, formula, columns, used[name])
         }
         if formula or gapped:
@@ -154,7 +76,7 @@ def build_model(
         observed = used[names[0]][which]
         _note_observed(names, covariate, observed.sum(), used[names[0]].sum())
         values = [value[observed] for value in values]
-        bases = [_fit_basis(settings, names, covariate, value) for value in values]
+        bases = [_fit_basis(choices, names, covariate, value) for value in values]
         moments = product_moments(bases, values)
         share = float(observed.sum() / used[names[0]].sum())
         terms.append(EventTerm(names, bases, covariate, moments=moments, share=share))
@@ -163,9 +85,11 @@ def build_model(
     return replace(model, collinear=_collinear(model, table, used))
 
 
-def _fit_basis(settings: "ERV", names: Term, covariate: bool, values: Array) -> Basis:
-    family = _family(settings.basis, names, covariate, values)
-    return fit_basis(family, _for_term(settings.n_basis, names, 3), values)
+def _fit_basis(
+    choices: TermChoices, names: Term, covariate: bool, values: Array
+) -> Basis:
+    family = _family(choices.basis, names, covariate, values)
+    return fit_basis(family, _for_term(choices.n_basis, names, 3), values)
 
 
 def _has_gaps(
@@ -214,9 +138,12 @@ def _collinear(
 
 
 def _trial_start(
-    settings: "ERV", table: EventTable, interactions: list[tuple[str, ...]]
+    choices: TermChoices,
+    table: EventTable,
+    interactions: list[tuple[str, ...]],
+    by_trial: bool,
 ) -> list[str]:
-    if names := as_starts(settings.trial_start):
+    if names := as_starts(choices.trial_start):
         if unknown := [name for name in names if name not in table.events]:
             raise ValueError(
                 f"trial_start={listing(unknown)} is not among the events "
@@ -225,11 +152,11 @@ def _trial_start(
         return names
     pairs = [term for term in interactions if len(set(term)) > 1]
     # Of two events, an interaction by default is as deliberate as one that is listed.
-    deliberate = settings.interactions is not None or len(table.events) == 2
+    deliberate = choices.interactions is not None or len(table.events) == 2
     names, certain = find_starts(table, pairs if deliberate else ())
     if len(table.events) > 1 and not table.epoched:
         note("Trial start", listing(names))
-    if not certain and (pairs or settings.solver == "hansen"):
+    if not certain and (pairs or by_trial):
         warn(
             f"The event times do not show where a trial begins; {listing(names)} is "
             "taken. That decides which events are paired: name it with trial_start."

@@ -7,8 +7,9 @@ from ...core.base.types import Array
 from ...core.design.moments import Products
 from ...core.effects.model import Solution
 from ...core.fitting.leak import warn_of_leak
-from ...core.fitting.penalised import NormalEquations, RidgeProblem
+from ...core.fitting.penalised import NormalEquations
 from ...core.fitting.problem import Gains
+from ...core.fitting.ridge import RidgeProblem
 from ...core.solve.penalty import lay_out
 from ..model import ERVModel
 from ..terms.level import warn_of_offsets

@@ -11,7 +11,6 @@ from ...core.solve.ridge import RidgeSystem
 from ..estimator import ERV
 from ..events.trials import EventTable
 from ..fitting.identifiability import Separability, assess, confounded_pairs
-from ..fitting.options import warn_of_idle_terms
 from ..fitting.spectral_design import SpectralDesign, SpectralInverse
 from ..model import ERVModel
 
@@ -38,7 +37,7 @@ def analyse_design(
     model = settings.build_model(table, rows, longest, 0)
     if settings.solver != "hansen":
         settings.check_size(model, 0, 1, settings.remedy(model))
-    warn_of_idle_terms(settings, model)
+    settings.warn_of_idle_terms(model)
     design = model.design(table)
     spectral = SpectralDesign(model, design, table, longest)
     trials = np.arange(len(spectral.starts))

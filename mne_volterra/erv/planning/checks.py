@@ -17,8 +17,8 @@ from ...core.base.journal import Summary, listing, note
 from ...core.base.types import Array, BasisChoice, Seed, Term, Window
 from ...viz.labels import term_label
 from ..estimator import ERV, Solver
-from ..events.values import Amplitudes, Covariates
 from ..inputs import EventRecipe
+from ..reading.values import Amplitudes, Covariates
 from ..terms.formula import Formulas
 from .analysis import DesignAnalysis, analyse_design
 from .result import DesignCheck, DesignPlan

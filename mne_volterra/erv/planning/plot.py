@@ -1,39 +1,41 @@
 """Figures of design checks and plans."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...core.base.types import Array
+from ...core.base.types import Array, Term
 from ...viz.canvas import Canvas, finish, make_axes, plain
 from ...viz.labels import term_label
 from ..fitting.identifiability import INFLATION_LIMIT
 
-if TYPE_CHECKING:
-    from .result import DesignCheck
 
-
-def plot_design(check: "DesignCheck", axes: Canvas, show: bool) -> Figure:
+def plot_design(
+    freqs: Array,
+    values: Array,
+    condition: Array,
+    singular_freqs: Array,
+    variance_inflation: dict[Term, float],
+    axes: Canvas,
+    show: bool,
+) -> Figure:
     """Draw singular values and condition by frequency, and inflation by kernel."""
     figure, (left, middle, right) = make_axes(axes, 1, 3)
-    singular = np.isin(check.freqs, check.singular_freqs)
-    values = check.singular_values
+    singular = np.isin(freqs, singular_freqs)
     left.semilogy(
-        check.freqs,
+        freqs,
         np.where(values > 1e-8 * values.max(), values, np.nan),
         color="C0",
         linewidth=0.8,
     )
     left.set(xlabel="Frequency (Hz)", ylabel="Singular values of Q(f)")
-    middle.plot(check.freqs, np.where(singular, np.nan, check.condition), color="k")
+    middle.plot(freqs, np.where(singular, np.nan, condition), color="k")
     middle.set(xlabel="Frequency (Hz)", ylabel="Condition number", xlim=left.get_xlim())
     if not singular.all():
         middle.set_yscale("log")
     if singular.any():
         top = middle.get_xaxis_transform()
         middle.plot(
-            check.singular_freqs,
+            singular_freqs,
             np.full(singular.sum(), 0.97),
             "v",
             color="C3",
@@ -42,10 +44,10 @@ def plot_design(check: "DesignCheck", axes: Canvas, show: bool) -> Figure:
         )
         middle.legend(frameon=False, loc="center right")
 
-    inflation = np.array(list(check.variance_inflation.values()))
+    inflation = np.array(list(variance_inflation.values()))
     end = 3 * inflation[np.isfinite(inflation)].max(initial=INFLATION_LIMIT)
     bars = right.barh(
-        [plain(term_label(term)) for term in check.variance_inflation],
+        [plain(term_label(term)) for term in variance_inflation],
         np.minimum(inflation, end),
         color=np.where(inflation > INFLATION_LIMIT, "C3", "C0"),
         log=True,

@@ -87,7 +87,15 @@ class DesignCheck(Described):
         fig : matplotlib.figure.Figure
             The figure.
         """
-        return plot_design(self, axes, show)
+        return plot_design(
+            self.freqs,
+            self.singular_values,
+            self.condition,
+            self.singular_freqs,
+            self.variance_inflation,
+            axes,
+            show,
+        )
 
     def to_data_frame(self) -> DataFrame:
         """List the check, with a row per kernel.

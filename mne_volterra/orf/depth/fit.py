@@ -21,9 +21,9 @@ from ...core.base.journal import note
 from ...core.noise.model import NOISES, Noise
 from ..blocks.conditions import ConditionBlocks, RowNames
 from ..envelope.band import Band
+from ..estimator import published_estimator
 from ..inputs import BlockRecipe
 from ..laguerre.functions import MODEL_RATE
-from ..published import published_estimator
 from ..result import ORFFit
 from .regression import regress
 from .regressors import DepthRegressors

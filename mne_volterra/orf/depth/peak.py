@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from ...core.base.types import Array
 from ...results.tables import as_text, table
-from ...viz.canvas import Canvas
-from .plot import plot_peak
+from ...viz.canvas import Canvas, finish, make_axes, plain, time_axes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -102,4 +101,14 @@ class Peak:
                 "There is no time course: the map is morphed or averaged, or no block "
                 "had 2 s of usable data on either side."
             )
-        return plot_peak(self, axes, show)
+        figure, axes = make_axes(axes, 1, len(self.courses), sharey=True)
+        for ax, (duration, course) in zip(axes, self.courses.items(), strict=True):
+            ax.axvspan(0, duration, color="0.93", zorder=-1)
+            ax.plot(course.times, course.observed, color="0.4", label="Observed")
+            ax.plot(course.times, course.predicted, color="C3", label="Predicted")
+            title = f"{plain(self.name)}, {course.n_blocks} × {duration:g} s"
+            title += f", r = {self.correlations[duration]:.2f}"
+            time_axes(ax, "", title, "Time from onset (s)")
+        axes[0].set_ylabel("Change from rest (%)")
+        axes[0].legend(frameon=False)
+        return finish(figure, show)

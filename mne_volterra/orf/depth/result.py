@@ -28,11 +28,10 @@ from ...results.tables import as_text, channel_table, stacked
 from ...viz.canvas import Canvas, Limits
 from ...viz.cortex import plot_cortex
 from ...viz.scores import plot_values
-from ..saving import DEPTH
 from .conditions import ConditionDepths
 from .peak import Course, Peak
-from .region import Hemisphere, Label, region_rows
-from .significance import Correction, corrected, deepest
+from .points import Correction, Hemisphere, Label, corrected, deepest, region_rows
+from .saving import DEPTH
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ...core.base.types import Array
-from ...core.design.moments import Design
+from ...core.design.matrix import Design
 from ...core.series.signals import Rows, Span, block_size
 
 #: The rate in Hz at which poles and coefficients are defined.

@@ -9,14 +9,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...adapters.markers.others import within
+from ...adapters.other_events import within
 from ...adapters.recipe import Prepared
 from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
 from ...core.base.journal import count, listing, note
 from ...core.base.types import Array
-from ...core.design.drivers import Drivers
-from ...core.effects.model import Responder
+from ...core.effects.model import Drivers, Responder
 from ...core.fitting.problem import Problem
 from ...core.noise.residuals import Pilot, Residuals
 from ...core.noise.spectrum import learn_spectrum

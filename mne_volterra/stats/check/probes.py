@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ...core.base.types import Array
-from ...core.design.drivers import Drivers
 from ...core.design.events import Train
 from ...core.design.margins import Reader
+from ...core.effects.model import Drivers
 from ...core.series.signals import Span
 
 Kind: TypeAlias = Literal["before", "after", "event", "level", "run"]

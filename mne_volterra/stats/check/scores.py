@@ -12,7 +12,7 @@ from sklearn.utils.extmath import randomized_svd
 from ...core.base.arithmetic import FLAT
 from ...core.base.journal import track
 from ...core.base.types import Array
-from ...core.design.moments import Design
+from ...core.design.matrix import Design
 from ...core.design.remainders import Remainders
 from ...core.effects.model import Responder
 from ...core.noise.residuals import Pilot, spread_windows

@@ -1,6 +1,6 @@
 """Say in everyday words what a check found, and what to do about it."""
 
-from ...core.design.drivers import Drivers
+from ...core.effects.model import Drivers
 from ...results.methods import enumerated
 from .result import Finding
 

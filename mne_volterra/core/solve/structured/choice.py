@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from ...base.checks import check_memory
 from ..solver import DenseSolver, Solver
-from .fallback import Fallback
+from .equations import Fallback
 from .solver import StructuredSolver
 from .system import n_probes
 

@@ -1,12 +1,14 @@
 """Penalised normal equations, solved by preconditioned conjugate gradients."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ...base.arithmetic import inverse_or_zero
-from ...base.journal import track
+from ...base.checks import check_memory
+from ...base.journal import note, track
 from ...base.types import Array
 from ...design.gram import Gram
 from .preconditioner import Preconditioner
@@ -22,6 +24,8 @@ _LONG = 2e7
 _SINGULAR = 1e-11
 # Noise has a part in every direction, so it can be solved for only if none is lost.
 _PROBE_TOLERANCE = 1e-5
+# Building X'X and decomposing a singular one hold this many copies of it.
+_COPIES = 6.0
 
 
 class UnsolvedError(ArithmeticError):
@@ -144,3 +148,30 @@ def _steps(n_values: int) -> Iterable[int]:
     yield from track(
         range(quick, _MOST_STEPS), _MOST_STEPS - quick, "Solving (at most)"
     )
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """Builds X'X after all, if that takes no more than ``max_memory`` GB."""
+
+    max_memory: float
+
+    def fits(self, xx: Gram) -> bool:
+        """Tell whether there is room."""
+        return 8 * _COPIES * len(xx.power) ** 2 / 1e9 <= self.max_memory
+
+    def matrix(self, xx: Gram, error: UnsolvedError | None) -> Array:
+        """Build the matrix and note why, or refuse."""
+        reason = "did not converge"
+        if error is not None and error.singular:
+            reason = "met a singular design"
+        check_memory(
+            _COPIES * len(xx.power) ** 2,
+            self.max_memory,
+            f"The structured solver {reason}, and the dense one, with "
+            f"{len(xx.power):,} coefficients per channel,",
+            "Use a stronger penalty on every term, leave out regressors that repeat "
+            "others, resample the data, or raise max_memory",
+        )
+        note("Dense fallback", f"used where the structured solver {reason}")
+        return xx.dense()

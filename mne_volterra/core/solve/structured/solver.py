@@ -8,13 +8,13 @@ import numpy as np
 
 from ...base.types import Array
 from ...design.gram import Gram
-from ...design.moments import Design, Moments, Products, accumulate, combine
+from ...design.matrix import Design
+from ...design.moments import Moments, Products, accumulate, combine
 from ...design.toeplitz import Operator
 from ...series.signals import Dataset, Rows
 from ..penalty import Block, PenaltyPlan, lay_out, ridge_blocks
 from ..solver import HeldOutError, Solver
-from .equations import TOLERANCE, Equations, UnsolvedError
-from .fallback import Fallback
+from .equations import TOLERANCE, Equations, Fallback, UnsolvedError
 from .preconditioner import Preconditioner
 from .system import StructuredSystem, solve_in_batches
 from .validation import PathValidator

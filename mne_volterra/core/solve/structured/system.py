@@ -9,8 +9,7 @@ from ...base.types import Array, Term
 from ...design.gram import Gram
 from ..penalty import Block
 from ..ridge import RidgeSystem, System
-from .equations import TOLERANCE, Equations, UnsolvedError
-from .fallback import Fallback
+from .equations import TOLERANCE, Equations, Fallback, UnsolvedError
 from .preconditioner import Preconditioner
 
 # Values solved for at a time, which bounds memory however many channels there are.

@@ -14,8 +14,7 @@ from ...design.gram import Gram
 from ...design.moments import Products
 from ..penalty import PenaltyPlan
 from ..ridge import RidgeSystem, squared_error
-from .equations import Equations, UnsolvedError, dots
-from .fallback import Fallback
+from .equations import Equations, Fallback, UnsolvedError, dots
 from .preconditioner import Preconditioner
 
 # A candidate is solved to this share of its prediction, and this share of what

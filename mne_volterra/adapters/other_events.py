@@ -7,18 +7,18 @@ from contextlib import suppress
 import mne
 import numpy as np
 
-from ...core.base.journal import journal, muted
-from ...core.base.types import Array
-from ...core.design.events import span_edges, to_position
-from ...core.series.signals import Rows
-from ..recording.segments import Segmented
-from ..recording.timing import locking_markers
-from ..types import Blocks, EventId, RunMarkers
-from .clock import Clock
-from .codes import name_pulses
-from .lookup import run_markers
-from .markers import Markers, is_bad, is_join, per_run
-from .triggers import Triggers, read_pulses
+from ..core.base.journal import journal, muted
+from ..core.base.types import Array
+from ..core.design.events import span_edges, to_position
+from ..core.series.signals import Rows
+from .markers.clock import Clock
+from .markers.codes import name_pulses
+from .markers.lookup import run_markers
+from .markers.markers import Markers, is_bad, is_join, per_run
+from .markers.triggers import Triggers, read_pulses
+from .recording.segments import Segmented
+from .recording.timing import locking_markers
+from .types import Blocks, EventId, RunMarkers
 
 # Events this many seconds outside an epoch may still act on it.
 _AROUND = 10.0

@@ -1,18 +1,13 @@
 """Where a continuous stimulus may be cut, and where each of its features acts."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..core.base.types import Array
-from ..core.design.events import Train, to_position
-from ..core.folds.folder import Folder
-from ..core.series.signals import Rows, Signal, all_rows, block_size
-from .terms.features import Features
-from .terms.repeats import find_repeats
-
-if TYPE_CHECKING:
-    from .model import AESPAModel
+from ...core.base.types import Array, Term
+from ...core.design.events import Train, to_position
+from ...core.folds.folder import Folder
+from ...core.series.signals import all_rows, block_size
+from ..terms.features import Features
+from .repeats import find_repeats
 
 # A feature is dense if it changes in this share of short bins, and sparse otherwise.
 _DENSE = 0.9
@@ -21,27 +16,28 @@ _BINS_PER_WINDOW, _SMALLEST_BIN = 4, 4
 _MOST_COMPARED = 4
 
 
-def stimulus_folder(model: "AESPAModel", signals: list[Signal], known: Rows) -> Folder:
+def stimulus_folder(
+    features: Features, windows: dict[str, range], pairs: list[Term], sfreq: float
+) -> Folder:
     """Keep repeats of a stimulus together, and find the events of sparse features."""
-    features = Features(signals, known)
-    width = max(model.n_lags // _BINS_PER_WINDOW, _SMALLEST_BIN)
+    first = min(lags.start for lags in windows.values())
+    n_lags = max(lags.stop for lags in windows.values()) - first
+    width = max(n_lags // _BINS_PER_WINDOW, _SMALLEST_BIN)
     positions, energy, activity = _changes(features, width)
     # A lone impulse is the same in every run without making their stimuli the same.
     telling = np.flatnonzero(activity >= 0.1 * activity.max())[:_MOST_COMPARED]
     fill, size = np.full(len(energy), np.nan), block_size(len(energy))
     runs = [
         np.hstack([features.read(p, fill)[telling] for p in run.blocks(size)])
-        for run in all_rows(signals)
+        for run in all_rows(features.signals)
     ]
-    folder = find_repeats(runs, model.sfreq)
-    windows = model.windows()
-    for name, row in zip(model.decoded or model.features, energy, strict=True):
-        lags = windows[name] if model.decoded is None else range(model.n_lags)
+    folder = find_repeats(runs, sfreq)
+    for (name, lags), row in zip(windows.items(), energy, strict=True):
         starts = positions[row > 0] + lags.start
         folder.kinds[name] = Train(starts, len(lags), np.sqrt(row[row > 0, None]))
         if np.mean(row > 0) < _DENSE:
             folder.marks[name] = folder.kinds[name]
-    for pair in model.pair_terms():
+    for pair in pairs:
         if sparse := [folder.marks[name] for name in pair if name in folder.marks]:
             folder.marks[pair] = min(sparse, key=lambda train: len(train.starts))
     folder.kinds = dict(sorted(folder.kinds.items()))

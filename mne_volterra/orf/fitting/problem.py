@@ -6,22 +6,23 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..core.base.arithmetic import pearson
-from ..core.base.journal import count, note, warn
-from ..core.base.types import Array
-from ..core.design.moments import Design, accumulate, combine
-from ..core.effects.effect import Contrast
-from ..core.effects.mixing import JointGain, readout
-from ..core.effects.model import Solution
-from ..core.fitting.penalised import warn_singular
-from ..core.fitting.problem import Gains, Problem, Regression
-from ..core.noise.residuals import Pilot
-from ..core.noise.whitened import whiten
-from ..core.series.signals import Dataset, Rows, Span, contains, join
-from .laguerre.averages import MARGIN, averaged_equations, block_windows
-from .laguerre.functions import LaguerreDesign, OnePole
-from .laguerre.pole import Equations, PoleGrid, search_pole
-from .model import ORFModel
+from ...core.base.arithmetic import pearson
+from ...core.base.journal import count, note, warn
+from ...core.base.types import Array
+from ...core.design.matrix import Design
+from ...core.design.moments import accumulate, combine
+from ...core.effects.effect import Contrast
+from ...core.effects.mixing import JointGain, readout
+from ...core.effects.model import Solution
+from ...core.fitting.problem import Gains, Problem, Regression
+from ...core.fitting.ridge import warn_singular
+from ...core.noise.residuals import Pilot
+from ...core.noise.whitened import whiten
+from ...core.series.signals import Dataset, Rows, Span, contains, join
+from ..laguerre.averages import MARGIN, averaged_equations, block_windows
+from ..laguerre.functions import LaguerreDesign, OnePole
+from ..laguerre.pole import Equations, PoleGrid, search_pole
+from ..model import ORFModel
 
 Pole = float | Literal["auto", "channel"]
 

@@ -1,29 +1,28 @@
 """Where the envelope of a series of blocks may be cut."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..core.base.types import Array
-from ..core.design.events import Train, to_position
-from ..core.folds.evidence import marks
-from ..core.folds.folder import Folder
-from ..core.series.signals import Dataset
-from .blocks.schedule import Schedule
-from .laguerre.averages import MARGIN
-
-if TYPE_CHECKING:
-    from .model import ORFModel
+from ...core.base.types import Array, Term
+from ...core.design.events import Train, to_position
+from ...core.folds.evidence import marks
+from ...core.folds.folder import Folder
+from ...core.series.signals import Dataset
+from ..laguerre.averages import MARGIN
+from .schedule import Schedule
 
 
-def block_folder(model: "ORFModel", data: Dataset[Schedule]) -> Folder:
+def block_folder(
+    data: Dataset[Schedule], terms: list[Term], support: float, sfreq: float
+) -> Folder:
     """Cut in the rest between blocks, just before the next one's margin."""
-    sfreq, cuts = model.sfreq, {}
+    n_lags, cuts = round(support * sfreq), {}
     for segment, blocks in enumerate(data.inputs.blocks):
         onsets, offsets = blocks[1:, 0], blocks[:-1, 1]
         times = np.maximum(onsets - MARGIN, (onsets + offsets) / 2)
         cuts[segment] = np.append(0, np.round(times * sfreq)).astype(int)
-    edges = {name: _edges(model, own) for name, own in data.inputs.kinds.items()}
+    edges = {
+        name: _edges(own, n_lags, sfreq) for name, own in data.inputs.kinds.items()
+    }
     # The mean of the conditions, and their differences, are as sure as the rarest.
     rarest = min(edges.values(), key=lambda own: len(own["onset"].starts))
     return Folder(
@@ -35,18 +34,14 @@ def block_folder(model: "ORFModel", data: Dataset[Schedule]) -> Folder:
             for side, train in own.items()
         },
         # However long a block lasts, its kernel's shape is seen once, at its edge.
-        marks={
-            t: rarest["offset" if "offset" in t else "onset"] for t in model.terms()
-        },
+        marks={t: rarest["offset" if "offset" in t else "onset"] for t in terms},
     )
 
 
-def _edges(model: "ORFModel", blocks: list[Array]) -> dict[str, Train]:
+def _edges(blocks: list[Array], n_lags: int, sfreq: float) -> dict[str, Train]:
     trains = {}
     for column, side in enumerate(("onset", "offset")):
         times = (own[np.isfinite(own[:, column]), column] for own in blocks)
-        starts = [
-            to_position(k, np.round(t * model.sfreq)) for k, t in enumerate(times)
-        ]
-        trains[side] = marks(np.concatenate(starts), round(model.support * model.sfreq))
+        starts = [to_position(k, np.round(t * sfreq)) for k, t in enumerate(times)]
+        trains[side] = marks(np.concatenate(starts), n_lags)
     return trains

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.base.journal import note
-from ..core.base.types import Array
-from ..core.effects.mixing import JointGain
-from ..core.effects.model import Solution
-from ..core.fitting.penalised import NormalEquations, RidgeProblem
-from ..core.fitting.problem import Gains
-from ..core.series.signals import Dataset, Rows, join
-from ..core.solve.penalty import parse_alpha, ridge_blocks
-from .laguerre.functions import OnePole
-from .model import ORFModel
+from ...core.base.journal import note
+from ...core.base.types import Array
+from ...core.effects.mixing import JointGain
+from ...core.effects.model import Solution
+from ...core.fitting.penalised import NormalEquations
+from ...core.fitting.problem import Gains
+from ...core.fitting.ridge import RidgeProblem
+from ...core.series.signals import Dataset, Rows, join
+from ...core.solve.penalty import parse_alpha, ridge_blocks
+from ..laguerre.functions import OnePole
+from ..model import ORFModel
 from .problem import ORFProblem
 
 _N_FOLDS = 5

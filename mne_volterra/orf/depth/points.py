@@ -1,9 +1,10 @@
-"""The channels or sources that lie in a part of the head."""
+"""Choose points of a map: by where they lie, by significance and by depth."""
 
 from typing import Literal, TypeAlias
 
 import mne
 import numpy as np
+from scipy import stats
 
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import Picks
@@ -12,6 +13,8 @@ from ...core.base.types import Array
 
 Hemisphere: TypeAlias = Literal["lh", "rh"]
 Label: TypeAlias = mne.Label | mne.BiHemiLabel
+
+Correction: TypeAlias = Literal["bonferroni", "fdr"] | None
 
 
 def region_rows(
@@ -46,3 +49,22 @@ def _in_label(space: Space, label: Label) -> Array:
         )
     halves = [label.lh, label.rh] if label.hemi == "both" else [label]
     return np.isin(space.names, [f"{h.hemi}:{v}" for h in halves for v in h.vertices])
+
+
+def corrected(p: Array, correction: Correction) -> Array:
+    """Correct p-values for their number."""
+    if correction is None:
+        return p
+    check_option("correction", correction, ("bonferroni", "fdr"))
+    if correction == "fdr":
+        return stats.false_discovery_control(p)
+    return np.minimum(p * len(p), 1)
+
+
+def deepest(depths: Array, significant: Array, top: float | None) -> Array:
+    """Find the rows of the deepest ``top`` share of the significant points."""
+    if top is not None and not 0 < top <= 1:
+        raise ValueError(f"top is a share, such as 0.01 for 1%; got {top}.")
+    rows = np.flatnonzero(significant)
+    rows = rows[np.argsort(-depths[rows], kind="stable")]
+    return rows[: int(np.ceil(round((top or 1) * len(rows), 9)))]

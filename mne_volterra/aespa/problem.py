@@ -1,4 +1,4 @@
-"""Least squares for AESPA, over all runs together or in each alone."""
+"""Least squares for AESPA, pooled or by run, and the features it cannot separate."""
 
 from copy import copy
 from dataclasses import replace
@@ -6,17 +6,24 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ...core.base.arithmetic import inverse_or_zero
-from ...core.base.journal import count, listing, note, warn
-from ...core.base.types import Array
-from ...core.effects.effect import Contrast
-from ...core.effects.mixing import JointGain
-from ...core.effects.model import Solution
-from ...core.fitting.penalised import NormalEquations, RidgeProblem
-from ...core.fitting.problem import Gains, Regression
-from ...core.series.signals import Dataset, Rows, n_rows
-from ...core.solve.search import ValidationCurve
-from ..model import AESPAModel
+from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.journal import count, listing, note, warn
+from ..core.base.types import Array
+from ..core.effects.effect import Contrast
+from ..core.effects.mixing import JointGain
+from ..core.effects.model import Solution
+from ..core.fitting.penalised import NormalEquations
+from ..core.fitting.problem import Gains, Regression
+from ..core.fitting.ridge import RidgeProblem
+from ..core.series.signals import Dataset, Rows, n_rows
+from ..core.solve.search import ValidationCurve
+from .model import AESPAModel
+
+# Features are compared over as many lags as make this many columns.
+_COLUMNS = 256
+# A feature is inseparable if the others inflate its variance this many times. The
+# ridge, as a share of its power, caps that figure.
+_INSEPARABLE, _RIDGE = 1e6, 1e-9
 
 
 class PooledProblem(RidgeProblem):
@@ -57,7 +64,7 @@ class PooledProblem(RidgeProblem):
         return super().review(solution, workings)
 
     def review_design(self, solution: Solution, workings: NormalEquations) -> None:
-        if lost := inseparable_features(self.model, self.data, self.centre):
+        if lost := _inseparable_features(self.model, self.data, self.centre):
             warn(
                 f"The design is singular: the features {listing(lost)} are not "
                 "separable, since one repeats others or they sum to a constant. Their "
@@ -146,14 +153,7 @@ def _runs(folds: list[Rows]) -> list[int]:
     return sorted({span.segment for fold in folds for span in fold})
 
 
-# Features are compared over as many lags as make this many columns.
-_COLUMNS = 256
-# A feature is inseparable if the others inflate its variance this many times. The
-# ridge, as a share of its power, caps that figure.
-_INSEPARABLE, _RIDGE = 1e6, 1e-9
-
-
-def inseparable_features(model: AESPAModel, data: Dataset, centre: bool) -> list[str]:
+def _inseparable_features(model: AESPAModel, data: Dataset, centre: bool) -> list[str]:
     """Name the features that are sums of others, of their delays, or of a constant.
 
     A smooth feature leaves X'X singular too, but only at frequencies that it lacks,

@@ -1,1 +1,0 @@
-"""Build an AESPA model from its options, and solve it."""

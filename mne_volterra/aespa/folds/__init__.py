@@ -1,0 +1,1 @@
+"""Where a stimulus may be cut for cross-validation."""

@@ -1,0 +1,1 @@
+"""Read events and their values from MNE objects and tables."""

@@ -1,0 +1,1 @@
+"""Least squares for an ORF, with or without a prior."""
