@@ -62,6 +62,10 @@ class AESPA(VolterraEstimator[AESPAModel]):
     prior : AESPA | None
         A fitted estimator with the same channels, to shrink towards.
 
+    Notes
+    -----
+    The model, its assumptions and its sources are in :func:`mne_volterra.fit_aespa`.
+
     Examples
     --------
     >>> import numpy as np

@@ -140,6 +140,44 @@ def fit_aespa(
     fit : AESPAFit
         ``fit["stimulus"]`` is w1, and ``fit["stimulus", "stimulus"]`` is w2.
 
+    Notes
+    -----
+    **Model.** The kernels of the equation above are estimated together, by penalised
+    least squares (Power et al., 2011; Crosse et al., 2016). The quadratic kernel of a
+    feature with itself is symmetric. Building it from splines is our own step, and
+    ``resolution=None`` leaves that out. A backward model regresses the stimulus on the
+    lagged channels, and its kernels are the patterns of Haufe et al. (2014), not the
+    filters. Nothing is tested here: see :func:`contrast_test` and
+    :func:`permutation_test`.
+
+    **Assumptions.** The response is the same throughout, and lies within its window or
+    margins. The noise is unrelated to the stimulus. A kernel is known only at the
+    frequencies that the stimulus holds, and a penalty shrinks it most where the
+    stimulus is weak. So compare amplitudes only between fits with like stimuli and
+    penalties.
+
+    **Steps that depend on the data.**
+
+    - *Penalty search, noise model, robust weights and prior.* As in :func:`fit_erv`.
+      Runs or stretches whose stimuli correlate above 0.99 share a fold, so that no
+      model is scored on a stimulus that it was trained on. That rule is our own.
+    - *Runs.* With ``average=True``, a searched penalty is chosen on the pooled runs and
+      divided by their number, since each run holds that share of X'X.
+    - *Two-valued features.* Their square repeats them, so the quadratic kernel has no
+      diagonal.
+
+    References
+    ----------
+    - Crosse, M. J., Di Liberto, G. M., Bednar, A., and Lalor, E. C. (2016). The
+      multivariate temporal response function (mTRF) toolbox: a MATLAB toolbox for
+      relating neural signals to continuous stimuli. Frontiers in Human Neuroscience,
+      10, 604.
+    - Haufe, S., et al. (2014). On the interpretation of weight vectors of linear models
+      in multivariate neuroimaging. NeuroImage, 87, 96-110.
+    - Power, A. J., Reilly, R. B., and Lalor, E. C. (2011). Comparison of linear and
+      quadratic modelling of the human auditory system using a system identification
+      approach. Irish Signals and Systems Conference.
+
     Examples
     --------
     >>> import mne_volterra as mv

@@ -81,6 +81,10 @@ class ERV(VolterraEstimator[ERVModel]):
     truncated_ : array of bool, shape (n_freqs, n_regressors)
         With Hansen's solver, which singular values were zeroed.
 
+    Notes
+    -----
+    The model, its assumptions and its sources are in :func:`mne_volterra.fit_erv`.
+
     Examples
     --------
     >>> import numpy as np

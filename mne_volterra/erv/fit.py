@@ -165,6 +165,64 @@ def fit_erv(
         ``fit["a"]`` is the mean response to ``a``, and ``fit["a", "b"].at(0.4)`` its
         change when ``b`` came 0.4 s earlier.
 
+    Notes
+    -----
+    **Model.** Each channel is a sum of overlapping responses, one for each event, plus
+    noise (Hansen, 1983; Smith and Kutas, 2015). A response is its event's mean
+    waveform, plus a change that depends smoothly on the interval to another event
+    (Pflieger). The functions of the interval are centred, so the changes average zero.
+    All kernels are estimated together, by least squares with the ridge penalty
+    ``alpha`` (Hoerl and Kennard, 1970). Nothing is tested here: see
+    :func:`contrast_test`.
+
+    **Assumptions.** Responses add up, and lie within their windows or margins. The
+    noise is unrelated to the times of the events. The intervals vary enough to tell the
+    responses apart, which :func:`check_design` measures. A penalty shrinks a kernel,
+    and can move part of it into the kernels that it overlaps; the fit warns if that is
+    large.
+
+    **Steps that depend on the data.** Where no source is given, the rule is our own.
+
+    - *Penalty search.* The data are cut into ``cv`` folds: whole runs if there are
+      enough, else trials, with each kind of event spread over the folds. The penalty
+      with the least held-out squared error wins, each channel's error being taken
+      relative to its own power. ``"auto"`` tries 0, and half decades from 1e-6 to 1e4
+      times the mean diagonal of X'X. Above first order it also tries leaving the terms
+      out. Several penalties are searched one at a time, until none improves.
+    - *Noise model.* ``"ar"`` fits one autoregression, with up to 4 s of memory, to the
+      residuals of all channels. It filters data and regressors by that, and fits again
+      (after Cochrane and Orcutt, 1949). Noise that looks white is left alone. The
+      penalty is filtered too, so that ``alpha`` shrinks as much as it does without.
+    - *Robust weights.* ``"robust"`` also weighs each eighth of a second, in four
+      frequency bands, by the inverse of the noise's variance around it. Those variances
+      are drawn towards their typical value as in Smyth (2004), and no weight exceeds 2.
+      After severe bursts, fit and weights are renewed, for up to four rounds in all.
+    - *Prior.* The penalty becomes ``alpha·|w - g·w0|²``, for the prior's kernels
+      ``w0``. The one scale ``g`` is that which best predicts these data, and at least
+      0.
+    - *Amplitudes.* ``"fit"`` alternates least squares for the kernels and for one
+      amplitude per event, as Pflieger suggests. The channels share it, and each kind of
+      event keeps a mean of 1.
+    - *Level.* An intercept is added if 99% of some channel's values have one sign.
+
+    References
+    ----------
+    - Cochrane, D., and Orcutt, G. H. (1949). Application of least squares regression to
+      relationships containing auto-correlated error terms. Journal of the American
+      Statistical Association, 44, 32-61.
+    - Hansen, J. C. (1983). Separation of overlapping waveforms having known temporal
+      distributions. Journal of Neuroscience Methods, 9, 127-139.
+    - Hoerl, A. E., and Kennard, R. W. (1970). Ridge regression: biased estimation for
+      nonorthogonal problems. Technometrics, 12, 55-67.
+    - Pflieger, M. E. (undated). Volterra-Hansen theory of event-related transients
+      modulated by inter-event intervals.
+    - Smith, N. J., and Kutas, M. (2015). Regression-based estimation of ERP waveforms:
+      II. Nonlinear effects, overlap correction, and practical considerations.
+      Psychophysiology, 52, 169-181.
+    - Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing
+      differential expression in microarray experiments. Statistical Applications in
+      Genetics and Molecular Biology, 3, Article 3.
+
     Examples
     --------
     >>> import mne_volterra as mv

@@ -60,6 +60,19 @@ class OverlapRemover(TransformerMixin, BaseEstimator):
         The kernels of the removed events, and that of ``"time-locked"``. Its ``info``
         describes the channels that are returned.
 
+    Notes
+    -----
+    This is the first-order model of :func:`fit_erv` without a penalty (Smith and Kutas,
+    2015). It assumes that responses add up, and that a removed event has the same
+    response in every epoch. Where that response differs between classes, the difference
+    stays in the data.
+
+    References
+    ----------
+    - Smith, N. J., and Kutas, M. (2015). Regression-based estimation of ERP waveforms:
+      II. Nonlinear effects, overlap correction, and practical considerations.
+      Psychophysiology, 52, 169-181.
+
     Examples
     --------
     >>> import mne

@@ -66,6 +66,10 @@ class ORF(VolterraEstimator[ORFModel]):
     prior : ORF | None
         A fitted estimator with the same channels, to shrink towards.
 
+    Notes
+    -----
+    The model, its assumptions and its sources are in :func:`mne_volterra.fit_orf`.
+
     Examples
     --------
     >>> import numpy as np

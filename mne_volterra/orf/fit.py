@@ -138,6 +138,42 @@ def fit_orf(
         conditions these are their mean, ``fit[Effect("onset", condition="left")]`` is
         one's own, and ``fit["onset", "condition"]`` their departures from the mean.
 
+    Notes
+    -----
+    **Model.** The envelope is the magnitude of the band's analytic signal. It is
+    modelled as a resting level for each run, plus the responses to the blocks' boxcar
+    and to an impulse at each offset, both smoothed over 200 ms (Ramkumar et al., 2010).
+    Each kernel is a weighted sum of Laguerre functions (Marmarelis, 1993), whose pole
+    sets how slowly they decay. At a given pole, the weights are found by least squares.
+    Nothing is tested here: see :func:`contrast_test` and :func:`modulation_depth`.
+
+    **Assumptions.** All blocks of a condition share their kernels, which last no longer
+    than ``support``. Whatever else changes the envelope is unrelated to the times of
+    the blocks.
+
+    **Steps that depend on the data.**
+
+    - *Pole search.* The pole is the one that explains the largest share of variance,
+      summed over the channels unless each has its own. The paper searches for all
+      parameters at once. We scan the pole's whole range, and refine the two best peaks.
+      The fit warns if a shared pole ends at a bound.
+    - *Block averages.* With ``average=True``, blocks of one duration are detrended and
+      averaged, with 2 s on either side. Each time is weighted by the inverse of its
+      variance over blocks, as in the paper. Two steps are our own: the regressors are
+      detrended too, and each variance is drawn towards the pooled one as by ten more
+      blocks.
+    - *Noise model, robust weights and prior.* As in :func:`fit_erv`. The prior's pole
+      is kept, unless a search predicts held-out data better. None of these is in the
+      paper.
+
+    References
+    ----------
+    - Marmarelis, V. Z. (1993). Identification of nonlinear biological systems using
+      Laguerre expansions of kernels. Annals of Biomedical Engineering, 21, 573-589.
+    - Ramkumar, P., Parkkonen, L., and Hari, R. (2010). Oscillatory response function:
+      towards a parametric model of rhythmic brain activity. Human Brain Mapping.
+      doi:10.1002/hbm.20907.
+
     Examples
     --------
     >>> import mne_volterra as mv

@@ -73,6 +73,21 @@ def average_orf(fits: Several[ORFFit]) -> ORFFit:
     fit : ORFFit
         A one-channel model that rests at 1, usable like :func:`published_orf`.
 
+    Notes
+    -----
+    The pole and each coefficient are plain means over all channels of all fits
+    (Ramkumar et al., 2010), so a fit with more channels counts for more. Dividing by
+    the resting level is our own step. Nothing is tested.
+
+    A response is not linear in its pole, so this is the mean response only if the poles
+    are alike. :func:`average_fits` averages the responses themselves.
+
+    References
+    ----------
+    - Ramkumar, P., Parkkonen, L., and Hari, R. (2010). Oscillatory response function:
+      towards a parametric model of rhythmic brain activity. Human Brain Mapping.
+      doi:10.1002/hbm.20907.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -140,6 +155,19 @@ def orf_similarity(fits: Several[ORFFit], duration: float = 1.0) -> Array:
     r : array, shape (n_channels, n_channels)
         In the order of the fits, and of the channels within each.
 
+    Notes
+    -----
+    Each value is Pearson's r over time between two predicted responses, by which
+    Ramkumar et al. (2010) describe how much models vary. It compares shapes, whatever
+    their size. It has no p-value: the curves are smooth and made of the same few
+    functions, so even fits to noise can correlate strongly.
+
+    References
+    ----------
+    - Ramkumar, P., Parkkonen, L., and Hari, R. (2010). Oscillatory response function:
+      towards a parametric model of rhythmic brain activity. Human Brain Mapping.
+      doi:10.1002/hbm.20907.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -179,6 +207,25 @@ def compare_orf_models(
     -------
     r : DataFrame
         A row per subject and channel, and a column per model.
+
+    Notes
+    -----
+    Each model is fitted to each subject. For one subject at a time, the others'
+    parameters are averaged as in :func:`average_orf`. The score is Pearson's r between
+    that model's prediction and the subject's block averages, with those of all
+    durations laid end to end. Ramkumar et al. (2010) leave out one channel in one
+    condition. We leave out the whole subject, so that none of their data shape the
+    prediction.
+
+    Nothing is tested. The rows are not independent, since a subject's channels share
+    noise and all subjects share training data. The scores are optimistic if the
+    channels were picked for their response in these same data.
+
+    References
+    ----------
+    - Ramkumar, P., Parkkonen, L., and Hari, R. (2010). Oscillatory response function:
+      towards a parametric model of rhythmic brain activity. Human Brain Mapping.
+      doi:10.1002/hbm.20907.
 
     Examples
     --------

@@ -37,6 +37,21 @@ def average_fits(fits: Several[Fit]) -> Fit:
     fit : VolterraFit
         Over the channels they share. It predicts the mean of their predictions.
 
+    Notes
+    -----
+    Each value is the plain mean of the fits' values, however much data each fit had.
+    That is the usual estimate of a population's mean from one summary per subject
+    (Holmes and Friston, 1998). It assumes one fit for each subject, and keeps any
+    shrinkage that their penalties caused.
+
+    Nothing is tested. ``nave`` reflects the noise within the fits, not the differences
+    between subjects: test those with :func:`group_test`.
+
+    References
+    ----------
+    - Holmes, A. P., and Friston, K. J. (1998). Generalisability, random effects and
+      population inference. NeuroImage, 7, S754.
+
     Examples
     --------
     >>> import mne_volterra as mv

@@ -57,14 +57,28 @@ class Pieces:
 
 
 def unit_shares(products: Array, contrast: Array) -> Array:
-    """Get each unit's share of the variance of a contrast, under white noise."""
+    """Get each unit's share of the variance of a contrast, under white noise.
+
+    ``products`` holds each unit's own X'X, written P(u). With h = (Σ P(u))⁻¹·contrast,
+    the variance is Σ h'P(u)h, and each unit's share is its term of that sum. For a
+    plain average, it is the unit's share of the events.
+    """
     influence = np.linalg.pinv(products.sum(0), hermitian=True) @ contrast
     shares = np.maximum(products @ influence @ influence, 0)
     return shares / shares.sum() if shares.any() else shares
 
 
 def degrees_of_freedom(shares: Array) -> float:
-    """Get Satterthwaite's count for a variance over units: n - 1 if n share equally."""
+    """Get Satterthwaite's count for a variance over units: n - 1 if n share equally.
+
+    Units add independent errors whose variances are the shares s. What the fit leaves
+    of them has the covariance C = diag(s) - ss'. The sum of their squares is about a
+    chi-square with trace(C)² / trace(C²) degrees of freedom, which is
+
+        (1 - Σs²)² / (Σs² - 2·Σs³ + (Σs²)²)
+
+    It is 0 if one unit holds everything, since nothing is then left.
+    """
     squares, cubes = np.sum(shares**2), np.sum(shares**3)
     if not 0 < squares < 1 - 1e-6:
         return 0.0
@@ -74,8 +88,10 @@ def degrees_of_freedom(shares: Array) -> float:
 def variance_seen(shares: Array, weights: Array) -> float:
     """Get the share of its true variance that reweighting shows of a weighted mean.
 
-    ``weights`` has shape (n_resamples, n_units). With Dirichlet weights and n equal
-    units the answer is about (n - 1) / (n + 1).
+    If the mean has variance 1, a unit with the share s has variance 1 / s. A resample
+    with weights w mixes the units in the proportions m = w·s / Σ w·s, so the expected
+    variance over resamples is Σ var(m) / s. With Dirichlet weights and n equal units
+    that is about (n - 1) / (n + 1). ``weights`` has shape (n_resamples, n_units).
     """
     held = shares > 0
     mixed = weights[:, held] * shares[held]

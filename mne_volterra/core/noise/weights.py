@@ -1,11 +1,23 @@
 """Measure how the noise comes and goes in each band, and weigh the data by it.
 
-Given its variance, the power of a frame is a chi-square. If that variance is itself
-inverse gamma, power follows an F distribution, whose fit says how much of its spread is
-chance. The weight is the expected precision, so steady noise gets equal weights.
+The whitened residuals are cut into frames of an eighth of a second, and each frame into
+bands of frequency. In one band:
 
-A frame is judged by its neighbours. Weights that followed its own residual would favour
-the frames that agree with the first fit, and make bands and tests too confident.
+1. p is the mean power of the two frames on either side, relative to its median. Weights
+   that followed a frame's own residual would favour the frames that agree with the
+   first fit, and make bands and tests too confident.
+2. p varies by chance even in steady noise, as a mean of d squared normal values does.
+   The series are correlated, so d is measured, not counted.
+3. If the true variance varies too, as s·n / χ²(n), then p / s follows F(d, n). Fitting
+   n tells how steady the noise is. The scale s follows from the median of p being 1.
+4. Given p, the expected inverse variance is (n + d) / (n·s + d·p), as in Smyth (2004),
+   whom ``fit_erv`` cites. Relative to a typical frame, that is
+
+       weight = (n·s + d) / (n·s + d·p)
+
+   which is near 1 in steady noise (large n), and near 1 / p in bursty noise.
+5. A frame's own power lowers its weight only if it is far beyond what its neighbours
+   predict, as at an electrode's pop, which they would miss.
 """
 
 from dataclasses import replace
@@ -116,7 +128,7 @@ def _around(values: Array, edges: Array) -> Array:
 
 
 def _precisions(power: Array, own: Array, dof: float) -> Array:
-    """Get each frame's relative precision, from the power around it and its own."""
+    """Get each frame's weight from p (``power``), its own power, and d (``dof``)."""
     # A stretch without any noise is a dropout, not a perfect measurement.
     live = power > 1e-8 * np.median(power[power > 0])
     power, own = np.array([power, own]) / np.median(power[live])
@@ -124,6 +136,7 @@ def _precisions(power: Array, own: Array, dof: float) -> Array:
     # The mean of each rank's neighbours stands for them, so that rare bursts count.
     edges = np.linspace(0, len(ranked), min(_N_FITTED, len(ranked)) + 1).astype(int)
     sample = np.add.reduceat(ranked, edges[:-1]) / np.diff(edges)
+    # For each candidate n: s, and twice the part of F's log density that depends on n.
     nu = _STEADINESS[:, None]
     scale = 1 / special.fdtri(dof, nu, 0.5)
     ratio = dof * sample / (nu * scale)
@@ -131,16 +144,24 @@ def _precisions(power: Array, own: Array, dof: float) -> Array:
     best = np.argmax((likelihood / 2 - special.betaln(dof / 2, nu / 2)).mean(1))
     prior = (nu * scale)[best, 0]
     variance = np.where(live, (prior + dof * power) / (prior + dof), 1)
+    # One frame has fewer degrees of freedom than the weighted mean of its neighbours.
     own_dof = max(dof * np.sum(_NEIGHBOURS**2) / _NEIGHBOURS.sum() ** 2 / 2, 1)
     limit = max(special.chdtri(own_dof, _OUTLYING) / own_dof, _SUDDEN)
     variance = np.maximum(np.maximum(variance, own / limit), 1 / _HIGHEST)
+    # This is the variance of a plain mean over that of the weighted one.
     if variance.mean() * np.mean(1 / variance) < _WORTHWHILE:
         return np.ones(len(power))
     return 1 / variance
 
 
 def _anchor(means: Array, weights: Array, labels: Array) -> float:
-    """Get the precision of the weighted noise's level, from how far it is off zero."""
+    """Get the ridge penalty on a level that the model itself does not have.
+
+    Discounting blinks, which have one sign, leaves the rest of the noise off zero. If
+    that level has variance τ² and the noise σ², the best penalty on it is σ² / τ². A
+    run's weighted sum has sum² / (count·σ²) = 1 + count·τ² / σ² on average, so the
+    excess over 1 gives the penalty. Without any excess, the level is held at zero.
+    """
     series, constant = means[:, :-1], means[:, -1]
     _, owner = np.unique(labels, return_inverse=True)
     counts = np.bincount(owner, weights * constant**2)

@@ -75,6 +75,32 @@ def check_design(
     check : DesignCheck
         The verdict, and the numbers behind it.
 
+    Notes
+    -----
+    In white noise of unit variance, unpenalised kernels have the covariance
+    ``inv(X'X)``, which depends on the events alone (Dale, 1999). A kernel's variance
+    inflation is its mean variance times its mean diagonal of ``X'X``, which is 1 for a
+    plain average without overlap. It is infinite if the events leave the kernel
+    undetermined. The singular values are those of the matrix that Hansen's method
+    inverts at each frequency (Hansen, 1983; Pflieger), and with ``solver="hansen"`` the
+    variances come from them.
+
+    Nothing is tested, and the limits are our own. A kernel is barely separable above an
+    inflation of 5. Two such kernels are confounded if the size of their covariance
+    exceeds 0.4 of the geometric mean of their own.
+
+    The figures assume white noise, responses that lie within their windows, and no
+    intercept or margins. Slow noise, as in EEG, can make overlap cost more.
+
+    References
+    ----------
+    - Dale, A. M. (1999). Optimal experimental design for event-related fMRI. Human
+      Brain Mapping, 8, 109-114.
+    - Hansen, J. C. (1983). Separation of overlapping waveforms having known temporal
+      distributions. Journal of Neuroscience Methods, 9, 127-139.
+    - Pflieger, M. E. (undated). Volterra-Hansen theory of event-related transients
+      modulated by inter-event intervals.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -197,6 +223,23 @@ def plan_design(
     -------
     plan : DesignPlan
         With ``trials_needed`` and ``plot``.
+
+    Notes
+    -----
+    For each candidate, one sequence of independent intervals is drawn, and
+    :func:`check_design` judges its first ``n_trials`` trials under its own assumptions.
+    A design is worth as many plain averages as the inverse of a kernel's variance in
+    white noise, which is the efficiency of Dale (1999). ``trials_needed`` takes that to
+    grow in proportion to the number of trials.
+
+    This compares precision, and is no power analysis: it knows neither the size of the
+    response nor that of the noise. Another ``random_state`` gives slightly different
+    figures.
+
+    References
+    ----------
+    - Dale, A. M. (1999). Optimal experimental design for event-related fMRI. Human
+      Brain Mapping, 8, 109-114.
 
     Examples
     --------

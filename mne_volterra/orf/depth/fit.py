@@ -90,6 +90,44 @@ def modulation_depth(
         The map, with t and p. With conditions it is their mean, and ``depth["left"]``
         and ``depth[Effect("left") - Effect("right")]`` are maps too.
 
+    Notes
+    -----
+    **Model.** Each envelope is regressed on the predicted response and a constant for
+    each run, by ordinary least squares. Depth is the ratio of the two coefficients
+    (Ramkumar et al., 2010). The regressor's scale, which makes that a percentage of
+    rest, is our own.
+
+    **Test.** The null hypothesis is that the response's coefficient is zero. The
+    statistic is that coefficient over its standard error, and p is two-sided, from
+    Student's t. :class:`EnvelopeGLM` says how the standard error and the degrees of
+    freedom allow for slow noise. The p-values are uncorrected:
+    :meth:`ModulationDepth.significant` corrects them, by Bonferroni's rule or for the
+    false discovery rate (Benjamini and Hochberg, 1995). They speak of this recording.
+    To speak of people, use :func:`average_depths`.
+
+    **Assumptions.** The regressor was chosen without these data. The envelope is an
+    amplitude, with its resting level intact. Its noise has a smooth spectrum: any other
+    rhythm at the period of the blocks passes for a response.
+
+    **Steps that depend on the data**, all our own.
+
+    - *Bursts.* ``"robust"`` learns weights as :func:`fit_erv` does, and leaves out
+      whatever weighs less than 0.1. The rest counts in full.
+    - *Few blocks.* Unless ``noise="ols"``, a condition with fewer than four blocks gets
+      at most one degree of freedom for each.
+    - *Overlap.* A sample that several epochs hold is counted once.
+    - *No resting level.* Depth is NaN where the constant is below a tenth of the
+      residuals' standard deviation.
+
+    References
+    ----------
+    - Benjamini, Y., and Hochberg, Y. (1995). Controlling the false discovery rate: a
+      practical and powerful approach to multiple testing. Journal of the Royal
+      Statistical Society, Series B, 57, 289-300.
+    - Ramkumar, P., Parkkonen, L., and Hari, R. (2010). Oscillatory response function:
+      towards a parametric model of rhythmic brain activity. Human Brain Mapping.
+      doi:10.1002/hbm.20907.
+
     Examples
     --------
     >>> import mne_volterra as mv

@@ -89,6 +89,33 @@ class EnvelopeGLM(SeriesRegressor):
     freedom_ : object
         Its ``of(weights)`` gives those that the noise leaves any weighted sum.
 
+    Notes
+    -----
+    Each channel is modelled as ``y = Xb + constant + noise``. For weights ``c``, the
+    null hypothesis is ``c'b = 0``, and ``t = c'b / sqrt(c'Vc)``, with ``V`` the
+    covariance of ``b``. With ``"ols"``, ``V`` is the usual ``s²·inv(X'X)``, which holds
+    only for white noise.
+
+    With ``"ar"`` no autoregression is fitted, despite the name. The residuals of each
+    run are cosine-transformed, and their power is summed in bands of a sixth of an
+    octave. Allowing for the part that the fit removed, and borrowing from neighbouring
+    bands, gives the noise's level in each. Then ``V = Σ level·inv(X'X)·Xk'Xk·inv(X'X)``
+    over runs and bands, where ``Xk`` is the part of the centred regressors in that
+    band. This estimator is our own, and the manual gives its false positives in
+    simulated and real noise.
+
+    The degrees of freedom are those of Satterthwaite (1946), for a spectrum halfway
+    between white and 1/f. So they depend on the design alone.
+
+    The test assumes that runs are independent, and that within a run the noise is
+    steady and has a smooth spectrum. At the slowest frequencies, which have too few
+    values, it is taken to be 1/f.
+
+    References
+    ----------
+    - Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance
+      components. Biometrics Bulletin, 2, 110-114.
+
     Examples
     --------
     >>> import numpy as np

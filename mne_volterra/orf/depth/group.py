@@ -29,6 +29,22 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
         The mean depth. Its t and p test that mean across subjects, as do those of
         its conditions and their differences.
 
+    Notes
+    -----
+    At each channel or source this is a one-sample t-test of the subjects' depths: their
+    mean over its standard error, with n - 1 degrees of freedom. The null hypothesis is
+    that the mean depth in the population is zero, and p is two-sided and uncorrected. A
+    difference of conditions gets the paired test.
+
+    Subjects count equally, and their own standard errors play no part (Holmes and
+    Friston, 1998). The test assumes one map for each subject, and depths that are
+    roughly normal across subjects. :func:`group_test` does not need them to be normal.
+
+    References
+    ----------
+    - Holmes, A. P., and Friston, K. J. (1998). Generalisability, random effects and
+      population inference. NeuroImage, 7, S754.
+
     Examples
     --------
     >>> import mne_volterra as mv

@@ -1,8 +1,19 @@
 """Measure the spectrum of a regression's noise, in one pass over the data.
 
 The cosine transform is orthonormal, and its coefficients are nearly uncorrelated for
-any smooth spectrum. The variance of a weighted sum of noise is then the sum over
-frequency bands of the weights' energy times the noise's level.
+any smooth spectrum. So with Xk and Yk the regressors' and the data's cosines in band k,
+and A the inverse of X'X, least squares gives
+
+    b = A·Σ Xk'Yk        cov(b) = Σ level(k)·A·Xk'Xk·A
+
+where level(k) is the noise's variance per cosine. The residuals measure it:
+
+    power(k) = |Yk - Xk·b|² = Yk'Yk - 2·b'Xk'Yk + b'Xk'Xk·b
+    freedom(k) = the number of cosines - trace(A·Xk'Xk), which the fit used up
+    level(k) = Σj w(k, j)·power(j) / Σj w(k, j)·freedom(j), over neighbouring bands j
+
+``BandSums`` keeps the three products of each band, which need no b, and
+``level_weights`` gives the last line as a matrix. ``EnvelopeGLM`` puts them together.
 """
 
 from collections.abc import Iterable, Iterator
@@ -55,6 +66,7 @@ class BandSums:
         if size <= _FRAME:
             series = np.hstack(list(blocks))
             return self._add_fast(series, 1, duration)[:, 0]
+        # The frames' slow parts make a shorter series, which is split in the same way.
         n_frames = -(-size // _FRAME)
         slow = (
             fft.idct(self._add_fast(frame, _SLOW, duration / n_frames), norm="ortho")
@@ -120,10 +132,13 @@ def level_weights(periods: Array, freedom: Array, n_runs: int) -> Array:
     """
     ratios = periods / periods[:, None]
     octaves = np.abs(np.log2(ratios))
+    # Row k is the band to estimate, and column j one that it may borrow from. This
+    # counts the degrees of freedom that lie closer to k than j does.
     nearer = (octaves[:, None] < octaves[..., None] - 1e-9) @ freedom * n_runs
     needed = nearer < _FEWEST
     near = needed | ((nearer < _PLENTY) & (octaves < _REACH))
     slower, faster = near & (ratios > 1), near & (ratios < 1)
+    # Noise of level a + b·period is unbiased at k if Σj w·freedom·(ratio - 1) = 0.
     tilt = freedom * (ratios - 1)
     up, down = (tilt * slower).sum(1)[:, None], -(tilt * faster).sum(1)[:, None]
     # Each side is weighted down until it pulls no harder than the other.
@@ -134,4 +149,5 @@ def level_weights(periods: Array, freedom: Array, n_runs: int) -> Array:
     balanced = (up > 0) & (down > 0)
     weights = np.where(balanced, weights, needed)
     weights /= (weights @ freedom)[:, None]
+    # Under 1/f, a faster band has only ``ratio`` times the level at k.
     return np.where(balanced, weights, weights / np.minimum(ratios, 1))
