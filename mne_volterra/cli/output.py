@@ -10,6 +10,7 @@ from ..adapters.recording.space import Sources
 from ..adapters.types import Inverse
 from ..core.base.journal import listing, warn
 from ..results.fit import VolterraFit
+from ..results.kernel import with_nave
 from .messages import progress
 
 if TYPE_CHECKING:
@@ -59,9 +60,8 @@ class Output:
             for point in fit.arrays[term].sample_points(_N_INTERVALS)
         ]
         if not isinstance(fit.space, Sources):
-            mne.write_evokeds(
-                self.path("ave.fif"), [k for *_, k in kernels], overwrite=True
-            )
+            whole = [with_nave(k, round(k.nave)) for *_, k in kernels]
+            mne.write_evokeds(self.path("ave.fif"), whole, overwrite=True)
             if inverse is None:
                 return
         for number, (term, point, kernel) in enumerate(kernels):

@@ -202,13 +202,13 @@ class Kernel(mne.EvokedArray):
             thin_colour_bars(figure)
         return finish(drawn, show)
 
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        """Save as :meth:`mne.Evoked.save` does; FIF holds only a whole ``nave``."""
+        mne.Evoked.save(with_nave(self, round(self.nave)), *args, **kwargs)
+
     def _shown(self) -> Self:
         """Hide ``nave`` from MNE's plots, unless it is a number of events."""
-        if self._counted:
-            return self
-        shown = copy(self)
-        shown._nave = None  # type: ignore[assignment]
-        return shown
+        return self if self._counted else with_nave(self, None)
 
     def _require_linear(self, done: str) -> None:
         if not self._linear:
@@ -230,6 +230,13 @@ class Kernel(mne.EvokedArray):
             "scalings": {kind: scale for kind, (scale, _) in units.items()},
             "units": {kind: label for kind, (_, label) in units.items()},
         }
+
+
+def with_nave(kernel: Kernel, nave: Any) -> Any:
+    """Get a kernel that shares the data of another, and differs in ``nave``."""
+    other = copy(kernel)
+    other._nave = nave
+    return other
 
 
 #: A waveform as users get it: a kernel at the sensors, else a source estimate.

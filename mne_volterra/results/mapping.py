@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, overload
 
 import mne
 
 from ..adapters.recipe import Recipe
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
-from ..core.base.journal import Summary, listing, warn
+from ..core.base.journal import Summary, listing, muted, warn
 from ..core.base.types import Term
 from ..core.effects.effect import Effect
 from ..core.effects.kernels import Family, KernelArrays
@@ -27,6 +27,16 @@ if TYPE_CHECKING:
 
 #: One term, or several.
 Terms: TypeAlias = Term | Iterable[Term]
+
+
+def can_index(result: Any, key: object) -> bool:
+    """Tell whether ``result[key]`` gives something, without its warnings."""
+    try:
+        with muted():
+            result[key]
+    except (KeyError, ValueError):
+        return False
+    return True
 
 
 @dataclass(eq=False, repr=False)
@@ -67,11 +77,14 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
     def __len__(self) -> int:
         return len(self.estimator.model_.terms())
 
-    def __contains__(self, term: object) -> bool:
-        model = self.estimator.model_
-        return (
-            model.find_term(term) if isinstance(term, tuple) else term
-        ) in model.terms()
+    def __contains__(self, term: Any) -> bool:
+        if isinstance(term, Effect):
+            return can_index(self, term)
+        return self._own_name(term) in self.estimator.model_.terms()
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        """Get the kernel of a term or an Effect, or ``default`` if the fit has none."""
+        return self[key] if key in self else default  # noqa: SIM401
 
     @property
     def info(self) -> mne.Info | None:
@@ -118,8 +131,7 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
                 f"This takes whole terms ({listing(self)}), not the Effect {term}, "
                 "which is one waveform at chosen values. Get that with fit[effect]."
             )
-        term = term[0] if isinstance(term, tuple) and len(term) == 1 else term
-        term = self.estimator.model_.find_term(term)
+        term = self._own_name(term)
         if term not in self:
             raise KeyError(
                 f"The fit has no term {term!r}. Its terms are {listing(self)}."
@@ -147,6 +159,10 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
             counted=counted,
             variance=self.estimator.variance(),
         )
+
+    def _own_name(self, term: Term) -> Term:
+        term = term[0] if isinstance(term, tuple) and len(term) == 1 else term
+        return self.estimator.model_.find_term(term)
 
     def _counts_events(self, term: str) -> bool:
         """Tell whether a kernel's ``nave`` reads as a number of averaged events."""

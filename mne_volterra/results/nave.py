@@ -7,12 +7,11 @@ _LARGEST = 2**31 - 1  # FIF stores a 32-bit integer
 
 
 class EffectiveNave(float):
-    """Exact in arithmetic, yet a whole number wherever one is asked for.
+    """A float that gives a count of at least 1 wherever a whole number is asked for.
 
-    It depends on the units of the stimulus, so it can lie far below 1. MNE's
-    ``combine_evoked`` and ``apply_inverse`` need it exact, which rules out an int: a
-    float divided by one never asks it for more. MNE's writer rounds, and warns unless
-    the result is equal.
+    It depends on the units of the stimulus, so it can lie far below 1, and MNE's
+    ``combine_evoked`` and ``apply_inverse`` need it exact. Yet ``write_evokeds`` rounds
+    it, and no inverse accepts a file that holds 0.
     """
 
     def __index__(self) -> int:
@@ -22,15 +21,6 @@ class EffectiveNave(float):
 
     def __round__(self, ndigits: Any = None) -> Any:
         return int(self) if ndigits is None else round(float(self), ndigits)
-
-    def __eq__(self, other: object) -> bool:
-        return (float(self) == other) | (int(self) == other)
-
-    def __ne__(self, other: object) -> bool:
-        return (float(self) != other) & (int(self) != other)
-
-    def __hash__(self) -> int:
-        return hash(int(self))
 
     def __format__(self, spec: str) -> str:
         if spec.endswith(tuple("bdoxX")):

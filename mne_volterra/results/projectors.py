@@ -8,8 +8,9 @@ from ..core.base.journal import warn
 class _Withheld(int):
     """A projector's ``active`` flag that is true, so MNE leaves the values alone.
 
-    ``write_evokeds`` insists that all its Evoked have equal flags, so this one equals
-    a pending flag too. That comparison is the only sign that both share a file.
+    Unlike True, it equals a pending flag. ``write_evokeds`` insists on equal flags, so
+    True would keep errors out of their kernel's file, and False would let
+    ``read_evokeds`` project a file of errors alone. MNE writes only an int here.
     """
 
     def __eq__(self, other: object) -> bool:

@@ -81,7 +81,7 @@ def test_predicted_variance_matches_monte_carlo(solver, order):
         assert result.variance_inflation[name] == pytest.approx(
             60 * result.variance[name]
         )
-        assert fit[name].nave == max(round(1 / result.variance[name]), 1)
+        assert fit[name].nave == pytest.approx(1 / result.variance[name])
     if order == 2:
         observed = np.mean([fit["b", "a"].at(s).data ** 2 for s in (b - a) / 100])
         assert observed == pytest.approx(result.variance["b", "a"], rel=0.1)

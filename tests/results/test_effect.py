@@ -79,3 +79,23 @@ def test_bad_effects_are_refused(overlapping, aespa_fit):
         A * np.nan
     with pytest.raises(TypeError, match="unsupported operand"):
         A * B
+
+
+def test_a_fit_contains_whatever_indexes_it(erv_fit):
+    soon = mv.Effect("response", stimulus=0.4)
+    for key in ("stimulus", ("stimulus",), soon, soon - mv.Effect("response")):
+        assert key in erv_fit
+        assert (erv_fit.get(key).data == erv_fit[key].data).all()
+    for key in ("cue", ("cue",), mv.Effect("cue"), mv.Effect("response", size=1), 0):
+        assert key not in erv_fit
+        assert erv_fit.get(key, "absent") == "absent"
+
+
+def test_a_map_contains_whatever_indexes_it(orf_sim):
+    marks = orf_sim.raw.annotations
+    depth = mv.modulation_depth(orf_sim.raw, {"a": marks[::2], "b": marks[1::2]})
+    assert all(key in depth for key in ("a", A, A - B))
+    assert not any(key in depth for key in ("c", A - "c", A - A, 0))
+    assert "a" not in depth["a"]
+    with pytest.raises(TypeError, match="not iterable"):
+        list(depth)

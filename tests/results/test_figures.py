@@ -54,7 +54,7 @@ def test_kernels_are_evoked(fit, tmp_path):
     kernel.save(tmp_path / "kernel-ave.fif")
     (loaded,) = mne.read_evokeds(tmp_path / "kernel-ave.fif")
     assert_close(loaded.data, kernel.data, 1e-6)
-    assert (loaded.nave, loaded.comment) == (kernel.nave, kernel.comment)
+    assert (loaded.nave, loaded.comment) == (round(kernel.nave), kernel.comment)
     report = mne.Report()
     report.add_evokeds(kernel, n_time_points=2)
     assert len(report) > 0

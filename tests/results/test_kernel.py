@@ -63,3 +63,21 @@ def test_nave_is_exact_and_serves_as_an_int(exact, whole):
     assert f"{nave:d}" == f"{nave:3d}".strip() == str(whole)
     assert f"{nave:.3f}" == f"{exact:.3f}"
     assert 1.0 / nave == 1 / exact
+
+
+def test_nave_equals_only_itself():
+    info = mne.create_info(1, 100.0, "eeg")
+    nave = mv.Kernel(np.zeros((1, 2)), info, nave=2.6).nave
+    assert [nave == 2.6, nave != 2.6, nave == 3, nave != 3] == [1, 0, 0, 1]
+    assert {2.6: "exact", 3: "whole"}[nave] == "exact"
+
+
+@pytest.mark.parametrize(("exact", "whole"), [(2.6, 3), (1e-3, 1), (1e12, 2**31 - 1)])
+def test_a_file_holds_a_nave_that_an_inverse_accepts(exact, whole, tmp_path):
+    info = mne.create_info(1, 100.0, "eeg")
+    kernel = mv.Kernel(np.zeros((1, 2)), info, nave=exact)
+    kernel.save(tmp_path / "one-ave.fif")
+    with pytest.warns(RuntimeWarning, match='converting "nave"'):
+        mne.write_evokeds(tmp_path / "list-ave.fif", [kernel])
+    assert [mne.read_evokeds(f, 0).nave for f in tmp_path.iterdir()] == [whole] * 2
+    assert kernel.nave == exact

@@ -23,6 +23,7 @@ from ...core.effects.kernels import Waveform
 from ...results.display import Described, ReportItems
 from ...results.files.storage import read, write
 from ...results.kernel import Response, Wrapper
+from ...results.mapping import can_index
 from ...results.pooling import Arguments
 from ...results.tables import as_text, channel_table, stacked
 from ...viz.canvas import Canvas, Limits
@@ -101,6 +102,12 @@ class ModulationDepth(Described):
             by_condition=None,
             **estimate._asdict(),
         )
+
+    def __contains__(self, contrast: object) -> bool:
+        return can_index(self, contrast)
+
+    # Python would otherwise loop by asking for the conditions 0, 1, 2 and so on.
+    __iter__ = None
 
     @property
     def conditions(self) -> list[str]:
