@@ -16,7 +16,7 @@ from .core.fitting.samplewise import Samplewise
 from .erv.estimator import ERV
 from .erv.fit import fit_erv
 from .erv.planning.checks import check_design, plan_design
-from .erv.planning.result import DesignCheck, DesignPlan
+from .erv.planning.result import DesignCheck, DesignPlan, read_design
 from .erv.remover import OverlapRemover
 from .erv.result import ERVFit
 from .orf.depth.fit import modulation_depth
@@ -29,10 +29,9 @@ from .orf.estimator import ORF
 from .orf.fit import fit_orf, published_orf
 from .orf.group import average_orf, compare_orf_models, orf_parameters, orf_similarity
 from .orf.result import ORFFit
-from .results.fit import VolterraFit
+from .results.fit import VolterraFit, read_fit
 from .results.interaction import InteractionKernel
 from .results.kernel import Kernel
-from .results.reading import read_fit
 from .simulation import Simulation, simulate_aespa, simulate_erv, simulate_orf
 from .stats import (
     bootstrap,
@@ -111,6 +110,7 @@ __all__ = [
     "published_orf",
     "read_check",
     "read_depth",
+    "read_design",
     "read_event_table",
     "read_fit",
     "read_stimulus",

@@ -15,7 +15,7 @@ from ..core.base.journal import Summary
 from ..core.base.types import Term
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
-from ..results.display import ReportItems
+from ..results.base import ReportItems
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
 from ..results.methods import Reference

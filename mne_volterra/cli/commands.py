@@ -13,9 +13,8 @@ from ..orf.depth.fit import modulation_depth
 from ..orf.depth.group import average_depths
 from ..orf.depth.result import ModulationDepth
 from ..orf.fit import fit_orf
-from ..results.display import html_table
-from ..results.fit import VolterraFit
-from ..results.reading import read_fit
+from ..results.base import html_table
+from ..results.fit import VolterraFit, read_fit
 from . import subjects
 from .files import Subject, read_raw, read_tables
 from .fits import write_fit, write_group

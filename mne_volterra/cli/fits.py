@@ -13,7 +13,7 @@ from ..adapters.types import Inverse
 from ..core.base.journal import listing, muted, warn
 from ..core.base.types import Array
 from ..core.effects.effect import Contrast
-from ..results.display import html_table
+from ..results.base import html_table
 from ..results.fit import Inputs, VolterraFit
 from ..results.tables import as_text
 from ..stats import check_fit, contrast_test, cross_validate, group_test

@@ -13,7 +13,7 @@ import mne
 from ..adapters.optional import pandas
 from ..adapters.types import Inverse
 from ..core.base.journal import count, warn
-from ..results.display import html_table
+from ..results.base import html_table
 from ..results.tables import as_text
 from . import bids
 from .files import Subject, prepare, read_raw

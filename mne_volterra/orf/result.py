@@ -23,7 +23,7 @@ from ..core.base.types import Array, Term
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..core.series.signals import ArraySignal, Span, all_rows
-from ..results.display import ReportItems
+from ..results.base import ReportItems
 from ..results.fit import Rebuilt, VolterraFit
 from ..results.kernel import Response, Wrapper
 from ..results.mapping import Terms

@@ -28,19 +28,16 @@ from ..core.solve.search import ValidationCurve
 from ..viz.canvas import Canvas, Limits
 from ..viz.noise import plot_noise
 from ..viz.scores import plot_prediction, plot_validation, plot_values
-from .display import Described, ReportItems
+from .base import ReportItems, Result, read_result
+from .files.hdf5 import Record
 from .files.kernels import kernel_record
-from .files.layout import Codec
-from .files.storage import write
 from .mapping import KernelMapping, Terms
 from .methods import (
-    MNE,
     RULES,
     Reference,
     describe_data,
     describe_estimation,
     describe_selection,
-    describe_software,
     merged,
 )
 from .plot import Bands, plot_fit
@@ -53,7 +50,7 @@ Rebuilt: TypeAlias = Instance | list[Run]
 
 
 @dataclass(eq=False, repr=False)
-class VolterraFit(Described, KernelMapping, Generic[Inputs]):
+class VolterraFit(KernelMapping, Result, Generic[Inputs]):
     """A fitted model: a mapping from each term to its kernel.
 
     A string gives a :class:`Kernel`, and a tuple an :class:`InteractionKernel`. In
@@ -77,9 +74,7 @@ class VolterraFit(Described, KernelMapping, Generic[Inputs]):
         What was used and dropped (``facts``), and the ``warnings`` given.
     """
 
-    method: ClassVar[str]
-    #: What a file holds of the fit; ``read_fit`` finds it by ``method``.
-    file_layout: ClassVar[Codec]
+    file_kind = "fit"
     #: What ``methods`` cites.
     papers: ClassVar[tuple[Reference, ...]] = ()
 
@@ -403,16 +398,7 @@ class VolterraFit(Described, KernelMapping, Generic[Inputs]):
         """The penalty searches, each with ``alphas``, ``errors`` and ``chosen``."""
         return [] if self._solution is None else self._solution.curves
 
-    def methods(self) -> str:
-        """Write a paragraph for a paper's methods section, from what was done.
-
-        It covers the fit alone: add your preprocessing, and any tests.
-
-        Returns
-        -------
-        text : str
-            The paragraph, with the versions that made the fit, and then its references.
-        """
+    def _sentences(self) -> list[str]:
         solved = self.estimator.solved()
         own = self.summary if solved[0] is self.estimator else None
         sentences = merged([list(self._describe(each, own)) for each in solved])
@@ -424,9 +410,7 @@ class VolterraFit(Described, KernelMapping, Generic[Inputs]):
             sentences.append(f"The kernels of {len(solved)} fits were averaged {how}.")
         else:
             sentences += describe_data(self.summary)
-        sentences.append(describe_software(self.summary))
-        references = sorted(each.entry for each in (*self._references(), MNE))
-        return "\n\n".join([" ".join(sentences), *references])
+        return sentences
 
     def rules(self) -> list[str]:
         """List the sentences of :meth:`methods` on how the data were read."""
@@ -448,23 +432,13 @@ class VolterraFit(Described, KernelMapping, Generic[Inputs]):
             yield "Held-out scores", self.plot_scores(scores, show=False)
             yield "Best predicted", best_predicted(scores, self.output_space.names)
 
-    def save(self, fname: FileName, *, overwrite: bool = False) -> None:
-        """Save to HDF5, for :func:`~mne_volterra.read_fit`.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file, by convention ending in ``.h5``.
-        overwrite : bool
-            Whether to replace an existing file.
-        """
+    def _exports(self) -> Record:
         types = self.space.types
         kernels = [
             kernel_record(term, kernel, self._unit(term), types)
             for term, kernel in self.arrays.items()
         ]
-        record = {"method": self.method, "kernels": kernels}
-        write(record | self.file_layout.write(self), "fit", fname, overwrite)
+        return {"kernels": kernels}
 
     def _noise(self) -> NoiseModel:
         if self._solution is None or self._solution.noise is None:
@@ -523,3 +497,28 @@ class VolterraFit(Described, KernelMapping, Generic[Inputs]):
 
     def _subtract(self, prepared: Prepared, respond: Filler) -> Rebuilt:
         return subtract_from_copy(prepared.recording, respond)
+
+
+def read_fit(fname: FileName) -> VolterraFit:
+    """Read a fit written by :meth:`VolterraFit.save`.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    fit : VolterraFit
+        The fit, which predicts exactly as it did.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+    >>> fit.save("task-fit.h5")
+    >>> list(mv.read_fit("task-fit.h5"))
+    ['stimulus', 'response']
+    """
+    return read_result(fname, "fit")

@@ -6,7 +6,7 @@ from ..core.base.types import Array
 from ..viz.canvas import plain, rows_by_type
 from ..viz.labels import term_label
 from ..viz.scores import has_topography
-from .display import ReportItems, html_table
+from .base import ReportItems, html_table
 from .mapping import KernelMapping
 
 _MOST_TOPOGRAPHIES = 8

@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...adapters.types import FileName
 from ...core.base.checks import check_positive
 from ...core.base.journal import Summary
 from ...core.base.types import Array, Term
-from ...results.display import Described, ReportItems
+from ...results.base import ReportItems, Result, nested, read_result
+from ...results.files.layout import dict_of, layout, list_of
+from ...results.files.schema import SUMMARY
+from ...results.methods import enumerated
 from ...results.tables import as_text, stacked, table
 from ...viz.canvas import Canvas
 from ...viz.labels import term_label
@@ -22,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class DesignCheck(Described):
+class DesignCheck(Result):
     """Whether a design can separate its kernels, with no penalty and white noise.
 
     Attributes
@@ -62,7 +66,13 @@ class DesignCheck(Described):
     n_trials: int
     summary: Summary
 
-    section = "Design"
+    file_kind, method, section = "design", "check", "Design"
+    file_layout = layout(
+        dict,
+        "identifiable verdict freqs singular_values singular_freqs variance_inflation "
+        "variance confounded n_trials",
+        summary=SUMMARY,
+    )
 
     @property
     def condition(self) -> Array:
@@ -123,9 +133,19 @@ class DesignCheck(Described):
     def _headline(self) -> str:
         return "identifiable" if self.identifiable else "not identifiable"
 
+    def _sentences(self) -> list[str]:
+        found = "did not determine every kernel"
+        if self.identifiable:
+            found = (
+                "determined every kernel. Under white noise, overlap raised their "
+                f"variance at most {max(self.variance_inflation.values()):.3g} times "
+                "over that of a plain average"
+            )
+        return [f"The event times of the {self.n_trials:,} trials {found}."]
+
 
 @dataclass(eq=False, repr=False)
-class DesignPlan(Described):
+class DesignPlan(Result):
     """Candidate designs compared over numbers of trials.
 
     Attributes
@@ -142,7 +162,10 @@ class DesignPlan(Described):
     checks: dict[str, list[DesignCheck]]
     summary: Summary
 
-    section = "Design"
+    file_kind, method, section = "design", "plan", "Design"
+    file_layout = layout(
+        dict, "n_trials", checks=dict_of(list_of(nested("design"))), summary=SUMMARY
+    )
 
     def effective_trials(self, term: Term | None = None) -> dict[str, Array]:
         """Get how many plain averages would be as precise as each design.
@@ -235,3 +258,34 @@ class DesignPlan(Described):
     def _headline(self) -> str:
         fewest, most = self.n_trials[[0, -1]]
         return f"{len(self.checks)} candidates, {fewest} to {most} trials"
+
+    def _sentences(self) -> list[str]:
+        return [
+            f"Candidate designs ({enumerated(self.checks)}) were compared at "
+            f"{enumerated(map(str, self.n_trials))} trials, by the variance that "
+            "unpenalised kernels would have under white noise."
+        ]
+
+
+def read_design(fname: FileName) -> DesignCheck | DesignPlan:
+    """Read a saved result of :func:`check_design` or :func:`plan_design`.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    design : DesignCheck | DesignPlan
+        The check or the plan.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    >>> mv.check_design(sim.raw, sim.inputs).save("task-design.h5")
+    >>> mv.read_design("task-design.h5").identifiable
+    True
+    """
+    return read_result(fname, "design")

@@ -20,8 +20,7 @@ from ...core.base.journal import Summary, listing
 from ...core.base.types import Array
 from ...core.effects.effect import Effect, as_effect
 from ...core.effects.kernels import Waveform
-from ...results.display import Described, ReportItems
-from ...results.files.storage import read, write
+from ...results.base import ReportItems, Result, read_result
 from ...results.kernel import Response, Wrapper
 from ...results.mapping import can_index
 from ...results.pooling import Arguments
@@ -39,7 +38,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class ModulationDepth(Described):
+class ModulationDepth(Result):
     """Modulation depth, with its t and p, at every channel or source.
 
     ``depth``, ``t`` and ``p`` are one-sample source estimates, or Evoked at the
@@ -78,6 +77,8 @@ class ModulationDepth(Described):
     courses: dict[float, Course] = field(default_factory=dict)
     by_condition: ConditionDepths | None = None
 
+    file_kind = "depth"
+    file_layout = DEPTH
     section = "Modulation depth"
 
     def __getitem__(self, contrast: str | Effect) -> ModulationDepth:
@@ -358,17 +359,8 @@ class ModulationDepth(Described):
         table.insert(0, "condition", [n for n in names for _ in self.values])
         return table
 
-    def save(self, fname: FileName, *, overwrite: bool = False) -> None:
-        """Save to HDF5, for :func:`~mne_volterra.read_depth`.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file, by convention ending in ``.h5``.
-        overwrite : bool
-            Whether to replace an existing file.
-        """
-        write(DEPTH.write(self), "depth", fname, overwrite)
+    def _sentences(self) -> list[str]:
+        return [f"The depth of modulation was mapped for {self.measure}."]
 
     def report_items(self, **options: Any) -> ReportItems:
         drawable = (
@@ -440,4 +432,4 @@ def read_depth(fname: FileName) -> ModulationDepth:
     >>> mv.read_depth("touch-depth.h5").values.shape
     (32,)
     """
-    return read(fname, "depth", lambda record: ModulationDepth(**DEPTH.read(record)))
+    return read_result(fname, "depth")

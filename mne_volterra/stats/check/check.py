@@ -135,7 +135,7 @@ def check_fit(
     )
     if not search.has_response:
         text += NO_RESPONSE
-    return FitCheck(text, findings, summary)
+    return FitCheck(text, findings, summary, search.skipped)
 
 
 def _suspicion(finding: Finding) -> tuple[float, ...]:

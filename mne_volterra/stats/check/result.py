@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +11,10 @@ from matplotlib.figure import Figure
 from ...adapters.types import FileName
 from ...core.base.journal import Summary
 from ...core.base.types import Array
-from ...results.display import Described, ReportItems, html_table
+from ...results.base import ReportItems, Result, html_table, read_result
 from ...results.files.layout import layout, list_of
 from ...results.files.schema import SUMMARY
-from ...results.files.storage import read, write
-from ...results.methods import MNE, describe_software, enumerated
+from ...results.methods import enumerated
 from ...results.tables import as_text, table
 from ...viz.canvas import Canvas, finish, make_axes
 from ...viz.check import plot_leftover, plot_runs, plot_sizes
@@ -97,8 +96,13 @@ class Finding:
         return bool(self.p <= _ALPHA and self.size >= self.limit)
 
 
+_FINDING = layout(
+    Finding, "kind name size weight times values errors unit channel ch_type p"
+)
+
+
 @dataclass(eq=False, repr=False)
-class FitCheck(Described):
+class FitCheck(Result):
     """What :func:`~mne_volterra.check_fit` found in the residuals of a fit.
 
     Attributes
@@ -109,22 +113,26 @@ class FitCheck(Described):
         Everything that was looked for, the likeliest cause first. See
         :meth:`to_data_frame`.
     summary : object
-        What was used and what could not be checked (``facts``), and any ``warnings``.
+        What was used (``facts``), and any ``warnings``.
+    skipped : list of str
+        What could not be checked.
     """
 
     verdict: str
     findings: list[Finding]
     summary: Summary
+    skipped: list[str] = field(default_factory=list)
+
+    file_kind = "check"
+    file_layout = layout(
+        dict, "verdict skipped", findings=list_of(_FINDING), summary=SUMMARY
+    )
+    section = "Check of the fit"
 
     @property
     def ok(self) -> bool:
         """Whether nothing was flagged."""
         return not any(finding.flagged for finding in self.findings)
-
-    @property
-    def section(self) -> str:
-        """The default title in a report."""
-        return "Check of the fit"
 
     def plot(self, *, axes: Canvas = None, show: bool = True) -> Figure:
         """Plot the size of each finding, beside the first one's estimate.
@@ -190,16 +198,9 @@ class FitCheck(Described):
             }
         )
 
-    def methods(self) -> str:
-        """Write a few sentences for a paper's methods section.
-
-        Returns
-        -------
-        text : str
-            What was looked for, how, and what was found; and then the reference.
-        """
+    def _sentences(self) -> list[str]:
         if not self.findings:
-            return "The residuals could not be checked."
+            return ["The residuals could not be checked."]
         kinds = {finding.kind for finding in self.findings}
         sought = dict.fromkeys(text for kind, text in _SOUGHT.items() if kind in kinds)
         flagged = [f"{f.label} ({_numbers(f)})" for f in self.findings if f.flagged]
@@ -217,22 +218,9 @@ class FitCheck(Described):
         ]
         if flagged[1:]:
             sentences.append(f"It may explain the others: {enumerated(flagged[1:])}.")
-        if skipped := self.summary.facts.get("Not checked"):
-            sentences.append(f"Not checked: {skipped}.")
-        sentences.append(describe_software(self.summary))
-        return f"{' '.join(sentences)}\n\n{MNE.entry}"
-
-    def save(self, fname: FileName, *, overwrite: bool = False) -> None:
-        """Save to HDF5, for :func:`~mne_volterra.read_check`.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file, by convention ending in ``.h5``.
-        overwrite : bool
-            Whether to replace an existing file.
-        """
-        write(_LAYOUT.write(self), "check", fname, overwrite)
+        if self.skipped:
+            sentences.append(f"Not checked: {'; '.join(self.skipped)}.")
+        return sentences
 
     def report_items(self) -> ReportItems:
         yield "What is left in the residuals", self.plot(show=False)
@@ -245,12 +233,6 @@ class FitCheck(Described):
 
 def _numbers(finding: Finding) -> str:
     return f"{finding.size:.0%} of the response, p = {finding.p:.2g}"
-
-
-_FINDING = layout(
-    Finding, "kind name size weight times values errors unit channel ch_type p"
-)
-_LAYOUT = layout(FitCheck, "verdict", findings=list_of(_FINDING), summary=SUMMARY)
 
 
 def read_check(fname: FileName) -> FitCheck:
@@ -275,4 +257,4 @@ def read_check(fname: FileName) -> FitCheck:
     >>> mv.read_check("task-check.h5").ok
     True
     """
-    return read(fname, "check", _LAYOUT.read)
+    return read_result(fname, "check")

@@ -16,10 +16,9 @@ from ...core.base.journal import Summary, warn
 from ...core.base.types import Array
 from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import Waveform
-from ...results.display import Described, ReportItems
-from ...results.files.layout import layout
+from ...results.base import ReportItems, Result, read_result
+from ...results.files.layout import Codec, layout
 from ...results.files.schema import CHANNELS, SUMMARY
-from ...results.files.storage import read, write
 from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
 from ...results.tables import as_text
@@ -31,6 +30,28 @@ from .bands import Uncertainty
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+
+_LAYOUT: Codec = layout(
+    dict,
+    "contrast t p correction",
+    summary=SUMMARY,
+    estimate=(
+        "waveform",
+        layout(Waveform, "first_lag sfreq noise_gain", values="data"),
+    ),
+    uncertainty=layout(
+        Uncertainty, "error floored dof maxima n_columns inverts_test shrunk"
+    ),
+    measure=(
+        "wrapper",
+        layout(
+            Wrapper,
+            "unit envelope uneven spread counted variance",
+            channels=("space", CHANNELS),
+        ),
+    ),
+)
 
 
 def check_contrast(fit: VolterraFit, contrast: Contrast | None) -> Contrast:
@@ -50,7 +71,7 @@ def check_contrast(fit: VolterraFit, contrast: Contrast | None) -> Contrast:
 
 
 @dataclass(eq=False, repr=False)
-class ContrastTest(Described):
+class ContrastTest(Result):
     """A contrast at every channel and time, with its t and p.
 
     Attributes
@@ -79,6 +100,9 @@ class ContrastTest(Described):
     waveform: Waveform
     wrapper: Wrapper
     uncertainty: Uncertainty | None = None
+
+    file_kind = "test"
+    file_layout = _LAYOUT
 
     @classmethod
     def of(
@@ -286,17 +310,8 @@ class ContrastTest(Described):
             }
         )
 
-    def save(self, fname: FileName, *, overwrite: bool = False) -> None:
-        """Save to HDF5, for :func:`~mne_volterra.read_test`.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file, by convention ending in ``.h5``.
-        overwrite : bool
-            Whether to replace an existing file.
-        """
-        write(_LAYOUT.write(self), "test", fname, overwrite)
+    def _sentences(self) -> list[str]:
+        return [f"The contrast {self.contrast} was tested."]
 
     def report_items(self) -> ReportItems:
         yield "Estimate and t", self.plot(show=False)
@@ -343,28 +358,6 @@ class ContrastTest(Described):
         )
 
 
-_LAYOUT = layout(
-    ContrastTest,
-    "contrast t p correction",
-    summary=SUMMARY,
-    estimate=(
-        "waveform",
-        layout(Waveform, "first_lag sfreq noise_gain", values="data"),
-    ),
-    uncertainty=layout(
-        Uncertainty, "error floored dof maxima n_columns inverts_test shrunk"
-    ),
-    measure=(
-        "wrapper",
-        layout(
-            Wrapper,
-            "unit envelope uneven spread counted variance",
-            channels=("space", CHANNELS),
-        ),
-    ),
-)
-
-
 def read_test(fname: FileName) -> ContrastTest:
     """Read a test written by :meth:`ContrastTest.save`.
 
@@ -387,4 +380,4 @@ def read_test(fname: FileName) -> ContrastTest:
     >>> mv.read_test("task-test.h5").contrast
     'stimulus'
     """
-    return read(fname, "test", _LAYOUT.read)
+    return read_result(fname, "test")
