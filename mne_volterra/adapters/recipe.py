@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..core.base.types import Array
+from ..core.base.usage import Rules
 from ..core.series.signals import Dataset
 from .other_events import other_events
 from .recording.opening import Selection
@@ -30,6 +31,11 @@ class Recipe(ABC):
     """Turns MNE objects and a method's inputs into a dataset."""
 
     selection: Selection
+
+    @property
+    def rules(self) -> Rules:
+        """The options that decide which data are used, and how."""
+        return self.selection.rules
 
     @abstractmethod
     def prepare(self, inst: Recording, inputs: Any) -> Prepared:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..core.base.journal import Summary
+from ..core.base.usage import Usage
 from ..results.methods import Reference, describe_estimation, enumerated, window
 from .estimator import AESPA
 
@@ -24,8 +24,8 @@ _EDGES = {
 }
 
 
-def describe(estimator: AESPA, summary: Summary | None) -> Iterator[str]:
-    """Describe the model and its fit; with a summary, this subject's numbers too."""
+def describe(estimator: AESPA, usage: Usage | None) -> Iterator[str]:
+    """Describe the model and its fit; with ``usage``, this subject's numbers too."""
     model = estimator.model_
     if model.decoded is not None:
         yield (
@@ -60,5 +60,5 @@ def describe(estimator: AESPA, summary: Summary | None) -> Iterator[str]:
         "smoothness (first-difference)" if estimator.penalty == "smooth" else "ridge"
     )
     yield from describe_estimation(
-        estimator, penalty, summary is not None, by_term=model.decoded is None
+        estimator, penalty, usage is not None, by_term=model.decoded is None
     )

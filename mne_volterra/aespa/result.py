@@ -11,8 +11,8 @@ from ..adapters.recipe import Prepared
 from ..adapters.recording.rebuild import Filler
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks, Recording
-from ..core.base.journal import Summary
 from ..core.base.types import Term
+from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..results.base import ReportItems
@@ -101,8 +101,8 @@ class AESPAFit(VolterraFit[Stimuli]):
             raise ValueError("plot_quadratic needs a quadratic term. Fit with order=2.")
         return plot_quadratic(self, term, picks, vlim, axes, show)
 
-    def _describe(self, estimator: AESPA, summary: Summary | None) -> Iterator[str]:
-        return describe(estimator, summary)
+    def _describe(self, estimator: AESPA, usage: Usage | None) -> Iterator[str]:
+        return describe(estimator, usage)
 
     def _references(self) -> tuple[Reference, ...]:
         return (PATTERNS,) if self.recipe.backward else self.papers

@@ -57,7 +57,7 @@ def group(options: Namespace) -> None:
     output = Output(subjects.prefix(options), options.overwrite)
     fits = {str(path): read_fit(path) for path in options.fits}
     for name, fit in fits.items():
-        if "Average" in fit.summary.facts:
+        if fit.origin.is_average:
             raise ValueError(f"{name} is a group's mean. Give only subjects' fits.")
     report = new_report()
     table = html_table([("Fit", name) for name in fits])

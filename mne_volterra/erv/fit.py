@@ -248,7 +248,7 @@ def fit_erv(
         sfreq, space = prepared.recording.sfreq, prepared.recording.space
         check_flag("fit_intercept", fit_intercept)
         if not fit_intercept:
-            expected = space.envelope is not None or margins
+            expected = space.quantity.envelope or margins
             fit_intercept = needs_intercept(
                 prepared.data, recipe.windows, sfreq, expected, solver != "hansen"
             )

@@ -24,6 +24,7 @@ from ..adapters.recording.segments import Segmented
 from ..adapters.types import EventId, Events, Recording
 from ..core.base.checks import warn_unused, window_lags
 from ..core.base.types import Array, Window
+from ..core.base.usage import Rules
 from ..core.design.events import from_position
 from ..core.series.signals import Rows, Span
 from .events.trial_starts import as_starts, find_starts
@@ -144,6 +145,10 @@ class EventRecipe(Recipe):
     def left_out(self, prepared: Prepared, inputs: Events) -> dict[str, Array]:
         recording, reading = prepared.recording, (inputs, self.event_id, self.triggers)
         return other_events(recording, recording.sfreq, list(self.windows), *reading)
+
+    @property
+    def rules(self) -> Rules:
+        return replace(super().rules, scaled=list(self.amplitudes or ()))
 
     def bound_to(self, prepared: Prepared) -> Self:
         assert isinstance(prepared, PreparedEvents)

@@ -1,9 +1,9 @@
 """An ERV fit in the words of a paper's methods section."""
 
-import re
 from collections.abc import Iterator
 
-from ..core.base.journal import Summary, count
+from ..core.base.journal import count
+from ..core.base.usage import EventCount, Usage
 from ..core.design.bases import Basis
 from ..results.methods import Reference, describe_estimation, enumerated, window
 from .estimator import ERV
@@ -23,12 +23,12 @@ _FUNCTIONS = {
 }
 
 
-def describe(estimator: ERV, summary: Summary | None) -> Iterator[str]:
-    """Describe the model and its fit; with a summary, this subject's numbers too."""
-    model, facts = estimator.model_, summary.facts if summary else {}
+def describe(estimator: ERV, usage: Usage | None) -> Iterator[str]:
+    """Describe the model and its fit; with ``usage``, this subject's numbers too."""
+    model, counts = estimator.model_, usage.events if usage else {}
     events = []
     for name, lags in model.lags.items():
-        used = _counts(facts.get(f"Event {name!r}", ""))
+        used = _counts(counts[name]) if name in counts else ""
         events.append(f"{name} ({window(lags, model.sfreq)}{used})")
     yield (
         f"Responses to {enumerated(events)} were estimated jointly, as event-related "
@@ -49,20 +49,14 @@ def describe(estimator: ERV, summary: Summary | None) -> Iterator[str]:
             yield "Trials were whitened by a given noise spectrum."
     if estimator.fit_intercept:
         yield "The model had an intercept."
-    yield from describe_estimation(estimator, "ridge", summary is not None)
+    yield from describe_estimation(estimator, "ridge", usage is not None)
 
 
-def _counts(fact: str) -> str:
-    """Shorten the summary's account of an event."""
-    wordings = {
-        " used": "; n = {}",
-        " of them in part": ", {} of them in part",
-        " dropped": "; {} more had no usable data",
-    }
-    return "".join(
-        wording.format(found[1])
-        for words, wording in wordings.items()
-        if (found := re.search(rf"(\d[\d,]*){words}", fact))
+def _counts(n: EventCount) -> str:
+    return (
+        f"; n = {n.used:,}"
+        + f", {n.partial:,} of them in part" * bool(n.partial)
+        + f"; {n.dropped:,} more had no usable data" * bool(n.dropped)
     )
 
 

@@ -15,14 +15,14 @@ from ..adapters.recipe import Prepared
 from ..adapters.recording.rebuild import Filler
 from ..adapters.types import Events, Picks, Recording
 from ..core.base.arithmetic import inverse_or_zero
-from ..core.base.journal import Summary, listing
+from ..core.base.journal import listing
 from ..core.base.types import Index, Term
+from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..core.series.signals import block_size
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
-from ..results.methods import enumerated
 from ..results.plot import Bands
 from ..viz.canvas import Canvas, Limits
 from .estimator import ERV
@@ -293,14 +293,8 @@ class ERVFit(VolterraFit[Events]):
         # A penalty lowers the noise by shrinking, which no number of trials matches.
         return not any(np.any(e.alpha_.get(term, 0)) for e in self.estimator.solved())
 
-    def _describe(self, estimator: ERV, summary: Summary | None) -> Iterator[str]:
-        return describe(estimator, summary)
-
-    def _describe_recipe(self) -> Iterator[str]:
-        if self.recipe.amplitudes:
-            events = enumerated(self.recipe.amplitudes)
-            yield f"Each response to {events} was scaled by a given amplitude."
-        yield from super()._describe_recipe()
+    def _describe(self, estimator: ERV, usage: Usage | None) -> Iterator[str]:
+        return describe(estimator, usage)
 
     def _events_of(self, term: tuple[str, ...]) -> tuple[str, ...]:
         return term[:1]  # the others only modulate its response

@@ -21,6 +21,7 @@ from ..adapters.types import (
 from ..core.base.checks import MAX_MEMORY, check_integer, check_unused_seed, warn_unused
 from ..core.base.journal import Summary
 from ..core.base.types import Seed
+from ..core.base.usage import Usage
 from ..core.noise.model import Noise
 from ..results.prior import match_prior
 from .blocks.conditions import ConditionBlocks, Conditions, RowNames, name_conditions
@@ -29,6 +30,7 @@ from .estimator import ORF, published_estimator
 from .fitting.problem import Pole
 from .inputs import BlockRecipe
 from .laguerre.functions import MODEL_RATE
+from .methods import describe_template
 from .model import ORFKind
 from .result import ORFFit
 
@@ -209,7 +211,7 @@ def fit_orf(
         )
         prepared = recipe.prepare(inst, blocks)
         space = prepared.recording.space
-        estimator.prior = match_prior(prior, ORFFit, space, band.label)
+        estimator.prior = match_prior(prior, ORFFit, space, band.quantity)
         estimator.fit_dataset(prepared.data)
     return ORFFit(estimator, recipe.bound_to(prepared), space, summary)
 
@@ -249,22 +251,23 @@ def published_orf(
     True
     """
     estimator = published_estimator(model, sfreq)
-    facts = {
-        "Model": f"{model}, from Ramkumar et al. (2010), Table I",
-        "Pole": f"{estimator.pole}",
-    }
-    fit = template_fit(estimator, Band(fmin, fmax, sfreq), Summary(facts))
+    fit = template_fit(estimator, Band(fmin, fmax, sfreq))
     return replace(fit, scaled=False)
 
 
 def template_fit(
     estimator: ORF,
     band: Band,
-    summary: Summary,
+    n_averaged: int = 0,
     names: list[str] | None = None,
     conditions: Conditions | None = None,
 ) -> ORFFit:
-    """Wrap a one-channel model that belongs to no recording."""
+    """Wrap a one-channel model that belongs to no recording.
+
+    It is a published one, or else the mean of ``n_averaged`` channels' parameters.
+    """
+    usage = Usage(members=[Usage()] * n_averaged)
+    summary = Summary(describe_template(estimator, n_averaged), usage=usage)
     recipe = BlockRecipe(
         Selection(), band, names, None, estimator.support, None, conditions
     )

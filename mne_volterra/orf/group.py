@@ -14,11 +14,11 @@ import numpy as np
 from ..adapters.optional import pandas
 from ..adapters.recording.runs import listed
 from ..core.base.arithmetic import pearson
-from ..core.base.journal import Summary, count
 from ..core.base.types import Array
 from ..core.series.signals import Span
 from ..results.kernel import Response
-from ..results.pooling import Several, Subjects, arguments_for, as_list, require_alike
+from ..results.origin import Origin
+from ..results.pooling import Several, Subjects, arguments_for, as_list
 from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
 from .estimator import ORF
@@ -98,16 +98,12 @@ def average_orf(fits: Several[ORFFit]) -> ORFFit:
     """
     fits = as_list(fits, ORFFit)
     models = _channel_models(fits)
-    require_alike([fit.measure for fit in fits])
+    Origin.pooled([fit.origin for fit in fits])
     mean, recipe = _mean_model(models), fits[0].recipe
-    facts = {
-        "Average": f"of the parameters of {count(len(models), 'channel')}",
-        "Pole": f"{mean.pole:.4f}",
-    }
     return template_fit(
         mean,
         replace(recipe.band, projection=None),
-        Summary(facts),
+        len(models),
         recipe.names,
         recipe.conditions,
     )

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.base.journal import Summary
+from ..adapters.recording.quantity import Quantity
+from ..core.base.journal import count
+from ..core.base.usage import Usage
 from ..results.methods import Reference, describe_estimation, enumerated
-from .envelope.band import Band
+from .envelope.band import describe_inverse
 from .estimator import ORF
 
 PAPER = Reference(
@@ -24,26 +26,27 @@ _INPUTS = {
 }
 
 
-def describe_envelope(band: Band, summary: Summary, at_sources: bool) -> Iterator[str]:
-    """Say what the model was fitted to."""
-    if band.fmin is None:
-        yield f"The data were an amplitude envelope, sampled at {band.sfreq:g} Hz."
-        return
-    where = ""
-    if band.projection is not None:
-        how = summary.facts.get("Inverse")
-        where = ", projected to sources" + f" ({how})" * bool(how)
-    elif at_sources:  # an average keeps no inverse
-        where = ", in source space"
-    yield (
-        f"The envelope was the magnitude of the analytic signal at {band.fmin:g} to "
-        f"{band.fmax:g} Hz{where}, resampled to {band.sfreq:g} Hz."
+def describe_envelope(
+    quantity: Quantity, sfreq: float, usage: Usage, projected: bool, at_sources: bool
+) -> str:
+    """Say what a model was fitted to, which was ``projected`` by its own inverse."""
+    if quantity.band is None:
+        return f"The data were an amplitude envelope, sampled at {sfreq:g} Hz."
+    where = ", in source space" * at_sources
+    if projected:
+        where = ", projected to sources"
+        if usage.inverse:
+            where += f" ({describe_inverse(usage.inverse, usage.lambda2)})"
+    fmin, fmax = quantity.band
+    return (
+        f"The envelope was the magnitude of the analytic signal at {fmin:g} to "
+        f"{fmax:g} Hz{where}, resampled to {sfreq:g} Hz."
     )
 
 
-def describe(estimator: ORF, summary: Summary | None) -> Iterator[str]:
-    """Describe the model and its fit; with a summary, this subject's numbers too."""
-    model, facts = estimator.model_, summary.facts if summary else {}
+def describe_model(estimator: ORF, alone: bool) -> Iterator[str]:
+    """Describe the model; with ``alone``, its fitted pole too."""
+    model = estimator.model_
     yield (
         f"It was modelled by an oscillatory response function ({PAPER.short}): a "
         f"resting level plus {_INPUTS[model.kind]}."
@@ -54,21 +57,39 @@ def describe(estimator: ORF, summary: Summary | None) -> Iterator[str]:
         yield (
             f"Kernels lasted {model.support:g} s, and were expanded in {model.n_basis} "
             f"Laguerre functions from order {model.first_order}, with "
-            f"{_pole(estimator, summary is not None)}."
+            f"{_pole(estimator, alone)}."
         )
-    if summary is not None and "Data" not in facts:  # parameters that were not fitted
+
+
+def describe_template(estimator: ORF, n_averaged: int) -> dict[str, str]:
+    """Say by topic where parameters come from that are published, or else a mean."""
+    source = {"Model": f"{estimator.model}, from Ramkumar et al. (2010), Table I"}
+    if n_averaged:
+        source = {"Average": f"of the parameters of {count(n_averaged, 'channel')}"}
+    return source | {"Pole": f"{estimator.pole:.4f}"}
+
+
+def describe_blocks(usage: Usage | None) -> Iterator[str]:
+    """Count the blocks, if their number is known."""
+    if usage is not None and usage.n_blocks:
+        yield f"There were {usage.n_blocks:,} blocks."
+
+
+def describe_fit(estimator: ORF, usage: Usage | None, template: bool) -> Iterator[str]:
+    """Say how the parameters were found; with ``usage``, the numbers too."""
+    if usage is not None and template:
+        source = describe_template(estimator, len(usage.members))
         yield "The parameters were not fitted to one recording ({}).".format(
-            "; ".join(f"{topic.lower()}: {text}" for topic, text in facts.items())
+            "; ".join(f"{topic.lower()}: {text}" for topic, text in source.items())
         )
         return
-    if "Blocks" in facts:
-        yield f"There were {facts['Blocks'].partition(' used')[0]} blocks."
+    yield from describe_blocks(usage)
     if estimator.average:
         yield (
             "Blocks of equal duration were detrended and averaged, and the averages "
             "weighted by their inverse variance."
         )
-    yield from describe_estimation(estimator, "ridge", summary is not None)
+    yield from describe_estimation(estimator, "ridge", usage is not None)
 
 
 def _pole(estimator: ORF, alone: bool) -> str:

@@ -13,13 +13,15 @@ from numpy.typing import ArrayLike
 from ..adapters.markers.clock import Clock
 from ..adapters.optional import pandas
 from ..adapters.recipe import Prepared
+from ..adapters.recording.quantity import Quantity
 from ..adapters.recording.rebuild import Filler, build_like, gather
 from ..adapters.recording.segments import Place, Segmented
 from ..adapters.types import Picks, Recording
 from ..core.base.arithmetic import inverse_or_zero
 from ..core.base.checks import check_positive
-from ..core.base.journal import Summary, listing
+from ..core.base.journal import listing
 from ..core.base.types import Array, Term
+from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..core.series.signals import ArraySignal, Span, all_rows
@@ -34,7 +36,7 @@ from .envelope.functions import envelope_arrays
 from .estimator import ORF
 from .inputs import BlockRecipe
 from .laguerre.averages import MARGIN, block_windows
-from .methods import PAPER, describe, describe_envelope
+from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
 from .plot import Panel, plot_pole, plot_response
 from .saving import FIT
@@ -66,8 +68,8 @@ class ORFFit(VolterraFit[ConditionBlocks]):
     linear = False
 
     @property
-    def measure(self) -> str:
-        return self.recipe.band.label
+    def quantity(self) -> Quantity:
+        return self.recipe.band.quantity
 
     @property
     def pole(self) -> float | Array:
@@ -376,10 +378,14 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         assert isinstance(model, ORFModel)
         return model
 
-    def _describe(self, estimator: ORF, summary: Summary | None) -> Iterator[str]:
-        at_sources = self.info is None
-        yield from describe_envelope(self.recipe.band, self.summary, at_sources)
-        yield from describe(estimator, summary)
+    def _describe(self, estimator: ORF, usage: Usage | None) -> Iterator[str]:
+        band = self.recipe.band
+        projected, at_sources = band.projection is not None, self.info is None
+        yield describe_envelope(
+            self.quantity, band.sfreq, self.summary.usage, projected, at_sources
+        )
+        yield from describe_model(estimator, usage is not None)
+        yield from describe_fit(estimator, usage, self.recipe.selection.space is None)
 
     def _own_figures(self) -> ReportItems:
         yield "Response to a block", self.plot_response(show=False)

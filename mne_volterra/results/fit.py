@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import mne
@@ -13,13 +13,15 @@ from matplotlib.figure import Figure
 from ..adapters.recipe import Prepared
 from ..adapters.recording.annotating import annotate
 from ..adapters.recording.measurement import transfer
+from ..adapters.recording.quantity import Quantity
 from ..adapters.recording.rebuild import Filler, build_like, gather, subtract_from_copy
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.reporting import reporting
 from ..adapters.types import FileName, Instance, Picks, Recording, Run, Verbose
 from ..core.base.checks import check_positive
-from ..core.base.journal import Summary, listing
+from ..core.base.journal import listing
 from ..core.base.types import Array, Term
+from ..core.base.usage import Usage
 from ..core.design.reading import streamed_correlation
 from ..core.fitting.ensemble import Ensemble
 from ..core.noise.model import DISCOUNTED, NoiseModel
@@ -33,13 +35,13 @@ from .files.hdf5 import Record
 from .files.kernels import kernel_record
 from .mapping import KernelMapping, Terms
 from .methods import (
-    RULES,
     Reference,
     describe_data,
     describe_estimation,
-    describe_selection,
+    describe_rules,
     merged,
 )
+from .origin import Lineage, Origin
 from .plot import Bands, plot_fit
 from .report import best_predicted, topographies
 
@@ -84,9 +86,23 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         return self.method
 
     @property
+    def quantity(self) -> Quantity:
+        """What was fitted: the signal, or the ``envelope`` of a ``band``."""
+        return self.space.quantity
+
+    @property
     def measure(self) -> str:
         """What was fitted, in words. Only fits that agree in it can be pooled."""
-        return "the signal"
+        return self.quantity.label
+
+    @property
+    def origin(self) -> Origin:
+        """Where the fit comes from: its ``quantity``, and its ``usage`` of data."""
+        usage = self.summary.usage
+        if not isinstance(self.estimator, Ensemble):  # whose recipe is one member's
+            usage = replace(usage, rules=self.recipe.rules)
+        lineages = [Lineage.of(each) for each in self.estimator.solved()]
+        return Origin(self.quantity, usage, lineages)
 
     @property
     def output_space(self) -> Space:
@@ -400,7 +416,7 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
 
     def _sentences(self) -> list[str]:
         solved = self.estimator.solved()
-        own = self.summary if solved[0] is self.estimator else None
+        own = self.summary.usage if solved[0] is self.estimator else None
         sentences = merged([list(self._describe(each, own)) for each in solved])
         sentences += self.rules()
         if isinstance(self.estimator, Ensemble):
@@ -409,15 +425,12 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
                 how = f"within {n_groups} groups, and those {how}"
             sentences.append(f"The kernels of {len(solved)} fits were averaged {how}.")
         else:
-            sentences += describe_data(self.summary)
+            sentences += describe_data(self.summary.usage)
         return sentences
 
     def rules(self) -> list[str]:
         """List the sentences of :meth:`methods` on how the data were read."""
-        if not isinstance(self.estimator, Ensemble):
-            return list(self._describe_recipe())
-        # An average holds only its first member's recipe.
-        return [text] if (text := self.summary.facts.get(RULES)) else []
+        return describe_rules(self.origin.usage)
 
     def report_items(self, scores: Array | None = None) -> ReportItems:
         """Yield the figures of :meth:`add_to_report`, each with its heading."""
@@ -448,13 +461,10 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
             )
         return self._solution.noise
 
-    def _describe(self, estimator: Any, summary: Summary | None) -> Iterator[str]:
+    def _describe(self, estimator: Any, usage: Usage | None) -> Iterator[str]:
         """Yield the sentences on one of the fit's estimators, for ``methods``."""
         yield f"A Volterra model ({self.method}) was used."
-        yield from describe_estimation(estimator, "ridge", summary is not None)
-
-    def _describe_recipe(self) -> Iterator[str]:
-        return describe_selection(self.recipe.selection)
+        yield from describe_estimation(estimator, "ridge", usage is not None)
 
     def _own_figures(self) -> ReportItems:
         yield from ()

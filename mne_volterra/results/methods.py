@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adapters.recording.opening import Selection
-from ..core.base.journal import Summary
+from ..adapters.recording.opening import describe_extent
+from ..core.base.journal import Summary, listing
 from ..core.base.types import Lags
+from ..core.base.usage import Rules, Usage
 from ..core.design.margins import REACH
 from ..core.fitting.estimator import VolterraEstimator
 from ..viz.labels import display_unit, term_label
 
 _MOST_LISTED = 6
-#: The fact in which an average keeps how its members read their data.
-RULES = "Rules"
 
 
 class Reference(NamedTuple):
@@ -42,15 +41,28 @@ def window(lags: Lags, sfreq: float) -> str:
     return f"{lags[0] / sfreq:.3g} to {lags[1] / sfreq:.3g} s"
 
 
-def describe_selection(selection: Selection) -> Iterator[str]:
-    """Say which rules took data out."""
-    for limits, side in ((selection.reject, "above"), (selection.flat, "below")):
+def describe_rules(usage: Usage) -> list[str]:
+    """Say how data were read; for an average, in one text on all its members."""
+    if not usage.members:
+        return list(_own_rules(usage.rules))
+    each = [describe_rules(member) for member in usage.members]
+    sentences = merged(each)
+    if any(member.members for member in usage.members):
+        sentences = [f"In group {k}: {' '.join(s)}" for k, s in enumerate(each, 1) if s]
+    return [text] if (text := usage.rules.worded or " ".join(sentences)) else []
+
+
+def _own_rules(rules: Rules) -> Iterator[str]:
+    if rules.scaled:
+        events = enumerated(rules.scaled)
+        yield f"Each response to {events} was scaled by a given amplitude."
+    for limits, side in ((rules.reject, "above"), (rules.flat, "below")):
         if limits:
             yield (
                 f"Data with a peak-to-peak amplitude {side} "
                 f"{enumerated(_thresholds(limits))} were rejected."
             )
-    if not selection.reject_by_annotation:
+    if not rules.reject_by_annotation:
         yield "Any spans annotated as bad were kept."
 
 
@@ -60,14 +72,13 @@ def _thresholds(limits: Mapping[str, float]) -> Iterator[str]:
         yield f"{scale * value:g} {unit} ({kind.upper()})"
 
 
-def describe_data(summary: Summary) -> Iterator[str]:
+def describe_data(usage: Usage) -> Iterator[str]:
     """Say how much data one subject's fit had."""
-    facts = summary.facts
-    if "Data" in facts:
-        lost = f", less {facts['Dropped']}" if "Dropped" in facts else ""
-        yield f"The model was fitted to {facts['Data']}{lost}."
-    if "Bad channels" in facts:
-        yield f"As bad channels, we {facts['Bad channels']}."
+    if usage.extent is not None:
+        data, dropped = describe_extent(usage.extent)
+        yield f"The model was fitted to {data}{f', less {dropped}' * bool(dropped)}."
+    if usage.bads:
+        yield f"As bad channels, we left out {listing(usage.bads)}."
 
 
 def describe_estimation(

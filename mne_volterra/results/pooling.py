@@ -40,15 +40,6 @@ def as_list(results: Several[Result], kind: type, minimum: int = 1) -> list[Resu
     return values
 
 
-def require_alike(measures: list[str]) -> None:
-    """Refuse to pool results that measure different things."""
-    if len(set(measures)) > 1:
-        raise ValueError(
-            "The results differ in what they measure: "
-            f"{listing(sorted(set(measures)))}. Average each kind on its own."
-        )
-
-
 def common_space(
     spaces: list[Space], wanted: list[str] | None = None
 ) -> tuple[Space, list[Array]]:

@@ -5,8 +5,9 @@ import numpy as np
 from ..adapters.recording.agreement import (
     compare_references,
     known_reference,
-    require_same_quantity,
+    require_same_types,
 )
+from ..adapters.recording.quantity import Quantity, require_same_quantity
 from ..adapters.recording.space import Sensors, Sources, Space
 from ..core.base.journal import listing
 from ..core.fitting.ensemble import Ensemble
@@ -17,7 +18,7 @@ def match_prior(
     prior: VolterraFit | None,
     kind: type[VolterraFit],
     space: Space,
-    measure: str | None = None,
+    quantity: Quantity | None = None,
 ) -> Ensemble | None:
     """Get the prior's estimator over the channels of ``space``, in their order."""
     if prior is None:
@@ -29,19 +30,18 @@ def match_prior(
         )
     if prior.output_space is not prior.space:
         raise ValueError("A backward model cannot be a prior. Fit it forward.")
-    if measure is not None and prior.measure != measure:
-        raise ValueError(
-            f"The prior models {prior.measure}, but this fit {measure}. Fit both alike."
-        )
+    who = "The data and the prior"
+    if quantity is not None:
+        require_same_quantity([quantity, prior.quantity], who)
     rows = {name: row for row, name in enumerate(prior.ch_names)}
     if lacking := [name for name in space.names if name not in rows]:
         raise ValueError(
             f"The prior lacks {listing(lacking, 8)}; it has {listing(rows, 8)}. Leave "
             "those out with picks, or interpolate them in the prior's subjects."
         )
-    theirs, who = prior.space, "The data and the prior"
+    theirs = prior.space
     if isinstance(space, Sensors) and isinstance(theirs, Sensors):
-        require_same_quantity([space.info, theirs.info], space.names, who)
+        require_same_types([space.info, theirs.info], space.names, who)
         references = [known_reference(each, False) for each in (space, theirs)]
         compare_references(references, space.names, who, refuse=False)
     subjects = {each.subject for each in (space, theirs) if isinstance(each, Sources)}

@@ -15,8 +15,8 @@ from ..core.effects.effect import Contrast, Effect
 from ..core.effects.kernels import Family
 from ..core.fitting.ensemble import Ensemble
 from ..results.fit import VolterraFit
-from ..results.methods import RULES, merged
-from ..results.pooling import Several, as_list, common_space, require_alike
+from ..results.origin import Origin
+from ..results.pooling import Several, as_list, common_space
 
 Fit = TypeVar("Fit", bound=VolterraFit)
 
@@ -62,20 +62,15 @@ def average_fits(fits: Several[Fit]) -> Fit:
     """
     fits = as_list(fits, VolterraFit)
     with reporting() as summary:
-        average = replace(pool_fits(fits), summary=summary)
+        pooled = pool_fits(fits)
+    summary.usage = pooled.summary.usage
+    average = replace(pooled, summary=summary)
     summary.facts["Average"] = f"of {count(len(fits), 'fit')}"
-    if rules := _rules(fits):
-        summary.facts[RULES] = " ".join(rules)
+    if rules := average.rules():
+        summary.facts["Rules"] = " ".join(rules)
     for kernel in average.arrays.values():  # fails now, if times or intervals disagree
         kernel.at(*kernel.sample_points(1)[0])
     return average
-
-
-def _rules(fits: list[Fit]) -> list[str]:
-    rules = [fit.rules() for fit in fits]
-    if not any(isinstance(fit.estimator, Ensemble) for fit in fits):
-        return merged(rules)
-    return [f"In group {k}: {' '.join(own)}" for k, own in enumerate(rules, 1) if own]
 
 
 def pool_fits(fits: list[Fit], names: list[str] | None = None) -> Fit:
@@ -99,12 +94,12 @@ def pool_fits(fits: list[Fit], names: list[str] | None = None) -> Fit:
                 f"in one, and {listing(found[name])} in another. Name them "
                 "alike, and write NaN for a level that not every subject has."
             )
-    require_alike([fit.measure for fit in fits])
+    summary = Summary(usage=Origin.pooled([fit.origin for fit in fits]).usage)
     spaces = [fit.space for fit in fits]
     space, channels = common_space(spaces, names)
-    space, matrices = pool_results(spaces, space, first.linear)
+    space, matrices = pool_results(spaces, space)
     ensemble = Ensemble([fit.estimator for fit in fits], channels, matrices)
-    return type(first)(ensemble, first.recipe.for_group(space), space, Summary())
+    return type(first)(ensemble, first.recipe.for_group(space), space, summary)
 
 
 def stack_kernels(

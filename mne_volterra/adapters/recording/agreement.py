@@ -1,4 +1,4 @@
-"""Decide whether data were measured alike: quantity, reference, head and band."""
+"""Decide whether data were measured alike: channel types, reference and head."""
 
 import mne
 import numpy as np
@@ -23,13 +23,13 @@ def warn_if_envelopes_differ(fitted: Sensors, data: Sensors) -> None:
     names, who = fitted.names, "The fit and the data"
     references = [known_reference(space, True) for space in (fitted, data)]
     compare_references(references, names, who, refuse=False)
-    if fitted.envelope or data.envelope or fitted.own_projectors:
+    if fitted.quantity.envelope or data.quantity.envelope or fitted.own_projectors:
         return
     if not alike([ssp(touching(space.info, names)) for space in (fitted, data)], names):
         warn(f"{who} have different SSP projectors. Give them the same ones.")
 
 
-def require_same_quantity(infos: list[mne.Info], names: list[str], who: str) -> None:
+def require_same_types(infos: list[mne.Info], names: list[str], who: str) -> None:
     """Compare channel types and CTF compensation grades."""
     first = _quantities(infos[0], names) if len(infos) > 1 else {}
     for info in infos[1:]:
@@ -50,16 +50,6 @@ def require_same_quantity(infos: list[mne.Info], names: list[str], who: str) -> 
                     f"{grade}. Bring the recordings to one with "
                     "apply_gradient_compensation."
                 )
-
-
-def require_same_envelope(labels: list[str | None], who: str) -> None:
-    """Refuse envelopes beside other data, or beside those of another band."""
-    if len(set(labels)) > 1:
-        kinds = sorted({label or "not an envelope" for label in labels})
-        raise ValueError(
-            f"{who} differ in what they measure: {listing(kinds)}. Take the same "
-            "envelope of all, or of none."
-        )
 
 
 def warn_if_head_moved(infos: list[mne.Info], names: list[str], who: str) -> None:
@@ -97,7 +87,7 @@ def _quantities(info: mne.Info, names: list[str]) -> dict[str, tuple[str, int]]:
 def known_reference(space: Sensors, projected: bool) -> Reference | None:
     """Get the reference that was found, or in older files what their Info says."""
     kind = electrode_kind(space.types)
-    if kind is None or space.envelope:
+    if kind is None or space.quantity.envelope:
         return space.reference
     declared = Reference.declared(space.info, kind, projected)
     return declared if declared.average else space.reference or declared

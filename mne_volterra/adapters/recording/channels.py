@@ -2,7 +2,7 @@
 
 import mne
 
-from ...core.base.journal import listing, note, warn
+from ...core.base.journal import listing, note, record, warn
 from ..types import Picks
 from .space import Sensors, pick_names
 
@@ -35,6 +35,7 @@ def select_channels(infos: list[mne.Info], picks: Picks, spare: list[str]) -> Se
             )
     require_channels(infos, names)
     if left_out := [name for name in info["bads"] if name not in names]:
+        record(bads=left_out)
         note("Bad channels", f"left out {listing(left_out)}")
     return Sensors(info).subset(names)
 

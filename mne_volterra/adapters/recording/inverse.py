@@ -12,10 +12,10 @@ from ...core.base.journal import listing, warn
 from ...core.base.types import Array
 from ..reporting import quiet
 from ..types import Inverse, InverseMethod, SourceCourses
-from .agreement import require_same_quantity, warn_if_head_moved
+from .agreement import require_same_types, warn_if_head_moved
 from .channels import all_bads, require_channels, with_all_bads
-from .envelope_mark import marked_label
 from .projectors import beyond, described, negligible, ssp, touching, vectors
+from .quantity import Quantity
 from .space import Sensors, Sources, Space
 
 
@@ -71,7 +71,7 @@ def operator_channels(inverse: Inverse, infos: list[mne.Info]) -> list[str]:
 
 def _check_measurement(inverse: Inverse, info: mne.Info, names: list[str]) -> None:
     """Compare data with those that an operator was made for."""
-    if marked_label(info) or "csd" in info.get_channel_types(names):
+    if Quantity.of(info).envelope or "csd" in info.get_channel_types(names):
         raise ValueError(
             "An envelope or a current source density cannot be projected: the inverse "
             "models the recorded fields. Use the data that it was computed from."
@@ -85,7 +85,7 @@ def _check_measurement(inverse: Inverse, info: mne.Info, names: list[str]) -> No
         ]
     else:
         both, who = [info, inverse["info"]], "The data and the inverse"
-        require_same_quantity(both, names, who)
+        require_same_types(both, names, who)
         warn_if_head_moved(both, names, who)
         unknown = beyond(projs, inverse["projs"], names)
     if unknown:

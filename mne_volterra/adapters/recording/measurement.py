@@ -11,8 +11,7 @@ from ...core.base.types import Array
 from .agreement import (
     compare_references,
     known_reference,
-    require_same_envelope,
-    require_same_quantity,
+    require_same_types,
 )
 from .projectors import (
     Projectors,
@@ -29,20 +28,18 @@ from .space import Sensors, Sources, Space
 
 
 def pool_results(
-    spaces: list[Space], shared: Space, linear: bool
+    spaces: list[Space], shared: Space
 ) -> tuple[Space, list[Array | None]]:
     """Check the spaces of results to be averaged, which may differ in head and SSP.
 
     Also gives, for each, any matrix that has to be applied to its channels first.
     """
     matrices: list[Array | None] = [None] * len(spaces)
-    if linear:
-        require_same_envelope([space.envelope for space in spaces], "The results")
     if isinstance(shared, Sources):
         return shared, matrices
     sensors = [space for space in spaces if isinstance(space, Sensors)]
     names, infos = shared.names, [space.info for space in sensors]
-    require_same_quantity(infos, names, "The results")
+    require_same_types(infos, names, "The results")
     pending = [touching(info, names, False) for info in infos]
     references = [known_reference(space, False) for space in sensors]
     averaged = {bool(reference and reference.average) for reference in references}

@@ -8,7 +8,8 @@ from itertools import pairwise
 import mne
 import numpy as np
 
-from ...core.base.journal import count, note, warn
+from ...core.base.journal import count, note, record, warn
+from ...core.base.usage import Extent, Rules
 from ...core.series.signals import Span, all_rows, n_rows
 from ..types import Picks, Recording, SensorData, SourceCourses, Thresholds
 from .channels import match_channels, select_channels
@@ -41,6 +42,11 @@ class Selection:
                 "reject_by_annotation must be True or False; got "
                 f"{self.reject_by_annotation!r}."
             )
+
+    @property
+    def rules(self) -> Rules:
+        """The options that take samples out."""
+        return Rules(self.reject, self.flat, bool(self.reject_by_annotation))
 
 
 def open_recording(
@@ -80,6 +86,7 @@ def open_recording(
     )
     unmarked = whole.without(bad) if selection.reject_by_annotation else whole
     usable = unmarked.without(rejected(unmarked, selection.reject, selection.flat))
+    record(rules=selection.rules)
     _describe(usable, n_rows(whole.rows), n_rows(whole.rows) - n_rows(unmarked.rows))
     return usable
 
@@ -130,23 +137,40 @@ def _cut(gaps: list[Gaps]) -> tuple[list[tuple[int, int, int]], list[Span]]:
     return extents, bad
 
 
+def describe_extent(extent: Extent) -> tuple[str, str]:
+    """Put into words how much data there were, and how much was dropped, if any."""
+    size = f"{extent.seconds:,.1f} s at {extent.sfreq:g} Hz"
+    segments = count(extent.n_segments, extent.segment)
+    causes = {
+        "in BAD annotations": extent.annotated,
+        "rejected by amplitude": extent.rejected,
+    }
+    return (
+        f"{segments}, {size}, {count(extent.n_rows, extent.row)}",
+        ", ".join(f"{lost:,.4g} s {cause}" for cause, lost in causes.items() if lost),
+    )
+
+
 def _describe(recording: Segmented, n_samples: int, n_annotated: int) -> None:
     sfreq = recording.sfreq
     n_rejected = n_samples - n_annotated - n_rows(recording.rows)
-    causes = {"in BAD annotations": n_annotated, "rejected by amplitude": n_rejected}
-    dropped = ", ".join(
-        f"{n / sfreq:,.4g} s {cause}" for cause, n in causes.items() if n
+    extent = Extent(
+        len(recording.signals),
+        "run" if recording.epochs is None else "epoch",
+        n_samples / sfreq,
+        sfreq,
+        *recording.space.tally(),
+        n_annotated / sfreq,
+        n_rejected / sfreq,
     )
+    data, dropped = describe_extent(extent)
     if not recording.rows:
         raise ValueError(
             f"No data are left: {dropped}. Loosen reject and flat (peak-to-peak, in V, "
             "T or T/m), or check the annotations."
         )
-    units = count(
-        len(recording.signals), "run" if recording.epochs is None else "epoch"
-    )
-    size = f"{n_samples / sfreq:,.1f} s at {sfreq:g} Hz"
-    note("Data", f"{units}, {size}, {recording.space.describe()}")
+    record(extent=extent)
+    note("Data", data)
     if dropped:
         note("Dropped", dropped)
     if (share := n_rejected / (n_samples - n_annotated)) > 0.5:

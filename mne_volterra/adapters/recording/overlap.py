@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...core.base.types import Array
-from .envelope_mark import label_band, marked_label
+from .quantity import Quantity
 
 _N_CHANNELS = 8
 # A short overlap with fewer degrees of freedom is all edge effect, if it was filtered.
@@ -45,8 +45,7 @@ def _verdicts(epochs: mne.BaseEpochs, times: Array, pairs: Array) -> Array:
     info, n_times = epochs.info, len(epochs.times)
     shifts = np.round((times[pairs[:, 1]] - times[pairs[:, 0]]) * info["sfreq"], 6)
     shared = n_times - np.ceil(shifts)
-    label = marked_label(info)
-    low, high = label_band(label) if label else (info["highpass"], info["lowpass"])
+    low, high = Quantity.of(info).band or (info["highpass"], info["lowpass"])
     freedom = 2 * (high - low) * shared / info["sfreq"]
     telling = (freedom >= _LEAST_FREEDOM) | (shared > n_times / 2)
     verdicts = np.zeros(len(pairs), int)

@@ -13,11 +13,9 @@ from ..reporting import quiet
 from ..types import SensorData, SourceCourses
 from .agreement import (
     compare_references,
-    require_same_envelope,
-    require_same_quantity,
+    require_same_types,
     warn_if_head_moved,
 )
-from .envelope_mark import marked_label, marked_reference
 from .projectors import (
     alike,
     among,
@@ -26,6 +24,7 @@ from .projectors import (
     ssp,
     touching,
 )
+from .quantity import Quantity, marked_reference, require_same_quantity
 from .reference import Reference, electrode_kind
 from .space import Sensors, Sources
 
@@ -38,15 +37,15 @@ def pool_runs(
     Runs whose pending projectors differ come back as copies with them applied.
     """
     names, infos = picked.names, [run.info for run in runs]
-    require_same_quantity(infos, names, "The runs")
-    require_same_envelope([marked_label(info) for info in infos], "The runs")
+    require_same_types(infos, names, "The runs")
+    require_same_quantity(map(Quantity.of, infos), "The runs")
     warn_if_head_moved(infos, names, "The runs")
     _warn_if_other_people(infos)
     if fitted is not None:
         both, who = [fitted.info, infos[0]], "The fit and the data"
-        require_same_quantity(both, names, who)
+        require_same_types(both, names, who)
         if linear:
-            require_same_envelope([fitted.envelope, picked.envelope], who)
+            require_same_quantity([fitted.quantity, picked.quantity], who)
         if not fitted.group:
             warn_if_head_moved(both, names, who)
     if linear:
@@ -100,17 +99,16 @@ def pool_sources(
             f"The source estimates, or the fit, are of different subjects: "
             f"{listing(subjects)}. Morph them to one source space."
         )
-    labels = [space.envelope for space in (every if linear else spaces)]
+    marked = [s.quantity for s in (every if linear else spaces) if s.envelope]
     label = next(filter(None, (space.envelope for space in spaces)), None)
-    if any(labels):
+    if marked:
         # Files lose the mark, so only a negative value shows that there was none.
         signed = any(
             space.envelope is None and (run.data < 0).any()
             for space, run in zip(spaces, runs, strict=True)
         )
-        require_same_envelope(
-            [*filter(None, labels), *[None] * signed],
-            "The source estimates, or the fit,",
+        require_same_quantity(
+            marked + [Quantity()] * signed, "The source estimates, or the fit,"
         )
     if linear and label and fitted is not None and fitted.envelope is None:
         warn(f"The data are an envelope ({label}), but the fit's were not marked so.")
@@ -162,7 +160,7 @@ def _require_projected_as(
 
 
 def _reference(run: SensorData, picked: Sensors, projected: bool) -> Reference | None:
-    if marked_label(run.info):
+    if Quantity.of(run.info).envelope:
         return marked_reference(run.info)
     kind = electrode_kind(picked.types)
     return None if kind is None else Reference.of(run, kind, projected)

@@ -9,7 +9,7 @@ from ...core.base.journal import count, listing
 from ...core.base.types import Array
 from ..reporting import quiet
 from ..types import Picks, SourceCourses
-from .envelope_mark import marked_label
+from .quantity import Quantity
 from .reference import Reference
 
 _SCALAR_KINDS = ("SourceEstimate", "VolSourceEstimate", "MixedSourceEstimate")
@@ -66,13 +66,17 @@ class Sensors:
         return list(self.info.get_channel_types())
 
     @property
-    def envelope(self) -> str | None:
-        """The label of the envelope that the channels hold, if they hold one."""
-        return marked_label(self.info)
+    def quantity(self) -> Quantity:
+        """What the channels hold."""
+        return Quantity.of(self.info)
+
+    def tally(self) -> tuple[int, str]:
+        """Give the number of channels, and that noun."""
+        return len(self.names), "channel"
 
     def describe(self) -> str:
-        """Count the rows in words."""
-        return count(len(self.names), "channel")
+        """Count the channels in words."""
+        return count(*self.tally())
 
     def indices(self, picks: Picks) -> Array:
         """Resolve MNE's ``picks`` to rows."""
@@ -116,6 +120,11 @@ class Sources:
         )
 
     @property
+    def quantity(self) -> Quantity:
+        """What the sources hold; ``envelope`` is the label of any mark."""
+        return Quantity.marked(self.envelope)
+
+    @property
     def parts(self) -> list[str]:
         """A name for each array of vertices."""
         surfaces = [] if self.kind == "VolSourceEstimate" else ["lh", "rh"]
@@ -136,9 +145,13 @@ class Sources:
         """The type of each row."""
         return ["source"] * len(self.names)
 
+    def tally(self) -> tuple[int, str]:
+        """Give the number of sources, and that noun."""
+        return sum(map(len, self.vertices)), "source"
+
     def describe(self) -> str:
         """Count the sources in words."""
-        return count(sum(map(len, self.vertices)), "source")
+        return count(*self.tally())
 
     def indices(self, picks: Picks) -> Array:
         """Resolve None, row numbers or names to rows."""

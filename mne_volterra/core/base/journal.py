@@ -5,11 +5,12 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .interception import Held, holder
+from .usage import Usage
 
 _PACKAGE = str(Path(__file__).parents[2])
 
@@ -25,20 +26,29 @@ class Summary:
     Attributes
     ----------
     facts : dict of str to str
-        What was used and what was dropped, by topic.
+        What was used and what was dropped, by topic. These sentences are for reading:
+        no code learns anything from them.
     warnings : list of str
         The warnings given while computing it.
     versions : dict of str to str
         Those of the packages that computed it, where they were recorded.
+    usage : Usage
+        The numbers behind the sentences on the data.
     """
 
     facts: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict, compare=False)
+    usage: Usage = field(default_factory=Usage, compare=False, repr=False)
 
     def items(self) -> list[tuple[str, str]]:
         """List the facts and then the warnings, as (topic, text)."""
         return [*self.facts.items(), *(("Warning", text) for text in self.warnings)]
+
+    def adding(self, topic: str, text: str) -> "Summary":
+        """Copy for a derived result, with one more fact."""
+        facts = self.facts | {topic: text}
+        return Summary(facts, list(self.warnings), dict(self.versions), self.usage)
 
     def __str__(self) -> str:
         return "\n".join(f"  {topic}: {text}" for topic, text in self.items())
@@ -83,6 +93,12 @@ def note(topic: str, text: str) -> None:
     """Record a fact in the open summary, if there is one."""
     if (summary := _summary.get()) is not None:
         summary.facts[topic] = text
+
+
+def record(**entries: Any) -> None:
+    """Set entries of the open summary's :class:`Usage`, if there is one."""
+    if (summary := _summary.get()) is not None:
+        summary.usage = replace(summary.usage, **entries)
 
 
 def warn(text: str, category: type[Warning] = RuntimeWarning) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ...core.base.checks import window_lags
-from ...core.base.journal import count, listing, note, warn
+from ...core.base.journal import count, listing, note, record, warn
 from ...core.base.types import Array, BasisChoice, Lags, Term
+from ...core.base.usage import EventCount
 from ...core.design.bases import Basis, fit_basis
 from ...core.design.events import Train
 from ...core.series.signals import Rows
@@ -48,7 +49,10 @@ def build_model(
     interactions = select_interactions(events, choices.order, choices.interactions)
     trial_start = _trial_start(choices, table, interactions, by_trial)
     trials = Trials(table, trial_start)
-    used = {name: _used(name, table, lags[name], rows) for name in events}
+    used, counts = {}, {}
+    for name in events:
+        used[name], counts[name] = _used(name, table, lags[name], rows)
+    record(events=counts)
     _note_trials(trials, used)
     if choices.interactions is None:
         # Conditions that each begin a trial never meet in one.
@@ -164,8 +168,10 @@ def _trial_start(
     return names
 
 
-def _used(name: str, table: EventTable, lags: Lags, rows: Rows) -> Array:
-    """Find the occurrences whose window holds any usable data, and note the rest."""
+def _used(
+    name: str, table: EventTable, lags: Lags, rows: Rows
+) -> tuple[Array, EventCount]:
+    """Find and count the occurrences whose window holds any usable data."""
     positions = table.events[name].positions
     train = Train(positions + lags[0], lags[1] - lags[0] + 1, np.empty((0, 1)))
     _, event, start, stop = train.clipped(rows)
@@ -177,13 +183,15 @@ def _used(name: str, table: EventTable, lags: Lags, rows: Rows) -> Array:
             "rejected or BAD data or outside the recording. Check reject, flat, the "
             "annotations and the window."
         )
-    text = f"{used.sum():,} used"
-    if partial := np.sum(used & (covered < train.n_lags)):
-        text += f", {partial:,} of them in part (the window runs off the usable data)"
-    if not used.all():
-        text += f"; {np.sum(~used):,} dropped (no usable data in the window)"
+    partial = used & (covered < train.n_lags)
+    n = EventCount(int(used.sum()), int(partial.sum()), int(np.sum(~used)))
+    text = f"{n.used:,} used"
+    if n.partial:
+        text += f", {n.partial:,} of them in part (the window runs off the usable data)"
+    if n.dropped:
+        text += f"; {n.dropped:,} dropped (no usable data in the window)"
     note(f"Event {name!r}", text)
-    return used
+    return used, n
 
 
 def _note_trials(trials: Trials, used: dict[str, Array]) -> None:

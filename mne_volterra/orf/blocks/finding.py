@@ -13,7 +13,7 @@ from ...adapters.markers.markers import (
 )
 from ...adapters.recording.segments import Segmented
 from ...adapters.types import Blocks, RunMarkers
-from ...core.base.journal import count, note
+from ...core.base.journal import count, note, record
 from ...core.base.types import Array
 from ...core.series.signals import Span
 from ..laguerre.functions import LOOK_AHEAD
@@ -155,6 +155,7 @@ def check_blocks(recording: Segmented, schedule: Schedule, every: bool) -> None:
     text = f"{used:,} used, covering {covered:.0%} of the data"
     if dropped := sum(found.values()) - used:
         text += f"; {dropped:,} with no usable data during them"
+    record(n_blocks=used)
     note("Blocks", text)
     if schedule.conditions:
         note(

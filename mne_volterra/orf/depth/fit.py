@@ -155,7 +155,7 @@ def modulation_depth(
     return ModulationDepth(
         prepared.recording.space,
         sfreq=band.sfreq,
-        measure=f"{part} response; {band.label}",
+        measure=f"{part} response; {band.quantity.label}",
         summary=summary,
         by_condition=depths if recipe.conditions else None,
         **depths.mean()._asdict(),

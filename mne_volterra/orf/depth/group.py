@@ -10,7 +10,7 @@ from ...adapters.recording.measurement import pool_results
 from ...adapters.reporting import reporting
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import listing
-from ...results.pooling import Several, as_list, common_space, require_alike
+from ...results.pooling import Several, as_list, common_space
 from .conditions import ConditionDepths
 from .result import ModulationDepth
 
@@ -54,7 +54,11 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
     2
     """
     depths = as_list(depths, ModulationDepth, 2)
-    require_alike([depth.measure for depth in depths])
+    if len(measures := {depth.measure for depth in depths}) > 1:
+        raise ValueError(
+            f"The results differ in what they measure: {listing(sorted(measures))}. "
+            "Average each kind on its own."
+        )
     if len(names := {tuple(depth.conditions) for depth in depths}) > 1:
         raise ValueError(
             f"The maps differ in their conditions: {listing(sorted(names))}. Average "
@@ -63,7 +67,7 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
     with reporting() as summary:
         spaces = [depth.space for depth in depths]
         space, channels = common_space(spaces)
-        space, _ = pool_results(spaces, space, linear=False)
+        space, _ = pool_results(spaces, space)
     values = np.array(
         [depth.values[rows] for depth, rows in zip(depths, channels, strict=True)]
     )

@@ -6,7 +6,6 @@ import numpy as np
 from mne.beamformer import Beamformer
 
 from ...adapters.recording.agreement import warn_if_envelopes_differ
-from ...adapters.recording.envelope_mark import band_label, label_band
 from ...adapters.recording.gaps import Marking
 from ...adapters.recording.inverse import (
     Projection,
@@ -14,14 +13,22 @@ from ...adapters.recording.inverse import (
     source_projection,
 )
 from ...adapters.recording.opening import Selection, open_recording
+from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.runs import as_runs, common_rate, infos_of
 from ...adapters.recording.segments import Segmented
 from ...adapters.recording.space import Sensors, Sources, is_source_estimate
 from ...adapters.types import Inverse, Recording
 from ...core.base.checks import check_positive
-from ...core.base.journal import note
+from ...core.base.journal import note, record
 from ...core.series.signals import Rows, Span
 from .filtering import filtered, resampled
+
+
+def describe_inverse(method: str, lambda2: float | None) -> str:
+    """Name an inverse, which without ``lambda2`` is a beamformer."""
+    if lambda2 is None:
+        return f"an {method} beamformer"
+    return f"{method}, with lambda2 = {lambda2:.3g}"
 
 
 @dataclass(frozen=True)
@@ -59,31 +66,28 @@ class Band:
         rate = common_rate(runs[:1])
         if sfreq is not None:
             check_positive("sfreq", sfreq)
-        label = (
-            Sources.of(runs[0]) if sources else Sensors(infos_of(runs)[0])
-        ).envelope
-        if fmin is None and label is not None:
-            fmin, fmax = label_band(label)
+        given = Sources.of(runs[0]) if sources else Sensors(infos_of(runs)[0])
+        if fmin is None:
+            fmin, fmax = given.quantity.band or (None, None)
         band = cls(fmin, fmax, float(min(sfreq or rate, rate)))
         if inverse is None:
             return band
-        if sources or fmin is None or label is not None:
+        if sources or fmin is None or given.quantity.envelope:
             raise ValueError(
                 "inverse needs sensor data that are not yet an envelope, and a band: "
                 "an envelope is not linear in the data, so it cannot be projected."
             )
-        if isinstance(inverse, Beamformer):
-            note("Inverse", "an LCMV beamformer")
-        else:
-            note("Inverse", f"{method}, with lambda2 = {lambda2:.3g}")
+        used = ("LCMV", None) if isinstance(inverse, Beamformer) else (method, lambda2)
+        record(inverse=used[0], lambda2=used[1])
+        note("Inverse", describe_inverse(*used))
         return replace(
             band, projection=source_projection(inverse, infos_of(runs), method, lambda2)
         )
 
     @property
-    def label(self) -> str:
-        """The band in words."""
-        return band_label(self.fmin, self.fmax)
+    def quantity(self) -> Quantity:
+        """What the band makes of data."""
+        return Quantity.envelope_of(self.fmin, self.fmax)
 
     def settled(self, rows: Rows) -> Rows:
         """Drop the ends of each stretch, where the envelope leans on predicted data.
@@ -120,15 +124,15 @@ class Band:
         origin = open_recording(inst, selection, marking, linear=False)
         if isinstance(fitted, Sensors) and isinstance(origin.space, Sensors):
             warn_if_envelopes_differ(fitted, origin.space)
-        label = origin.space.envelope
+        given = origin.space.quantity
         if self.fmin is None or self.fmax is None:
             return resampled(origin, self.sfreq), origin
-        if label is None:
+        if not given.envelope:
             band = (self.fmin, self.fmax)
             return filtered(origin, band, self.sfreq, projection), origin
-        if label != self.label or projection is not None:
+        if given != self.quantity or projection is not None:
             raise ValueError(
-                f"The data already are an envelope ({label}). Pass "
+                f"The data already are an envelope ({given.label}). Pass "
                 "its own band, or the recording it was made from."
             )
         return resampled(origin, self.sfreq), origin

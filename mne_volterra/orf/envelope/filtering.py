@@ -7,8 +7,8 @@ from functools import lru_cache
 import mne
 
 from ...adapters.markers.clock import Clock
-from ...adapters.recording.envelope_mark import band_label, marked_history
 from ...adapters.recording.inverse import Projection, pending_projection
+from ...adapters.recording.quantity import Quantity, marked_history
 from ...adapters.recording.segments import Place, Segmented
 from ...adapters.recording.space import Sensors, Sources, Space
 from ...adapters.reporting import quiet
@@ -64,7 +64,7 @@ def filtered(
         EnvelopeSignal(signal, usable.get(k, []), period, analytic, matrix, pooled)
         for k, signal in enumerate(signals)
     ]
-    space = _marked(space, band_label(*band))
+    space = _marked(space, Quantity.envelope_of(*band).label)
     return _retimed(origin, space, envelopes, sfreq, f"{band[0]:g} to {band[1]:g} Hz")
 
 

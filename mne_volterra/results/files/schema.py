@@ -10,9 +10,11 @@ import numpy as np
 
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.opening import Selection
+from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.reference import Reference
 from ...adapters.recording.space import Sensors, Sources, Space
 from ...core.base.journal import Summary
+from ...core.base.usage import EventCount, Extent, Rules, Usage
 from ...core.design.bases import Basis
 from ...core.design.margins import Margins
 from ...core.effects.mixing import JointGain
@@ -22,6 +24,7 @@ from ...core.fitting.estimator import VolterraEstimator
 from ...core.noise.model import NoiseModel
 from ...core.series.signals import Rows, Span
 from ...core.solve.search import ValidationCurve
+from ..origin import Lineage, Origin
 from .hdf5 import Record
 from .layout import (
     PLAIN,
@@ -33,6 +36,7 @@ from .layout import (
     optional,
     require_known,
 )
+from .sentences import usage_in
 
 _GEOMETRIES = {
     "surface": "SourceEstimate",
@@ -76,7 +80,35 @@ CHANNELS: Codec[Space] = Codec(
     lambda space: {"names": space.names, "types": space.types} | _write_space(space),
     _read_space,
 )
-SUMMARY = layout(Summary, "facts warnings versions")
+_USAGE: Codec[Usage] = layout(
+    Usage,
+    "bads n_blocks inverse lambda2",
+    extent=layout(
+        Extent, "n_segments segment seconds sfreq n_rows row annotated rejected"
+    ),
+    rules=layout(Rules, "reject flat reject_by_annotation scaled worded"),
+    events=dict_of(layout(EventCount, "used partial dropped")),
+    members=list_of(Codec(lambda u: _USAGE.write(u), lambda r: _USAGE.read(r))),
+)
+_SUMMARY = layout(Summary, "facts warnings versions", usage=_USAGE)
+
+
+def _read_summary(record: Record) -> Summary:
+    summary = _SUMMARY.read(record)
+    if "usage" not in record:
+        summary.usage = usage_in(summary.facts)
+    return summary
+
+
+SUMMARY = Codec(_SUMMARY.write, _read_summary)
+QUANTITY = layout(Quantity, "envelope band")
+#: For a result that cannot derive its origin from the rest of its file, as a fit does.
+ORIGIN = layout(
+    Origin,
+    quantity=QUANTITY,
+    usage=_USAGE,
+    lineages=list_of(layout(Lineage, "solution draws_on has_prior")),
+)
 TRIGGERS = layout(Triggers, "stim_channel mask min_duration")
 SELECTION = layout(
     Selection, "picks reject flat reject_by_annotation sfreq", channels=("space", SPACE)

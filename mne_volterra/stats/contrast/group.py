@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from functools import partial
-from itertools import combinations
 
 import mne
 import numpy as np
@@ -22,8 +21,8 @@ from ...core.effects.kernels import Family, Waveform, mean_waveform
 from ...core.effects.mixing import terms_of
 from ...core.effects.spill import note_risk
 from ...core.fitting.ensemble import Ensemble
-from ...core.fitting.prior import digest
 from ...results.fit import VolterraFit
+from ...results.origin import require_independent
 from ...results.pooling import Several, as_list
 from ..group import pool_fits
 from ..resampling.correction import Adjacency, Correction, Tests, picked_adjacency
@@ -35,10 +34,6 @@ from .scope import Baseline, Scope
 
 # A term is compared between subjects at this many values of each number in it.
 _N_VALUES = 7
-_ONCE = (
-    "Give each subject once; compare conditions within subjects by a difference of "
-    "Effects."
-)
 
 
 def group_test(
@@ -103,7 +98,7 @@ def group_test(
             "Take the difference between two of its levels or values."
         )
     with reporting(verbose) as summary:
-        _require_independent(subjects)
+        require_independent({name: fit.origin for name, fit in subjects.items()})
         average = pool_fits(list(subjects.values()), _shared_picks(subjects, picks))
         if adjacency is not None and adjacency is not False:
             names = next(iter(first.values())).ch_names
@@ -133,39 +128,6 @@ def _named(fits: Several[VolterraFit], argument: str) -> dict[str, VolterraFit]:
     listed = as_list(fits, VolterraFit, 2)
     keys = fits if isinstance(fits, Mapping) else range(len(listed))
     return {f"{argument}[{key!r}]": fit for key, fit in zip(keys, listed, strict=True)}
-
-
-def _require_independent(subjects: dict[str, VolterraFit]) -> None:
-    seen: dict[int, str] = {}
-    for name, fit in subjects.items():
-        for each in fit.estimator.solved():
-            # Equal coefficients also give away a copy, or a file that was read twice.
-            coef = each.solution_.coef
-            key = digest(coef) if coef.any() else id(each)
-            if (earlier := seen.setdefault(key, name)) != name:
-                raise ValueError(
-                    f"{earlier} and {name} are the same fit, or one is an average that "
-                    f"holds the other. {_ONCE}"
-                )
-    lineages = {
-        name: set().union(*(each.lineage() for each in fit.estimator.solved()))
-        for name, fit in subjects.items()
-    }
-    for name, fit in subjects.items():
-        if any(each.prior is not None for each in fit.estimator.solved()):
-            for other in (key for key in subjects if key != name):
-                if lineages[name] & lineages[other]:
-                    raise ValueError(
-                        f"{name} and {other} draw on the same data through a prior, so "
-                        "they are not independent. Test fits made without prior."
-                    )
-    for a, b in combinations(subjects, 2):
-        if lineages[a] & lineages[b]:
-            warn(
-                f"{a} and {b} were fitted to some of the same data, but the test takes "
-                f"them for independent subjects. {_ONCE}"
-            )
-            break
 
 
 def _shared_picks(subjects: dict[str, VolterraFit], picks: Picks) -> list[str]:
