@@ -59,11 +59,9 @@ def ar_noise(rng, shape, memory=0.9):
 
 def lagged(x, lags, fill=0.0):
     """Column k holds x delayed by lags[k]."""
-    margin = int(np.abs(lags).max()) + 1
-    padded = np.pad(np.asarray(x, float), margin, constant_values=fill)
-    return np.column_stack(
-        [padded[margin - lag : margin - lag + len(x)] for lag in lags]
-    )
+    reach = int(np.abs(lags).max()) + 1
+    padded = np.pad(np.asarray(x, float), reach, constant_values=fill)
+    return np.column_stack([padded[reach - lag : reach - lag + len(x)] for lag in lags])
 
 
 def event_columns(n_times, samples, lags, weights=None):

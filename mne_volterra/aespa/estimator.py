@@ -24,6 +24,7 @@ from ..core.base.checks import (
 )
 from ..core.base.journal import listing
 from ..core.base.types import Array, Penalty, Window
+from ..core.fitting.ensemble import Ensemble
 from ..core.fitting.estimator import Fitted, VolterraEstimator
 from ..core.fitting.prior import in_effect
 from ..core.noise.model import NOISES, Noise
@@ -197,6 +198,9 @@ class AESPA(VolterraEstimator[AESPAModel]):
                 "A prior shrinks kernels, and a backward model's are patterns rather "
                 "than its weights. Use direction='forward', or leave the prior out."
             )
+        priors = self.prior.solved() if isinstance(self.prior, AESPA | Ensemble) else []
+        if any(isinstance(p, AESPA) and p.direction == "backward" for p in priors):
+            raise ValueError("A backward model cannot be a prior. Fit it forward.")
         if backward and self.noise != "ols":
             raise ValueError(
                 f"noise={self.noise!r} models noise in the predicted signal, and a "

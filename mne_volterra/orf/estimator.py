@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..core.base.checks import (
     window_lags,
 )
 from ..core.base.types import Array
+from ..core.design.reading import streamed_correlation
 from ..core.effects.model import Solution
 from ..core.fitting.estimator import Fitted, VolterraEstimator
 from ..core.fitting.prior import Shrinkable
@@ -135,7 +136,14 @@ class ORF(VolterraEstimator[ORFModel]):
             )
         theirs = [each.pole_ for each in self.prior.solved() if isinstance(each, ORF)]
         pole = choose_pole(problem, folds, float(np.median(np.hstack(theirs))))
-        return Shrinkable(partial(ShrunkProblem, model, pole), pole)
+        return Shrinkable(partial(ShrunkProblem, model, pole), {"poles": pole})
+
+    def fit_dataset(self, data: Dataset) -> Self:
+        super().fit_dataset(data)
+        if self.prior is not None:  # the solver saw only what the prior leaves
+            r = streamed_correlation(self.responder(data.inputs), data, data.rows)
+            self.solution_.details["explained"] = r**2
+        return self
 
     def model_for(self, data: Dataset) -> ORFModel:
         return self.build_model(data.longest)
@@ -187,7 +195,7 @@ class ORF(VolterraEstimator[ORFModel]):
         estimator.joint_gain_ = None
         poles = np.array([estimator.pole], dtype=float)
         estimator.solution_ = Solution(
-            coef[:, None], np.array([intercept]), poles=poles
+            coef[:, None], np.array([intercept]), details={"poles": poles}
         )
         return estimator
 
@@ -202,8 +210,7 @@ class ORF(VolterraEstimator[ORFModel]):
     @property
     def pole_(self) -> float | Array:
         """The Laguerre pole at 50 Hz: a float, or an array with ``pole="channel"``."""
-        poles = self.solution_.poles
-        assert poles is not None
+        poles = self.solution_.details["poles"]
         return poles.copy() if self.pole == "channel" else poles.item()
 
     @property

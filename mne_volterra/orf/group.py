@@ -23,7 +23,7 @@ from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
 from .estimator import ORF
 from .fit import fit_orf, template_fit
-from .laguerre.averages import MARGIN
+from .laguerre.averages import SURROUND
 from .result import ORFFit
 
 if TYPE_CHECKING:
@@ -268,8 +268,8 @@ def compare_orf_models(
 
 def _score_averages(model: ORF, averages: dict[float, Response]) -> Array:
     if not averages:
-        raise ValueError(f"No block has {MARGIN:g} s of usable data on either side.")
-    start = -round(MARGIN * model.sfreq)
+        raise ValueError(f"No block has {SURROUND:g} s of usable data on either side.")
+    start = -round(SURROUND * model.sfreq)
     observed = np.hstack([average.data for average in averages.values()])
     predicted = np.hstack(
         [

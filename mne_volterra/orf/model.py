@@ -223,10 +223,9 @@ class ORFModel(Model[Schedule]):
         return LagSurface(matrix, functions, 0, self.sfreq, self.kind == "nonlinear")
 
     def _interpolation(self, solution: Solution) -> tuple[PoleGrid, Array]:
-        assert solution.poles is not None
-        shared = len(solution.poles) == 1
-        grid = PoleGrid(solution.poles) if shared else self.pole_grid()
-        return grid, grid.weights(solution.poles)
+        poles = solution.details["poles"]
+        grid = PoleGrid(poles) if len(poles) == 1 else self.pole_grid()
+        return grid, grid.weights(poles)
 
     def _sampled_functions(self, solution: Solution) -> Array:
         """Get the basis at the data's rate, shape (n_poles, n_lags, n_basis)."""

@@ -35,7 +35,7 @@ from .blocks.schedule import Schedule
 from .envelope.functions import envelope_arrays
 from .estimator import ORF
 from .inputs import BlockRecipe
-from .laguerre.averages import MARGIN, block_windows
+from .laguerre.averages import SURROUND, block_windows
 from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
 from .plot import Panel, plot_pole, plot_response
@@ -433,7 +433,7 @@ def _block_averages(prepared: Prepared, blocks: list[Array]) -> dict[float, Resp
         total = sum(data.signals[k].read(start, stop) for k, start, stop in windows)
         mean = Waveform(
             np.divide(total, len(windows)),
-            -round(MARGIN * sfreq),
+            -round(SURROUND * sfreq),
             sfreq,
             1 / len(windows),
         )

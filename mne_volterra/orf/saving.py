@@ -24,4 +24,4 @@ INPUTS = layout(
     selection=SELECTION,
     triggers=TRIGGERS,
 )
-FIT = fit_layout(ORF, MODEL, INPUTS, scaled="scaled")
+FIT = fit_layout(ORF, MODEL, INPUTS, details=["poles"], scaled="scaled")

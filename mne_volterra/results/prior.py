@@ -28,8 +28,6 @@ def match_prior(
             f"prior must be an {kind.__name__}, such as average_fits of other "
             f"subjects; got {type(prior).__name__}."
         )
-    if prior.output_space is not prior.space:
-        raise ValueError("A backward model cannot be a prior. Fit it forward.")
     who = "The data and the prior"
     if quantity is not None:
         require_same_quantity([quantity, prior.quantity], who)

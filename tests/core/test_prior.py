@@ -179,3 +179,14 @@ def test_a_prior_with_other_levels_or_ranges_is_refused():
         prior = mv.fit_erv(*studies[0], formulas={"a": theirs})
         with pytest.raises(ValueError, match=message):
             mv.fit_erv(*studies[1], formulas={"a": ours}, prior=prior)
+
+
+def test_a_backward_model_is_no_prior():
+    x, y = np.random.default_rng(0).standard_normal((2, 400, 1))
+    decoder = mv.AESPA(0, 0.05, 100, direction="backward", alpha=1).fit(y, x)
+    with pytest.raises(ValueError, match="backward model cannot be a prior"):
+        mv.AESPA(0, 0.05, 100, prior=decoder).fit(x, y)
+    raw = reference.make_raw(np.hstack([y, y[::-1]]).T)
+    fit = mv.fit_aespa(raw, x[:, 0], tmin=0, tmax=0.05, direction="backward", alpha=1)
+    with pytest.raises(ValueError, match="backward model cannot be a prior"):
+        mv.fit_aespa(raw, x[:, 0], tmin=0, tmax=0.05, prior=fit)

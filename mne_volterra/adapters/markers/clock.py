@@ -70,6 +70,14 @@ class Clock:
         """``first_time`` in samples."""
         return round(self.first_time * self.sfreq)
 
+    def since_acquisition(self, samples: Array) -> Array:
+        """Count samples from the start of acquisition, as MNE's events do."""
+        return samples + self.first_samp
+
+    def retimed(self, sfreq: float, n_times: int) -> "Clock":
+        """Give the clock of a series that starts with these data, at another rate."""
+        return Clock(sfreq, self.first_time, n_times)
+
     @cached_property
     def annotations(self) -> Markers:
         """The markers that the data carry; an epoch's include those around it."""

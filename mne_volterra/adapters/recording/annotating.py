@@ -3,8 +3,12 @@
 import mne
 import numpy as np
 
-from ...core.series.signals import Rows
+from ...core.base.journal import warn
+from ...core.series.signals import Rows, all_rows, n_rows, subtract
+from ..reporting import quiet
+from ..types import SensorData
 from .segments import Segmented
+from .space import Sources
 from .timing import event_times
 
 
@@ -37,3 +41,30 @@ def annotate(
             mne.Annotations(zero + onsets[own], durations[own], description, date)
         )
     return marks if recording.is_list else marks[0]
+
+
+def mark_unusable(built: list[SensorData], recording: Segmented) -> None:
+    """Annotate or drop what an envelope holds no value for, so that no fit uses it."""
+    gaps = subtract(all_rows(recording.signals), recording.rows)
+    if isinstance(recording.space, Sources):
+        if gaps:
+            warn(
+                f"{n_rows(gaps) / recording.sfreq:.3g} s of the envelope only bridge "
+                "bad data, and a source estimate cannot mark them. To leave them out "
+                "of a fit, pass the sensor data with inverse=."
+            )
+    elif recording.epochs is not None:
+        with quiet():
+            built[0].drop(sorted({gap.segment for gap in gaps}), reason="BAD_envelope")
+    else:
+        for segment, start, stop in gaps:
+            unit, first = recording.places[segment]
+            raw = built[unit]
+            start, stop = first + start, first + stop
+            if not np.isnan(
+                raw.get_data([0], start, stop, "NaN", verbose="error")
+            ).all():
+                onset = raw.first_time + start / recording.sfreq
+                raw.annotations.append(
+                    onset, (stop - start) / recording.sfreq, "BAD_envelope"
+                )

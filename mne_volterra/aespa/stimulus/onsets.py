@@ -30,7 +30,7 @@ def presentation_samples(
     starts, slack = _starts(recording, unit), 2 / clock.sfreq
     cut = markers.cut_by_cropping(which, starts, clock.sfreq)
     if alone := cut.all():
-        cut &= samples + clock.first_samp > 0
+        cut &= clock.since_acquisition(samples) > 0
     cut &= ~(durations > np.min(durations[~cut], initial=stimulus.duration) - slack)
     lengths = dict(zip(starts, np.diff([*starts, clock.n_times]), strict=True))
     for k in np.flatnonzero(cut):

@@ -108,8 +108,8 @@ class Basis:
         if self.family == "cyclic":
             return np.zeros(len(values), bool)
         values, (low, high) = transformed(values, self.steps), self.knots[[0, -1]]
-        margin = slack * ((high - low) or abs(high))
-        return (values < low - margin) | (values > high + margin)
+        extra = slack * ((high - low) or abs(high))
+        return (values < low - extra) | (values > high + extra)
 
     def raw(self, values: Array) -> Array:
         """Evaluate the functions as they are before centring."""

@@ -35,12 +35,10 @@ class Solution:
         The intercept, averaged over runs.
     alphas : array, shape (n_terms, 1 or n_channels) | None
         Penalty weights, if the model has them.
-    poles : array, shape (1 or n_channels,) | None
-        Laguerre poles, if the model has them.
     curves : list of ValidationCurve
         The penalty search, if there was one.
     details : dict of str to array
-        What a particular solver adds.
+        What a particular method or solver adds.
     noise : NoiseModel | None
         What was learnt of the noise, unless it was taken for white and steady.
     margins : array, shape (q, n_channels) | None
@@ -50,7 +48,6 @@ class Solution:
     coef: Array
     intercept: Array
     alphas: Array | None = None
-    poles: Array | None = None
     curves: list[ValidationCurve] = field(default_factory=list)
     details: dict[str, Array] = field(default_factory=dict)
     noise: NoiseModel | None = None

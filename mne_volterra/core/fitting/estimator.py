@@ -84,14 +84,14 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
         self._check_prior(self.prior, data)
 
         def shrinkable(folds: list[Rows]) -> Shrinkable:
-            pose, poles = self.shrinkable(model, bare, folds)
-            return Shrinkable(lambda rest: with_noise(pose(rest), self.noise), poles)
+            pose, fixed = self.shrinkable(model, bare, folds)
+            return Shrinkable(lambda rest: with_noise(pose(rest), self.noise), fixed)
 
         return PriorProblem(problem, shrinkable, self.prior.kernels_)
 
     def shrinkable(self, model: M, problem: Problem, folds: list[Rows]) -> Shrinkable:
         """Say how to pose a problem with penalties, which shrink towards a prior."""
-        return Shrinkable(partial(self.pose, model=model))
+        return Shrinkable(partial(self.pose, model=model), {})
 
     def solved(self) -> list[VolterraEstimator]:
         """List the estimators whose kernels make up this one's: itself."""

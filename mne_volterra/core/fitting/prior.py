@@ -13,7 +13,7 @@ from ..base.arithmetic import inverse_or_zero
 from ..base.journal import note
 from ..base.types import Array, Penalty, Term
 from ..design.moments import Moments
-from ..design.reading import streamed_correlation, streamed_products
+from ..design.reading import streamed_products
 from ..effects.effect import Contrast
 from ..effects.kernels import KernelArrays
 from ..effects.matching import as_coefficients
@@ -57,10 +57,10 @@ class _Remainder(Signal):
 
 
 class Shrinkable(NamedTuple):
-    """How to pose a problem with penalties, and any poles that it holds fixed."""
+    """How to pose a problem with penalties, and the details that it holds fixed."""
 
     pose: Callable[[Dataset], Problem]
-    poles: Array | None = None
+    details: dict[str, Array]
 
 
 class _Stage(NamedTuple):
@@ -107,11 +107,9 @@ class PriorProblem(Problem[_Stage]):
     def work(self, folds: list[Rows]) -> tuple[Solution, _Stage]:
         problem, mean, scale = self._remainder(folds)
         own, workings = problem.work(folds)
-        solution = replace(own, coef=own.coef + mean)
-        respond = self.model.predictor(self.data.inputs, solution)
-        r = streamed_correlation(respond, self.data, join(folds))
-        details = own.details | {"prior_scale": np.array([scale]), "explained": r**2}
-        return replace(solution, details=details), _Stage(problem, own, workings, mean)
+        details = own.details | {"prior_scale": np.array([scale])}
+        solution = replace(own, coef=own.coef + mean, details=details)
+        return solution, _Stage(problem, own, workings, mean)
 
     def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
         problem, mean, _ = self._whole
@@ -146,8 +144,10 @@ class PriorProblem(Problem[_Stage]):
 
     def _remainder(self, folds: list[Rows]) -> tuple[Problem, Array, float]:
         """Get the problem of what the scaled prior leaves, that prior, and g."""
-        pose, poles = self._shrinkable(folds)
-        prior = Solution(np.empty((0, 0)), np.zeros(self.data.n_channels), poles=poles)
+        pose, fixed = self._shrinkable(folds)
+        prior = Solution(
+            np.empty((0, 0)), np.zeros(self.data.n_channels), details=fixed
+        )
         prior = replace(prior, coef=as_coefficients(self._kernels, self.model, prior))
         shared, power = self._products(prior, join(folds))
         scale = max(shared / power, 0) if power > 0 else 0.0

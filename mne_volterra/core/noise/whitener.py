@@ -65,8 +65,8 @@ class Whitener:
     def transpose(self, span: Span, block: Array) -> tuple[Span, Array]:
         """Apply the map's transpose to a block, which spreads it back in time."""
         whole, (_, home) = self._widened(span), self._home(span)
-        margins = span.start - whole.start, whole.stop - span.stop
-        block = np.pad(block, ((0, 0), margins)) if any(margins) else block
+        padding = span.start - whole.start, whole.stop - span.stop
+        block = np.pad(block, ((0, 0), padding)) if any(padding) else block
         block = self._weighed(block, whole)
         drawn_on, head = self._drawn_on(whole, home), self._head(whole, home)
         out = np.zeros((len(block), drawn_on.size))

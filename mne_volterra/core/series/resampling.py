@@ -99,9 +99,9 @@ class ResampledSignal(Signal):
             return self._series(stretch, start, stop)
         period = self.period / self.step
         positions = (np.arange(start, stop) * self.period - stretch.start) / self.step
-        margin = _CROSSINGS * max(period, 1) + 1
-        first = stretch.start + self.step * max(int(positions[0] - margin), 0)
-        last = stretch.start + self.step * (int(positions[-1] + margin) + 1)
+        reach = _CROSSINGS * max(period, 1) + 1
+        first = stretch.start + self.step * max(int(positions[0] - reach), 0)
+        last = stretch.start + self.step * (int(positions[-1] + reach) + 1)
         series = self._series(stretch, first, min(last, stretch.stop))
         positions -= (first - stretch.start) // self.step
         return resample_at(series, positions, period)

@@ -67,15 +67,15 @@ def find_starts(table: EventTable, linked: Sequence[tuple[str, ...]] = ()) -> St
     if not rivals:
         return Starts(best, True)
     first = best if names[0] in best else group(names[0])
-    margin = framing(best) - max(framing([name]) for name in rivals)
+    advantage = framing(best) - max(framing([name]) for name in rivals)
     # The members of a stream, such as fixations, also follow long pauses.
     stream = len(_positions(table, best)) > 2 * len(_positions(table, first))
-    if margin > 0.5 and not stream:
+    if advantage > 0.5 and not stream:
         return Starts(best, True)
     leads = pauses[best[0]] > _ALIKE * max(pauses[rivals[0]], 1)
     if (
         leads
-        and margin > -0.5
+        and advantage > -0.5
         and not stream
         and (first == best or opening(first) < 0.5)
     ):

@@ -180,6 +180,8 @@ class TrialAmplitudes:
             )
             return cls(np.array(index), columns)
         runs, starts = np.array(recording.places)[segments].T
-        firsts = np.array([clock.first_samp for clock in recording.clocks])[runs]
-        where = {"run": runs, "sample": firsts + starts + samples}
+        samples = starts + samples
+        for run, clock in enumerate(recording.clocks):
+            samples[runs == run] = clock.since_acquisition(samples[runs == run])
+        where = {"run": runs, "sample": samples}
         return cls(np.arange(len(runs)), where | columns)

@@ -7,18 +7,18 @@ from ...core.design.events import Train, to_position
 from ...core.folds.evidence import marks
 from ...core.folds.folder import Folder
 from ...core.series.signals import Dataset
-from ..laguerre.averages import MARGIN
+from ..laguerre.averages import SURROUND
 from .schedule import Schedule
 
 
 def block_folder(
     data: Dataset[Schedule], terms: list[Term], support: float, sfreq: float
 ) -> Folder:
-    """Cut in the rest between blocks, just before the next one's margin."""
+    """Cut in the rest between blocks, before the next one's surround."""
     n_lags, cuts = round(support * sfreq), {}
     for segment, blocks in enumerate(data.inputs.blocks):
         onsets, offsets = blocks[1:, 0], blocks[:-1, 1]
-        times = np.maximum(onsets - MARGIN, (onsets + offsets) / 2)
+        times = np.maximum(onsets - SURROUND, (onsets + offsets) / 2)
         cuts[segment] = np.append(0, np.round(times * sfreq)).astype(int)
     edges = {
         name: _edges(own, n_lags, sfreq) for name, own in data.inputs.kinds.items()

@@ -12,7 +12,7 @@ from ...core.base.types import Array
 from ...core.noise.model import Noise
 from ...core.series.signals import Dataset, Span, by_segment, n_rows
 from ..blocks.schedule import merge_blocks
-from ..laguerre.averages import MARGIN, WindowMeans, block_windows
+from ..laguerre.averages import SURROUND, WindowMeans, block_windows
 from ..laguerre.functions import LOOK_AHEAD
 from .bursts import without_bursts
 from .conditions import ConditionDepths
@@ -95,7 +95,7 @@ def _course(
 ) -> Course:
     typical = np.mean([x[k][:, start:stop] for k, start, stop in windows], axis=0)
     return Course(
-        (np.arange(mean.shape[1]) - round(MARGIN * glm.sfreq)) / glm.sfreq,
+        (np.arange(mean.shape[1]) - round(SURROUND * glm.sfreq)) / glm.sfreq,
         (mean - glm.intercept_[:, None]) * percent[:, None],
         glm.coef_ @ typical * percent[:, None],
         len(windows),

@@ -153,7 +153,7 @@ class EnvelopeSignal(ResampledSignal):
         return envelope.T
 
     def _padded(self, stretch: Span, start: int, stop: int) -> Array:
-        """Read with the filter's margins, predicted where the stretch ends."""
+        """Read with the filter's padding, predicted where the stretch ends."""
         reach, pooled = self._band.reach, self._projection is not None
         first, last = max(start - reach, stretch.start), min(stop + reach, stretch.stop)
         middle = self.source.read_finite(first, last)

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import mne
 
-from ...adapters.markers.clock import Clock
 from ...adapters.recording.inverse import Projection, pending_projection
 from ...adapters.recording.quantity import Quantity, marked_history
 from ...adapters.recording.segments import Place, Segmented
@@ -100,7 +99,7 @@ def _retimed(
         places.append(Place(unit, ends[unit]))
         ends[unit] += signal.n_times
     clocks = [
-        Clock(sfreq, clock.first_time, end)
+        clock.retimed(sfreq, end)
         for clock, end in zip(origin.clocks, ends, strict=True)
     ]
     rows = tuple(span for signal in signals for span in signal.spans if span.size > 0)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...adapters.recording.annotating import mark_unusable
 from ...adapters.recording.opening import Selection
 from ...adapters.recording.rebuild import build_like, gather
 from ...adapters.recording.runs import listed
 from ...adapters.recording.segments import Segmented
-from ...adapters.recording.space import Sources
-from ...adapters.reporting import quiet, reporting
+from ...adapters.reporting import reporting
 from ...adapters.types import (
     Instance,
     Inverse,
@@ -18,13 +18,11 @@ from ...adapters.types import (
     Picks,
     Recording,
     Run,
-    SensorData,
     Thresholds,
     Verbose,
 )
-from ...core.base.journal import warn
 from ...core.base.types import Array
-from ...core.series.signals import ArraySignal, Span, all_rows, n_rows, subtract
+from ...core.series.signals import ArraySignal, Span
 from .analytic import EnvelopeSignal
 from .band import Band
 from .filtering import analytic_filter
@@ -97,7 +95,7 @@ def band_envelope(
         built = build_like(
             recording, recording.space, envelope_arrays(recording), origin
         )
-        _mark_unusable(built if isinstance(built, list) else [built], recording)
+        mark_unusable(built if isinstance(built, list) else [built], recording)
         return built
 
 
@@ -154,30 +152,3 @@ def envelope_arrays(recording: Segmented) -> list[Array]:
         nearest = np.maximum(np.searchsorted(good, missing) - 1, 0)
         data[:, missing] = data[:, good[nearest]] if len(good) else 0
     return arrays
-
-
-def _mark_unusable(built: list[SensorData], recording: Segmented) -> None:
-    """Annotate or drop what an envelope holds no value for, so that no fit uses it."""
-    gaps = subtract(all_rows(recording.signals), recording.rows)
-    if isinstance(recording.space, Sources):
-        if gaps:
-            warn(
-                f"{n_rows(gaps) / recording.sfreq:.3g} s of the envelope only bridge "
-                "bad data, and a source estimate cannot mark them. To leave them out "
-                "of a fit, pass the sensor data with inverse=."
-            )
-    elif recording.epochs is not None:
-        with quiet():
-            built[0].drop(sorted({gap.segment for gap in gaps}), reason="BAD_envelope")
-    else:
-        for segment, start, stop in gaps:
-            unit, first = recording.places[segment]
-            raw = built[unit]
-            start, stop = first + start, first + stop
-            if not np.isnan(
-                raw.get_data([0], start, stop, "NaN", verbose="error")
-            ).all():
-                onset = raw.first_time + start / recording.sfreq
-                raw.annotations.append(
-                    onset, (stop - start) / recording.sfreq, "BAD_envelope"
-                )

@@ -19,12 +19,17 @@ from ...core.fitting.ridge import warn_singular
 from ...core.noise.residuals import Pilot
 from ...core.noise.whitened import whiten
 from ...core.series.signals import Dataset, Rows, Span, contains, join
-from ..laguerre.averages import MARGIN, averaged_equations, block_windows
+from ..laguerre.averages import SURROUND, averaged_equations, block_windows
 from ..laguerre.functions import LaguerreDesign, OnePole
 from ..laguerre.pole import Equations, PoleGrid, search_pole
 from ..model import ORFModel
 
 Pole = float | Literal["auto", "channel"]
+
+
+def at_pole(solution: Solution, pole: Array) -> Solution:
+    """Say that a solution's coefficients weigh the Laguerre functions of ``pole``."""
+    return replace(solution, details=solution.details | {"poles": pole})
 
 
 class _Inverse(NamedTuple):
@@ -74,30 +79,28 @@ class ORFProblem(Problem[_Inverse]):
             kinds = self.data.inputs.kinds.values()
             total = sum(len(blocks) for own in kinds for blocks in own)
             if dropped := total - sum(map(len, windows.values())):
-                text += f"; {dropped} dropped (block or margins not in usable data)"
+                text += f"; {dropped} dropped (unusable data in or near the block)"
             note("Block averages", text)
         if self.model.kind != "boxcar":
-            self._review_poles(solution)
+            self._review_poles(solution.details["poles"])
         return {term: workings.covariance[own, own] for term, own in columns.items()}
 
     def joint_gain(self, solution: Solution, workings: _Inverse) -> JointGain:
         return self.model.joint_gain(solution, workings.covariance)
 
     def correlate(self, solution: Solution, rows: Rows) -> Array:
-        assert solution.poles is not None
         nodes = Equations.from_moments(self.moments([rows])[0])
-        xx, xy, yy, *_ = nodes.at(self.grid.weights(solution.poles))
+        xx, xy, yy, *_ = nodes.at(self.grid.weights(solution.details["poles"]))
         coef = solution.coef.T
         power = (coef * (xx @ coef[..., None])[..., 0]).sum(1)
         return pearson((coef * xy).sum(1), power, yy)
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
-        assert fitted.poles is not None
-        pole = np.median(fitted.poles, keepdims=True)
+        pole = np.median(fitted.details["poles"], keepdims=True)
         if len(self.grid.poles) == 1:
             return self._regression_at(fitted, pole)
         # A pole that suits the contrast would make chance look like an effect.
-        axes = readout(self.model, contrast, replace(fitted, poles=pole)).axes
+        axes = readout(self.model, contrast, at_pole(fitted, pole)).axes
         rest = linalg.null_space(axes)
         nodes = Equations.from_moments(self.moments([self.rows])[0])
         null = nodes._replace(xx=rest.T @ nodes.xx @ rest, xy=nodes.xy @ rest)
@@ -117,18 +120,16 @@ class ORFProblem(Problem[_Inverse]):
         if self.noise is not None:
             design = whiten(design, self.data, self.noise)[0]
         moments = accumulate(design, self.data, self.rows)
-        solution = replace(fitted, poles=pole)
+        solution = at_pole(fitted, pole)
         return Regression(design, self.data, self.rows, moments, True, solution)
 
     def fitted_design(self, fitted: Solution) -> OnePole:
-        assert fitted.poles is not None
-        pole = np.median(fitted.poles, keepdims=True)
+        pole = np.median(fitted.details["poles"], keepdims=True)
         return OnePole(self.model.design(self.data.inputs, pole))
 
     def pilot(self, folds: list[Rows]) -> Pilot:
         solution = self.solve(folds)
-        assert solution.poles is not None
-        coef = self.grid.weights(solution.poles).T[:, None] * solution.coef
+        coef = self.grid.weights(solution.details["poles"]).T[:, None] * solution.coef
         return Pilot.of(coef, combine(self.moments(folds)))
 
     def equations(self, folds: list[Rows], weights: Array) -> Equations:
@@ -152,7 +153,7 @@ class ORFProblem(Problem[_Inverse]):
         for name, blocks in self.data.inputs.kinds.items():
             if not (own := block_windows(blocks, rows, self.model.sfreq)):
                 raise ValueError(
-                    f"average=True needs blocks with {MARGIN:g} s of usable data on "
+                    f"average=True needs blocks with {SURROUND:g} s of usable data on "
                     f"either side, and none{f' of {name!r}' if name else ''} is left. "
                     "Reject less, or use average=False."
                 )
@@ -170,15 +171,14 @@ class ORFProblem(Problem[_Inverse]):
         inverse, undetermined = equations.inverse()
         coef = (inverse @ equations.xy[..., None])[..., 0]
         intercept = equations.y_mean - (equations.x_mean * coef).sum(1)
-        details = {"explained": equations.explained()}
-        solution = Solution(coef.T, intercept, poles=poles, details=details)
+        details = {"poles": poles, "explained": equations.explained()}
+        solution = Solution(coef.T, intercept, details=details)
         return solution, _Inverse(inverse.mean(0), undetermined)
 
-    def _review_poles(self, solution: Solution) -> None:
-        assert solution.poles is not None
-        text = f"{np.median(solution.poles):.4f}"
+    def _review_poles(self, poles: Array) -> None:
+        text = f"{np.median(poles):.4f}"
         low, high = self.grid.poles[[0, -1]]
-        bound = (solution.poles < low + 1e-6) | (solution.poles > high - 1e-6)
+        bound = (poles < low + 1e-6) | (poles > high - 1e-6)
         if self._pole == "channel":
             at_bound = count(int(bound.sum()), "channel")
             text += f" (median); {at_bound} at a bound, {low:.2f} or {high:.3g}"

@@ -1,7 +1,5 @@
 """An ORF with a penalty, which draws it towards a prior."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...core.base.journal import note
@@ -15,7 +13,7 @@ from ...core.series.signals import Dataset, Rows, join
 from ...core.solve.penalty import parse_alpha, ridge_blocks
 from ..laguerre.functions import OnePole
 from ..model import ORFModel
-from .problem import ORFProblem
+from .problem import ORFProblem, at_pole
 
 _N_FOLDS = 5
 
@@ -32,8 +30,7 @@ def choose_pole(problem: ORFProblem, folds: list[Rows], prior: float) -> Array:
         searched, given = problem.solve(train), problem.solve_at(train, pole)
         r = [problem.correlate(each, test) for each in (searched, given)]
         gain += np.sum(r[0] * np.abs(r[0]) - r[1] * np.abs(r[1]))
-    own = problem.solve(parts).poles
-    return own if gain > 0 and own is not None else pole
+    return problem.solve(parts).details["poles"] if gain > 0 else pole
 
 
 class ShrunkProblem(RidgeProblem):
@@ -51,7 +48,7 @@ class ShrunkProblem(RidgeProblem):
         self, folds: list[Rows], weights: Array | None, alphas: Array
     ) -> tuple[Solution, NormalEquations]:
         solution, equations = super().work_fixed(folds, weights, alphas)
-        return replace(solution, poles=self._pole), equations
+        return at_pole(solution, self._pole), equations
 
     def gains(self, solution: Solution, workings: NormalEquations) -> Gains:
         if self.model.kind != "boxcar":

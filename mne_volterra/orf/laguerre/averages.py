@@ -13,7 +13,7 @@ from .functions import LaguerreDesign
 from .pole import Equations
 
 #: Seconds of envelope kept on either side of a block.
-MARGIN = 2.0
+SURROUND = 2.0
 # Durations are grouped to this many decimals of a second.
 _DECIMALS = 1
 # A variance from few blocks is noisy, so it leans on the pooled variance as much as
@@ -24,16 +24,18 @@ _PRIOR_BLOCKS = 10
 def block_windows(
     blocks: list[Array], rows: Rows, sfreq: float
 ) -> dict[float, list[Span]]:
-    """Group by duration the blocks that lie in ``rows`` together with their margins."""
+    """Group by duration the blocks that lie in ``rows`` with their surround."""
     windows: dict[float, list[Span]] = {}
-    margin = round(MARGIN * sfreq)
+    surround = round(SURROUND * sfreq)
     for segment, edges in enumerate(blocks):
         own = tuple(span for span in rows if span.segment == segment)
         for onset, offset in edges[np.isfinite(edges).all(1)]:
             # Rounding twice keeps equal durations together when they lie on a tie.
             duration = round(round(float(offset - onset), 3), _DECIMALS)
-            start = round(round(onset * sfreq, 3)) - margin
-            window = Span(segment, start, start + round(duration * sfreq) + 2 * margin)
+            start = round(round(onset * sfreq, 3)) - surround
+            window = Span(
+                segment, start, start + round(duration * sfreq) + 2 * surround
+            )
             if contains(own, window):
                 windows.setdefault(duration, []).append(window)
     return dict(sorted(windows.items()))

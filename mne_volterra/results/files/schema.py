@@ -1,7 +1,7 @@
 """The parts of a file that all methods share."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from inspect import signature
 from typing import Any
 
@@ -126,7 +126,7 @@ _NOISE = layout(
 )
 _SOLUTION = layout(
     Solution,
-    "intercept alphas poles details margins",
+    "intercept alphas details margins",
     coefficients="coef",
     validation_curves=("curves", list_of(_CURVE)),
     noise=_NOISE,
@@ -138,6 +138,7 @@ def fit_layout(
     model: Codec,
     inputs: Codec,
     settings: Mapping[str, Codec] | None = None,
+    details: Sequence[str] = (),
     **more: Entry,
 ) -> Codec[Any]:
     """Lay out one method's fit. Reading gives the arguments that make the fit.
@@ -150,12 +151,14 @@ def fit_layout(
         The layouts of its model and its recipe.
     settings : dict of str to Codec | None
         For any parameters that are not plain values.
+    details : list of str
+        The solution's details that have an entry of their own, beside its coefficients.
     **more : str | Codec | (str, Codec)
         Entries for what else its fit holds.
     """
     return layout(
         dict,
-        estimate=("estimator", _estimate(estimator, model, settings or {})),
+        estimate=("estimator", _estimate(estimator, model, settings or {}, details)),
         inputs=("recipe", inputs),
         channels=("space", CHANNELS),
         summary=SUMMARY,
@@ -164,16 +167,22 @@ def fit_layout(
 
 
 def _estimate(
-    estimator: type[VolterraEstimator], model: Codec, codecs: Mapping[str, Codec]
+    estimator: type[VolterraEstimator],
+    model: Codec,
+    codecs: Mapping[str, Codec],
+    details: Sequence[str],
 ) -> Codec[VolterraEstimator | Ensemble]:
     def write(fitted: VolterraEstimator | Ensemble) -> Record:
         if isinstance(fitted, Ensemble):
             return average.write(fitted)
         settings = fitted.get_params(deep=False)
+        solution = _SOLUTION.write(fitted.solution_)
+        solution["details"] = dict(solution["details"])
+        solution |= {name: solution["details"].pop(name) for name in details}
         return {
             "settings": {k: codecs.get(k, PLAIN).write(v) for k, v in settings.items()},
             "model": model.write(fitted.model_),
-            "solution": _SOLUTION.write(fitted.solution_),
+            "solution": solution,
             "noise_gains": fitted.gains_,
             "joint_noise_gain": fitted.joint_gain_ and fitted.joint_gain_._asdict(),
         }
@@ -190,7 +199,10 @@ def _estimate(
             **{k: codecs.get(k, PLAIN).read(settings[k]) for k in known & set(settings)}
         )
         fitted.model_ = model.read(record["model"])
-        fitted.solution_ = _SOLUTION.read(record["solution"])
+        solution = dict(record["solution"])
+        own = {name: solution.pop(name) for name in details}
+        fitted.solution_ = _SOLUTION.read(solution)
+        fitted.solution_.details.update(own)
         fitted.gains_ = record["noise_gains"]
         joint = record.get("joint_noise_gain")
         fitted.joint_gain_ = JointGain(**joint) if joint else None

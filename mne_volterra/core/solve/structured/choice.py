@@ -20,7 +20,7 @@ _DELAYED_SEARCH, _DELAYED_FINAL = 8, 3
 # Costs per value, in the multiplications that BLAS does meanwhile.
 _FFT, _FILL, _STREAM = 1000, 300, 3000
 # The number of steps depends on the design, so a close call goes to the dense solver.
-_MARGIN = 1.5
+_SAFETY_FACTOR = 1.5
 
 
 class Task(NamedTuple):
@@ -105,4 +105,4 @@ def _structured_is_quicker(task: Task) -> bool:
     if task.delayed:
         search, final = _DELAYED_SEARCH * search, _DELAYED_FINAL * final
     waveforms = 15 * (task.n_folds + 1) * sum(size**3 for size in set(task.windows))
-    return _MARGIN * ((search + final) * step + waveforms) < dense
+    return _SAFETY_FACTOR * ((search + final) * step + waveforms) < dense

@@ -89,10 +89,10 @@ class Equations:
 
     def require_unique(self) -> None:
         """Raise ``UnsolvedError`` unless there is one solution only."""
-        margin = 2 * self._penalty.diagonal() - abs(self._penalty).sum(1)
-        if (margin > _SINGULAR * self._scale)[self.kept[:, 0]].all():
+        dominance = 2 * self._penalty.diagonal() - abs(self._penalty).sum(1)
+        if (dominance > _SINGULAR * self._scale)[self.kept[:, 0]].all():
             return
-        noise = np.sin(np.arange(1, len(margin) + 1) ** 2.0) * np.sqrt(self._scale)
+        noise = np.sin(np.arange(1, len(dominance) + 1) ** 2.0) * np.sqrt(self._scale)
         self.solve(noise[:, None], _PROBE_TOLERANCE)
 
     def solve(self, right: Array, tolerance: float = TOLERANCE) -> Array:
