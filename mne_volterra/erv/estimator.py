@@ -16,6 +16,7 @@ from ..core.base.checks import (
     check_option,
     check_positive,
     check_rate,
+    check_share,
     seconds_hint,
     warn_unused,
 )
@@ -206,9 +207,7 @@ class ERV(VolterraEstimator[ERVModel]):
         check_integer("cv", self.cv, 2)
         check_jobs(self.n_jobs)
         check_positive("max_memory", self.max_memory)
-        check_positive("truncation", self.truncation)
-        if self.truncation >= 1:
-            raise ValueError(f"truncation is a share below 1; got {self.truncation}.")
+        check_share("truncation", self.truncation)
         if self.solver == "hansen" and self.fit_intercept:
             raise ValueError(
                 "solver='hansen' cannot tell an intercept from the kernels' 0 Hz part. "

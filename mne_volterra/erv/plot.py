@@ -16,7 +16,7 @@ from ..core.effects.effect import Effect
 from ..core.effects.kernels import Waveform
 from ..results.kernel import Kernel
 from ..results.mapping import KernelMapping
-from ..results.plot import Bands
+from ..results.plot import BANDS_REMEDY, Bands, check_bands
 from ..viz.canvas import (
     Canvas,
     Limits,
@@ -90,9 +90,7 @@ def _bands(
     bootstrap: Bands, effects: list[Effect], curves: list[Waveform]
 ) -> list[Array]:
     """Get the limits of each curve, shape (2, n_channels, n_times)."""
-    remedy = "Pass the result of bootstrap(fit, ...) for the fit that is plotted."
-    if not hasattr(bootstrap, "standard_error"):
-        raise TypeError(f"bootstrap is a {type(bootstrap).__name__}. {remedy}")
+    check_bands(bootstrap)
     bands = []
     for effect, curve in zip(effects, curves, strict=True):
         limits = np.array([edge.data for edge in bootstrap.confidence_band(effect)])
@@ -100,7 +98,7 @@ def _bands(
         if limits.shape[1:] != curve.data.shape or np.any(
             np.abs(limits.mean(0) - curve.data) > 1e-6 * np.abs(limits).max()
         ):
-            raise ValueError(f"This bootstrap is of another fit. {remedy}")
+            raise ValueError(f"This bootstrap is of another fit. {BANDS_REMEDY}")
         bands.append(limits)
     return bands
 

@@ -219,6 +219,7 @@ class ORF(VolterraEstimator[ORFModel]):
         return self.model_.n_columns + (1 if self.model == "boxcar" else 2)
 
     def _inputs(self, segments: list[Array], trials: bool) -> Schedule:
+        check_positive("sfreq", self.sfreq)
         if (names := self.condition_names) is None:
             return Schedule([self._blocks(X.max(1) > 0) for X in segments])
         if segments[0].shape[1] != len(names):

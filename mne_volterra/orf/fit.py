@@ -25,7 +25,7 @@ from ..core.base.usage import Usage
 from ..core.noise.model import Noise
 from ..results.prior import match_prior
 from .blocks.conditions import ConditionBlocks, Conditions, RowNames, name_conditions
-from .envelope.band import Band
+from .envelope.band import Band, check_band
 from .estimator import ORF, published_estimator
 from .fitting.problem import Pole
 from .inputs import BlockRecipe
@@ -250,6 +250,7 @@ def published_orf(
     >>> print(response.copy().crop(2, 3).data.max() < 0)  # suppression
     True
     """
+    check_band(fmin, fmax)
     estimator = published_estimator(model, sfreq)
     fit = template_fit(estimator, Band(fmin, fmax, sfreq))
     return replace(fit, scaled=False)

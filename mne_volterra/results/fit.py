@@ -18,7 +18,7 @@ from ..adapters.recording.rebuild import Filler, build_like, gather, subtract_fr
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.reporting import reporting
 from ..adapters.types import FileName, Instance, Picks, Recording, Run, Verbose
-from ..core.base.checks import check_positive
+from ..core.base.checks import check_number, check_positive
 from ..core.base.journal import listing
 from ..core.base.types import Array, Term
 from ..core.base.usage import Usage
@@ -280,6 +280,8 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         fig : matplotlib.figure.Figure
             The figure.
         """
+        check_number("tmin", tmin)
+        check_number("tmax", tmin if tmax is None else tmax)
         prepared = self.recipe.prepare(inst, inputs)
         signal, sfreq = prepared.data.signals[0], prepared.recording.sfreq
         start = max(round(tmin * sfreq), 0)

@@ -39,6 +39,16 @@ class Bands(Protocol):
     ) -> tuple[Response, Response]: ...
 
 
+#: What to do about anything else.
+BANDS_REMEDY = "Pass the result of bootstrap(fit, ...) for the fit that is plotted."
+
+
+def check_bands(bootstrap: object) -> None:
+    """Require None, or a bootstrap."""
+    if bootstrap is not None and not hasattr(bootstrap, "standard_error"):
+        raise TypeError(f"bootstrap is a {type(bootstrap).__name__}. {BANDS_REMEDY}")
+
+
 def plot_fit(
     fit: KernelMapping,
     picks: Picks,
@@ -48,6 +58,7 @@ def plot_fit(
     show: bool,
 ) -> Figure:
     """Draw a panel for every channel type and term."""
+    check_bands(bootstrap)
     groups = rows_by_type(fit.space, picks)
     panels = [(kind, rows, term) for kind, rows in groups.items() for term in fit]
     n_columns = min(len(fit), _MOST_COLUMNS)

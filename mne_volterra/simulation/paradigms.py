@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ..aespa.stimulus.stimulus import Stimulus
-from ..core.base.checks import check_integer, check_positive
+from ..core.base.checks import check_integer, check_number, check_positive, seeded
 from ..core.base.types import Array, Seed
 from .head import Head, Simulation, TrueInteraction, Truth
 
@@ -59,8 +59,8 @@ def simulate_erv(
     True
     """
     check_integer("n_trials", n_trials, 2)
-    check_positive("sfreq", sfreq)
-    rng, head = np.random.default_rng(random_state), Head(sfreq)
+    _check_sizes(sfreq, noise, interaction=interaction)
+    rng, head = seeded(random_state), Head(sfreq)
     windows = {"stimulus": (-0.1, 0.8), "response": (-0.3, 0.4)}
     early, late = (_times(*window, sfreq) for window in windows.values())
     visual = head.dipole("stimulus", (15, -55, 50), (0, 0, 0.5))
@@ -138,8 +138,8 @@ def simulate_orf(
     ('touch', 20)
     """
     check_integer("n_blocks", n_blocks, 2)
-    check_positive("sfreq", sfreq)
-    rng, head = np.random.default_rng(random_state), Head(sfreq)
+    _check_sizes(sfreq, noise, depth=depth, rebound=rebound)
+    rng, head = seeded(random_state), Head(sfreq)
     rolandic = 6e-6 * head.dipole("onset", (-35, 0, 90), (0, 0.3, 0))
     head.positions["offset"] = head.positions["onset"]
     lags = np.arange(100) / 50
@@ -215,8 +215,8 @@ def simulate_aespa(
     """
     check_integer("n_runs", n_runs, 1)
     check_positive("duration", duration)
-    check_positive("sfreq", sfreq)
-    rng, head = np.random.default_rng(random_state), Head(sfreq)
+    _check_sizes(sfreq, noise, quadratic=quadratic)
+    rng, head = seeded(random_state), Head(sfreq)
     auditory = head.dipole("stimulus", (-45, 0, 50), (1, 0.6, 1.5))
     head.positions["stimulus", "stimulus"] = head.positions["stimulus"]
     window, lags = _times(-0.2, 0.4, sfreq), _times(0, 0.4, sfreq)
@@ -256,3 +256,10 @@ def simulate_aespa(
     }
     stimuli = [Stimulus(x, 60.0, method="hold") for x in values]
     return Simulation(raws, stimuli, kernels, head.positions, head.forward)
+
+
+def _check_sizes(sfreq: float, noise: float, **strengths: float) -> None:
+    check_positive("sfreq", sfreq)
+    for name, size in ({"noise": noise} | strengths).items():
+        if not isinstance(size, bool):  # False leaves that part out
+            check_number(name, size, 0 if name == "noise" else -np.inf)

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from ..adapters.optional import require
 from ..adapters.recording.space import Sources, is_source_estimate
 from ..adapters.types import FileName, SourceCourses
+from ..core.base.checks import check_number
 from ..core.base.types import Array
 from .canvas import DIVERGING, Canvas, Limits, colour_scale, finish, limit, make_axes
 
@@ -73,6 +74,12 @@ def plot_cortex(
     """
     if not is_source_estimate(stc):
         raise TypeError(f"Expected a source estimate; got {type(stc).__name__}.")
+    if time is not None:
+        check_number("time", time)
+    if not isinstance(src, mne.SourceSpaces | None):
+        raise TypeError(
+            f"src must be source spaces, such as inverse['src']; got {src!r:.60}."
+        )
     space = Sources.of(stc)
     data = np.nan_to_num(np.linalg.norm(stc.data, axis=1) if space.vector else stc.data)
     moment = (

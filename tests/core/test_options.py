@@ -1,5 +1,7 @@
 """An option is refused if it is nonsense, and warns if it changes nothing."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -77,6 +79,49 @@ def test_options_made_idle_by_others():
 def test_nonsense_is_refused_by_name(method, name, value):
     with pytest.raises((TypeError, ValueError), match=name):
         Case(method).fit(order=1, **FIXED[method], **{name: value})
+
+
+@pytest.mark.parametrize("value", ["junk", np.nan])
+def test_other_functions_refuse_nonsense_by_name(value, erv_fit, erv_sim, orf_sim):
+    depth = mv.modulation_depth(orf_sim.raw, "touch", picks=["C3"], noise="ols")
+    on = np.ones((50, 1))
+    plan = partial(mv.plan_design, {"x": {"a": (1, 2)}}, {"a": (0, 0.1)}, sfreq=10)
+    for function, names in [
+        (mv.simulate_erv, "interaction noise random_state"),
+        (mv.simulate_orf, "depth rebound noise random_state"),
+        (mv.simulate_aespa, "quadratic noise random_state"),
+        (mv.modulated_noise, "random_state"),
+        (plan, "random_state"),
+        (mv.published_orf, "fmin fmax sfreq"),
+        (partial(mv.array_envelope, on.T, fmin=1, fmax=2), "sfreq"),
+        (lambda sfreq: mv.ORF(sfreq).fit(on, on), "sfreq"),
+        (partial(mv.fit_subjects, len, {"one": "data"}), "n_jobs"),
+        (partial(erv_fit.plot_prediction, erv_sim.raw), "tmin tmax"),
+        (erv_fit.plot, "bootstrap"),
+        (depth.threshold, "p top"),
+        (depth.peak, "label"),
+    ]:
+        for name in names.split():
+            with pytest.raises((TypeError, ValueError), match=f"^{name} "):
+                function(**{name: value})
+
+
+def test_names_and_times_are_checked(erv_sim, erv_fit):
+    with pytest.raises(TypeError, match="onset must be a name"):
+        mv.read_event_table("events.tsv", onset=0)
+    with pytest.raises(ValueError, match="onset must be finite"):
+        mv.Stimulus(np.ones(5), 10, np.nan)
+    stc = erv_fit["stimulus"].to_source(erv_sim.make_inverse())
+    with pytest.raises(ValueError, match="time must be finite"):
+        mv.plot_cortex(stc, time=np.nan)
+
+
+def test_only_true_overwrites(erv_fit, tmp_path):
+    (fname := tmp_path / "kept").write_text("kept")
+    for result in (erv_fit, mv.modulated_noise(0.1)):
+        with pytest.raises(FileExistsError, match="overwrite=True"):
+            result.save(fname, overwrite="False")
+    assert fname.read_text() == "kept"
 
 
 @pytest.mark.parametrize("estimator", [mv.AESPA(-0.1, 0.4), mv.ERV({"a": (0, 0.8)})])

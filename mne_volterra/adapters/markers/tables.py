@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ...core.base.checks import check_option
+from ...core.base.checks import check_name, check_option
 from ...core.base.journal import count, listing, note, warn
 from ...core.design.bases import category_labels
 from ..optional import is_data_frame, pandas
@@ -96,6 +96,9 @@ def read_event_table(
     pd = pandas("Reading an event table")
     if decimal is not None:
         check_option("decimal", decimal, (".", ","))
+    wanted = {"onset": onset, "duration": duration, "response_time": response_time}
+    for option, column in (wanted | {"name": name or ""}).items():
+        check_name(option, column)
     text = ""
     if is_data_frame(source):
         table, origin = _with_numbers(source.reset_index(drop=True)), "The table"
@@ -120,7 +123,6 @@ def read_event_table(
             else {}
         )
     )
-    wanted = {"onset": onset, "duration": duration, "response_time": response_time}
     table = _rename(table, wanted, name, origin)
     # A header repeated where two logs were pasted together is no event.
     table = table.loc[

@@ -1,13 +1,12 @@
 """Minimum-norm operators and LCMV filters, applied or turned into a matrix."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import get_args
 
 import mne
 import numpy as np
 
-from ...core.base.checks import check_option, warn_unused
+from ...core.base.checks import check_number, check_option, warn_unused
 from ...core.base.journal import listing, warn
 from ...core.base.types import Array
 from ..reporting import quiet
@@ -35,10 +34,7 @@ class Projection:
 def check_inverse_options(inverse: Inverse | None, method: str, lambda2: float) -> None:
     """Validate the settings of a minimum-norm operator, and warn if there is none."""
     check_option("method", method, get_args(InverseMethod))
-    if isinstance(lambda2, bool) or not isinstance(lambda2, Real):
-        raise TypeError(f"lambda2 must be a number, such as 1 / 9; got {lambda2!r}.")
-    if not 0 <= float(lambda2) < np.inf:
-        raise ValueError(f"lambda2 must be finite and at least 0; got {lambda2}.")
+    check_number("lambda2", lambda2, 0)
     if inverse is None or isinstance(inverse, mne.beamformer.Beamformer):
         warn_unused(
             "without inverse" if inverse is None else "with LCMV filters",

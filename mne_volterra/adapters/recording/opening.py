@@ -8,6 +8,7 @@ from itertools import pairwise
 import mne
 import numpy as np
 
+from ...core.base.checks import check_flag
 from ...core.base.journal import count, note, record, warn
 from ...core.base.usage import Extent, Rules
 from ...core.series.signals import Span, all_rows, n_rows
@@ -37,11 +38,7 @@ class Selection:
     sfreq: float | None = None
 
     def __post_init__(self) -> None:
-        if self.reject_by_annotation not in (True, False):
-            raise TypeError(
-                "reject_by_annotation must be True or False; got "
-                f"{self.reject_by_annotation!r}."
-            )
+        check_flag("reject_by_annotation", self.reject_by_annotation)
 
     @property
     def rules(self) -> Rules:

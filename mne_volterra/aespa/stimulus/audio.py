@@ -12,7 +12,7 @@ from scipy.signal import hilbert
 
 from ...adapters.optional import require
 from ...adapters.types import FileName
-from ...core.base.checks import check_integer, check_positive
+from ...core.base.checks import check_integer, check_overwrite, check_positive, seeded
 from ...core.base.types import Array, Seed
 from .files import is_array_file
 from .stimulus import Stimulus
@@ -106,8 +106,7 @@ class ModulatedNoise:
         overwrite : bool
             Whether to replace an existing file.
         """
-        if Path(fname).exists() and not overwrite:
-            raise FileExistsError(f"{fname} exists. Pass overwrite=True to replace it.")
+        check_overwrite(Path(fname), overwrite)
         wavfile.write(fname, self.sfreq, np.round(self.audio * 32767).astype(np.int16))
 
 
@@ -150,7 +149,7 @@ def modulated_noise(
     check_positive("duration", duration)
     check_positive("rate", rate)
     check_integer("sfreq", sfreq, 1)
-    rng = np.random.default_rng(random_state)
+    rng = seeded(random_state)
     x = np.clip(
         0.5 + rng.standard_normal(max(round(duration * rate), 1)) / (2 * _HEADROOM),
         0,

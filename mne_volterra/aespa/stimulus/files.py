@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from ...adapters.types import FileName
-from ...core.base.checks import check_positive
+from ...core.base.checks import check_name, check_positive
 from ...core.base.journal import listing, warn
 from ...core.base.types import Array
 from .matlab import Variable, read_variables
@@ -100,8 +100,8 @@ def read_stored(path: Path, variable: str | None, sfreq: float | None) -> Stored
     """Read a stimulus's values, and its rate unless ``sfreq`` gives it."""
     if sfreq is not None:
         check_positive("sfreq", sfreq)
-    if not isinstance(variable, str | None):
-        raise TypeError(f"variable must be a name; got {variable!r}.")
+    if variable is not None:
+        check_name("variable", variable)
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     if not is_array_file(path):

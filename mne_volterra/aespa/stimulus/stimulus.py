@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.base.checks import check_option, check_positive
+from ...core.base.checks import check_number, check_option, check_positive
 from ...core.base.types import Array
 from ...core.series.resampling import resample_at
 from .impulses import Impulses
@@ -55,6 +55,8 @@ class Stimulus:
 
     def __post_init__(self) -> None:
         check_positive("sfreq", self.sfreq)
+        if not isinstance(self.onset, str):
+            check_number("onset", np.asarray(self.onset)[()])
         check_option("method", self.method, ("auto", "hold", "resample"))
         self.data = np.asarray(self.data, dtype=float)
         shape = self.data.shape

@@ -2,18 +2,24 @@
 
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .journal import listing, warn
-from .types import Lags
+from .types import Lags, Seed
 
 #: Default for ``max_memory``, in GB.
 MAX_MEMORY = 8.0
 
 # No EEG or MEG response lasts this many seconds, so the number may be milliseconds.
 _SUSPICIOUS_SECONDS = 20.0
+
+
+class OptionError(TypeError, ValueError):
+    """A bad option, where programs may catch either kind of error."""
 
 
 def check_option(name: str, value: object, allowed: Collection[object]) -> None:
@@ -30,20 +36,36 @@ def check_integer(name: str, value: object, minimum: int) -> None:
         raise ValueError(f"{name} must be at least {minimum}; got {value}.")
 
 
-def check_positive(name: str, value: object) -> None:
-    """Require a finite number above zero."""
+def check_number(name: str, value: Any, minimum: float = -np.inf) -> None:
+    """Require a finite number of at least ``minimum``."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}.")
-    if not 0 < float(value) < np.inf:
+    if not np.isfinite(float(value)) or value < minimum:
+        least = f" and at least {minimum:g}" if minimum > -np.inf else ""
+        raise ValueError(f"{name} must be finite{least}; got {value}.")
+
+
+def check_positive(name: str, value: Any) -> None:
+    """Require a finite number above zero."""
+    check_number(name, value)
+    if value <= 0:
         raise ValueError(f"{name} must be finite and above 0; got {value}.")
 
 
-def check_share(name: str, value: object) -> None:
-    """Require a number strictly between 0 and 1, such as a level or a probability."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise ValueError(
+def check_share(name: str, value: Any, or_all: bool = False) -> None:
+    """Require a number above 0 and below 1, or with ``or_all`` at most 1."""
+    if not isinstance(value, Real) or not (
+        0 < float(value) < 1 or (or_all and value == 1)
+    ):
+        raise OptionError(
             f"{name} is a share between 0 and 1, such as 0.05 or 0.95; got {value!r}."
         )
+
+
+def check_name(name: str, value: object) -> None:
+    """Require text."""
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a name; got {value!r}.")
 
 
 def check_flag(name: str, value: object) -> None:
@@ -54,10 +76,28 @@ def check_flag(name: str, value: object) -> None:
 
 def check_jobs(n_jobs: object) -> None:
     """Require None, or a number of jobs as joblib takes it."""
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(
+    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and (not whole or n_jobs == 0):
+        raise OptionError(
             f"n_jobs must be None, a number of jobs, or -1 for all; got {n_jobs!r}."
         )
+
+
+def check_overwrite(path: Path, overwrite: object) -> None:
+    """Replace a file only if told True: the text "False" would count as true."""
+    if path.exists() and overwrite not in (True,):
+        raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
+
+
+def seeded(random_state: Seed) -> np.random.Generator:
+    """Require a seed that NumPy accepts, and make its generator."""
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise OptionError(
+            "random_state must be a whole number of at least 0, a NumPy generator or "
+            f"None; got {random_state!r}."
+        ) from None
 
 
 def check_unused_seed(random_state: object) -> None:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 from joblib import Parallel, delayed, wrap_non_picklable_objects
 from threadpoolctl import ThreadpoolController
 
+from .checks import check_jobs
 from .interception import Held, intercepting
 from .journal import Item, journal, muted, note, track, warn
 
@@ -39,6 +40,7 @@ def run_tasks(
     no copying. ``joblib.parallel_config`` selects any other back end. The tasks'
     notes and warnings are passed on when all have ended, each once.
     """
+    check_jobs(n_jobs)
     if len(items) == 1:
         return [function(items[0])]
 

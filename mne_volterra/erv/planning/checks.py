@@ -12,7 +12,13 @@ from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.opening import Selection
 from ...adapters.reporting import reporting
 from ...adapters.types import EventId, Events, Verbose
-from ...core.base.checks import MAX_MEMORY, check_integer, check_positive, warn_unused
+from ...core.base.checks import (
+    MAX_MEMORY,
+    check_integer,
+    check_positive,
+    seeded,
+    warn_unused,
+)
 from ...core.base.journal import Summary, listing, note
 from ...core.base.types import Array, BasisChoice, Seed, Term, Window
 from ...viz.labels import term_label
@@ -253,7 +259,7 @@ def plan_design(
     check_positive("sfreq", sfreq)
     for number in np.atleast_1d(n_trials):
         check_integer("n_trials", number, 2)
-    rng, numbers = np.random.default_rng(random_state), np.unique(n_trials)
+    rng, numbers = seeded(random_state), np.unique(n_trials)
     checks, summary = {}, Summary()
     for name, intervals in candidates.items():
         if not isinstance(intervals, Mapping) or set(intervals) != set(windows):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...adapters.types import FileName
 from ...core.base.checks import check_positive
-from ...core.base.journal import Summary
+from ...core.base.journal import Summary, listing
 from ...core.base.types import Array, Term
 from ...results.base import ReportItems, Result, nested, read_result
 from ...results.files.layout import dict_of, layout, list_of
@@ -180,6 +180,11 @@ class DesignPlan(Result):
         effective : dict of str to array
             For each candidate, one value per entry of ``n_trials``.
         """
+        terms = next(iter(self.checks.values()))[0].variance
+        if term and term not in terms:
+            raise KeyError(
+                f"The plan has no term {term!r}. Its terms are {listing(terms)}."
+            )
         return {
             name: 1
             / np.array(

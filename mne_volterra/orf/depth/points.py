@@ -8,7 +8,7 @@ from scipy import stats
 
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import Picks
-from ...core.base.checks import check_option
+from ...core.base.checks import check_option, check_share
 from ...core.base.types import Array
 
 Hemisphere: TypeAlias = Literal["lh", "rh"]
@@ -40,6 +40,8 @@ def _in_hemisphere(space: Space, hemi: Hemisphere) -> Array:
 
 
 def _in_label(space: Space, label: Label) -> Array:
+    if not isinstance(label, Label):
+        raise TypeError(f"label must be an mne.Label; got {label!r}.")
     if not isinstance(space, Sources) or label.subject not in (
         None,
         space.subject,
@@ -63,8 +65,8 @@ def corrected(p: Array, correction: Correction) -> Array:
 
 def deepest(depths: Array, significant: Array, top: float | None) -> Array:
     """Find the rows of the deepest ``top`` share of the significant points."""
-    if top is not None and not 0 < top <= 1:
-        raise ValueError(f"top is a share, such as 0.01 for 1%; got {top}.")
+    if top is not None:
+        check_share("top", top, or_all=True)
     rows = np.flatnonzero(significant)
     rows = rows[np.argsort(-depths[rows], kind="stable")]
     return rows[: int(np.ceil(round((top or 1) * len(rows), 9)))]

@@ -15,7 +15,7 @@ from scipy import stats
 
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import FileName, Picks
-from ...core.base.checks import warn_unused
+from ...core.base.checks import check_share, warn_unused
 from ...core.base.journal import Summary, listing
 from ...core.base.types import Array
 from ...core.effects.effect import Effect, as_effect
@@ -147,8 +147,7 @@ class ModulationDepth(Result):
         significant : array of bool, shape (n_sources,)
             Where the depth differs from zero.
         """
-        if not 0 < p <= 1:
-            raise ValueError(f"p must be above 0 and at most 1; got {p}.")
+        check_share("p", p, or_all=True)
         return corrected(self._p_values(), correction) <= p
 
     def threshold(

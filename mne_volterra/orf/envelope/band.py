@@ -31,6 +31,18 @@ def describe_inverse(method: str, lambda2: float | None) -> str:
     return f"{method}, with lambda2 = {lambda2:.3g}"
 
 
+def check_band(fmin: float | None, fmax: float | None) -> None:
+    """Require both edges of a band in Hz, or neither."""
+    if (fmin is None) != (fmax is None):
+        raise ValueError(
+            f"Give both fmin and fmax, or neither for data that already are an "
+            f"envelope; got fmin={fmin}, fmax={fmax}."
+        )
+    if fmin is not None:
+        check_positive("fmin", fmin)
+        check_positive("fmax", fmax)
+
+
 @dataclass(frozen=True)
 class Band:
     """A frequency band, the rate of its envelope, and any projection to sources.
@@ -55,11 +67,7 @@ class Band:
         lambda2: float,
     ) -> "Band":
         """Check the arguments against the data."""
-        if (fmin is None) != (fmax is None):
-            raise ValueError(
-                f"Give both fmin and fmax, or neither for data that already are an "
-                f"envelope; got fmin={fmin}, fmax={fmax}."
-            )
+        check_band(fmin, fmax)
         check_inverse_options(inverse, method, lambda2)
         runs = as_runs(inst)[0]
         sources = is_source_estimate(runs[0])

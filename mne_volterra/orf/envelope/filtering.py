@@ -20,6 +20,7 @@ from .analytic import AnalyticFilter, EnvelopeSignal
 
 def analytic_filter(sfreq: float, fmin: float, fmax: float) -> AnalyticFilter:
     """Design the filter that ``raw.filter(fmin, fmax)`` would use."""
+    check_positive("sfreq", sfreq)
     check_positive("fmin", fmin)
     check_positive("fmax", fmax)
     if not fmin < fmax < sfreq / 2:

@@ -10,6 +10,7 @@ import h5py
 
 from ..._version import __version__
 from ...adapters.types import FileName
+from ...core.base.checks import check_overwrite
 from . import hdf5, version1
 from .hdf5 import Record
 from .layout import UnknownEntryError
@@ -24,8 +25,7 @@ T = TypeVar("T")
 def write(record: Record, kind: str, fname: FileName, overwrite: bool) -> None:
     """Write a result's record, so that the file is never seen half written."""
     path = Path(fname).expanduser()
-    if path.exists() and not overwrite:
-        raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
+    check_overwrite(path, overwrite)
     if not path.parent.is_dir():
         raise FileNotFoundError(
             f"The folder {path.parent} does not exist. Create it first."
