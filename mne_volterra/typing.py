@@ -5,34 +5,112 @@ from .adapters.types import (
     EventId,
     Events,
     FileName,
+    Instance,
     Inverse,
     InverseMethod,
     Picks,
     Recording,
+    Run,
     SourceCourses,
     Thresholds,
     Verbose,
 )
-from .core.base.types import BasisChoice, Penalty, Seed, Splitter, Term, Window
-from .orf.blocks.conditions import ConditionBlocks
+from .aespa.estimator import Direction, PenaltyMatrix
+from .aespa.inputs import Stimuli
+from .aespa.model import Edges
+from .aespa.stimulus.stimulus import Sampling
+from .aespa.terms.windows import Limit
+from .core.base.types import (
+    Array,
+    BasisChoice,
+    Index,
+    Penalty,
+    Seed,
+    Splitter,
+    Term,
+    Window,
+)
+from .core.effects.effect import Contrast
+from .core.fitting.regressor import Series
+from .core.noise.model import Noise
+from .core.solve.structured.choice import SolverName
+from .erv.estimator import Solver
+from .erv.fit import NoiseSpectrum
+from .erv.planning.checks import Interval
+from .erv.plot import Intervals
+from .erv.reading.values import Amplitudes, Covariates
+from .erv.remover import EpochsLike
+from .erv.terms.formula import Formulas
+from .orf.blocks.conditions import ConditionBlocks, RowNames
+from .orf.depth.points import Hemisphere, Label, MapCorrection
+from .orf.fitting.problem import Pole
+from .orf.model import ORFKind
+from .results.fit import Rebuilt
+from .results.kernel import Response
+from .results.mapping import Terms
+from .results.pooling import Arguments, Several, Subjects
+from .stats.bootstrap.refits import Units
+from .stats.contrast.scope import Baseline
+from .stats.resampling.correction import Adjacency, Correction
+from .viz.canvas import Canvas, Limits
 
 __all__ = [
+    "Adjacency",
+    "Amplitudes",
+    "Arguments",
+    "Array",
+    "Baseline",
     "BasisChoice",
     "Blocks",
+    "Canvas",
     "ConditionBlocks",
+    "Contrast",
+    "Correction",
+    "Covariates",
+    "Direction",
+    "Edges",
+    "EpochsLike",
     "EventId",
     "Events",
     "FileName",
+    "Formulas",
+    "Hemisphere",
+    "Index",
+    "Instance",
+    "Interval",
+    "Intervals",
     "Inverse",
     "InverseMethod",
+    "Label",
+    "Limit",
+    "Limits",
+    "MapCorrection",
+    "Noise",
+    "NoiseSpectrum",
+    "ORFKind",
     "Penalty",
+    "PenaltyMatrix",
     "Picks",
+    "Pole",
+    "Rebuilt",
     "Recording",
+    "Response",
+    "RowNames",
+    "Run",
+    "Sampling",
     "Seed",
+    "Series",
+    "Several",
+    "Solver",
+    "SolverName",
     "SourceCourses",
     "Splitter",
+    "Stimuli",
+    "Subjects",
     "Term",
+    "Terms",
     "Thresholds",
+    "Units",
     "Verbose",
     "Window",
 ]

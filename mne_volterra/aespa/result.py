@@ -21,11 +21,10 @@ from ..results.kernel import Kernel, Wrapper
 from ..results.methods import Reference
 from ..viz.canvas import Canvas, Limits
 from .estimator import AESPA
-from .inputs import StimulusRecipe
+from .inputs import Stimuli, StimulusRecipe
 from .methods import PAPER, PATTERNS, describe
 from .plot import plot_quadratic
 from .saving import FIT
-from .stimulus.stimulus import Stimuli
 
 
 @dataclass(eq=False, repr=False)

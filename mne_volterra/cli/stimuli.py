@@ -6,9 +6,10 @@ from pathlib import Path
 
 import mne
 
+from ..aespa.inputs import Stimuli
 from ..aespa.stimulus.audio import audio_envelope
 from ..aespa.stimulus.files import is_array_file, read_stored
-from ..aespa.stimulus.stimulus import Feature, Stimuli, Stimulus
+from ..aespa.stimulus.stimulus import Feature, Stimulus
 from ..core.base.types import Array
 from .settings import by_name, warn_of_idle
 

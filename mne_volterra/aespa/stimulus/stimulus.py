@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -104,5 +104,3 @@ class Stimulus:
 
 
 Feature: TypeAlias = ArrayLike | str | Stimulus | Impulses | Sequence["Feature"]
-#: Values, a channel's or marker's name, one of these per run, or a dict by feature.
-Stimuli: TypeAlias = Feature | Mapping[str, Feature]

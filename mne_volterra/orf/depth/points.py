@@ -14,7 +14,7 @@ from ...core.base.types import Array
 Hemisphere: TypeAlias = Literal["lh", "rh"]
 Label: TypeAlias = mne.Label | mne.BiHemiLabel
 
-Correction: TypeAlias = Literal["bonferroni", "fdr"] | None
+MapCorrection: TypeAlias = Literal["bonferroni", "fdr"] | None
 
 
 def region_rows(
@@ -53,7 +53,7 @@ def _in_label(space: Space, label: Label) -> Array:
     return np.isin(space.names, [f"{h.hemi}:{v}" for h in halves for v in h.vertices])
 
 
-def corrected(p: Array, correction: Correction) -> Array:
+def corrected(p: Array, correction: MapCorrection) -> Array:
     """Correct p-values for their number."""
     if correction is None:
         return p

@@ -30,7 +30,7 @@ from ...viz.cortex import plot_cortex
 from ...viz.scores import plot_values
 from .conditions import ConditionDepths
 from .peak import Course, Peak
-from .points import Correction, Hemisphere, Label, corrected, deepest, region_rows
+from .points import Hemisphere, Label, MapCorrection, corrected, deepest, region_rows
 from .saving import DEPTH
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ class ModulationDepth(Result):
         return self._wrap(self._p_values(), "p", "p")
 
     def significant(
-        self, p: float = 0.05, correction: Correction = "bonferroni"
+        self, p: float = 0.05, correction: MapCorrection = "bonferroni"
     ) -> Array:
         """Test every channel or source.
 
@@ -153,7 +153,7 @@ class ModulationDepth(Result):
     def threshold(
         self,
         p: float = 0.05,
-        correction: Correction = "bonferroni",
+        correction: MapCorrection = "bonferroni",
         top: float | None = 0.01,
     ) -> Response:
         """Keep the significant depths, and of those only the largest.

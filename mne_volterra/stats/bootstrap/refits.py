@@ -1,5 +1,7 @@
 """Standard errors that allow for autocorrelated noise."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import Literal, TypeAlias
