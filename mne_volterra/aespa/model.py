@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from ..core.base.types import Array, Lags, Term
+from ..core.base.units import Unit
 from ..core.design.lags import LagDesign
 from ..core.design.margins import MarginColumns, Margins, is_short
 from ..core.effects.kernels import LagSurface, Waveform
@@ -159,7 +160,7 @@ class AESPAModel(Model[Features]):
         return Drivers(
             lambda span: features.read(span, self.mean) - self.mean[:, None],
             {name: (lags[0], lags[-1]) for name, lags in self.windows().items()},
-            ["{} per unit"] * len(self.features),
+            [Unit("{} per unit")] * len(self.features),
             "Widen the window (tmin, tmax)",
         )
 

@@ -12,6 +12,7 @@ from ..adapters.recording.rebuild import Filler
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks, Recording
 from ..core.base.types import Term
+from ..core.base.units import Unit
 from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
@@ -58,7 +59,7 @@ class AESPAFit(VolterraFit[Stimuli]):
             raise AttributeError(
                 "Only a single fit with direction='backward' has filters."
             )
-        model, wrap = self.estimator.model_, Wrapper(self.space, "weight")
+        model, wrap = self.estimator.model_, Wrapper(self.space, Unit.fixed("weight"))
         names = self.recipe.features
         weights = self.estimator.coef_.reshape(len(names), -1, model.n_lags)
         return {
@@ -110,8 +111,8 @@ class AESPAFit(VolterraFit[Stimuli]):
         if any(isinstance(term, tuple) for term in self):
             yield "Quadratic kernel", self.plot_quadratic(show=False)
 
-    def _unit(self, term: Term) -> str:
-        return "{} / unit" if isinstance(term, str) else "{} / unit²"
+    def _unit(self, term: Term) -> Unit:
+        return Unit("{} / unit" if isinstance(term, str) else "{} / unit²")
 
     def _prepare_output(self, inst: Recording, inputs: Stimuli | None) -> Prepared:
         if self.recipe.backward:

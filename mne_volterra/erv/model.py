@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.base.journal import listing, warn
 from ..core.base.types import Array, Index, Lags, Term
+from ..core.base.units import SIGNAL
 from ..core.design.bases import Basis, category_labels
 from ..core.design.events import EventDesign, Train, from_position, impulses
 from ..core.design.margins import MarginColumns, Margins, is_short
@@ -198,7 +199,7 @@ class ERVModel(Model[EventTable]):
     def drivers(self, table: EventTable) -> Drivers:
         events = [table.events[name] for name in self.lags]
         read = impulses([Train(e.positions, 1, e.amplitudes[:, None]) for e in events])
-        return Drivers(read, self.lags, ["{}"] * len(events), "Widen its window")
+        return Drivers(read, self.lags, [SIGNAL] * len(events), "Widen its window")
 
     def unweighted_design(self, table: EventTable) -> EventDesign:
         """Count each event once, as plain averaging does."""

@@ -12,6 +12,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..adapters.types import Picks
 from ..core.base.types import Array, Index
+from ..core.base.units import SIGNAL
 from ..core.effects.effect import Effect
 from ..core.effects.kernels import Waveform
 from ..results.kernel import Kernel
@@ -46,7 +47,7 @@ def plot_average(
     for ax, (name, average) in zip(axes, averages.items(), strict=True):
         kernel = fit.arrays[name].at()
         channels = choose(
-            fit.space, picks, "{}", fit.wrapper(name).strength(kernel.data)
+            fit.space, picks, SIGNAL, fit.wrapper(name).strength(kernel.data)
         )
         mean = channels.mean(average.data.reshape(kernel.data.shape))
         ax.plot(kernel.times, mean, color="0.5", linestyle="--", label="Plain average")
@@ -147,7 +148,7 @@ def _plot_curves(
     data = np.array([curve.data for curve in curves])
     spread = data - data.mean(0) if len(data) > 1 else data
     strength = fit.wrapper(next(iter(fit))).strength(np.hstack(list(spread)))
-    channels = choose(fit.space, picks, "{}", strength)
+    channels = choose(fit.space, picks, SIGNAL, strength)
     if bands and len(channels.rows) > 1:
         raise ValueError(
             f"picks gives {len(channels.rows)} channels, but the band of their mean "
@@ -211,7 +212,10 @@ def plot_trials(
         for epochs in (before, after)
     ]
     channels = choose(
-        fit.space, picks, "{}", fit.wrapper(next(iter(fit))).strength(data[0] - data[1])
+        fit.space,
+        picks,
+        SIGNAL,
+        fit.wrapper(next(iter(fit))).strength(data[0] - data[1]),
     )
     width = 2 * (len(order) // 40) + 1
     images = [uniform_filter1d(channels.mean(each), width, axis=0) for each in data]

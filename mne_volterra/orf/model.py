@@ -11,6 +11,7 @@ from scipy.linalg import helmert
 
 from ..core.base.journal import listing
 from ..core.base.types import Array, Index, Term
+from ..core.base.units import SIGNAL, Unit
 from ..core.effects.kernels import ByLevel, LagSurface, Waveform
 from ..core.effects.mixing import JointGain
 from ..core.effects.model import Drivers, LowerTerm, Model, Responder, Solution
@@ -167,7 +168,7 @@ class ORFModel(Model[Schedule]):
         if self.kind == "boxcar":
             remedy = "Use model='linear', with a longer support"
         lags = dict.fromkeys(["onset", "offset"], (0, last))
-        return Drivers(read, lags, ["{} per sample", "{}"], remedy, joint=True)
+        return Drivers(read, lags, [Unit("{} per sample"), SIGNAL], remedy, joint=True)
 
     def folder(self, data: Dataset[Schedule]) -> Folder:
         return block_folder(data, self.terms(), self.support, self.sfreq)

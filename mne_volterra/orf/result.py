@@ -21,6 +21,7 @@ from ..core.base.arithmetic import inverse_or_zero
 from ..core.base.checks import check_positive
 from ..core.base.journal import listing
 from ..core.base.types import Array, Term
+from ..core.base.units import Unit
 from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
@@ -210,7 +211,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             ),
         }
         return {
-            name: Wrapper(self.space, unit, envelope=True)(
+            name: Wrapper(self.space, Unit.fixed(unit), envelope=True)(
                 Waveform(value[:, None], 0, sfreq), name
             )
             for name, (value, unit) in values.items()
@@ -328,7 +329,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         ]
         longest = panels[np.argmax(lengths)].modelled.values()
         strength = np.sum([self.wrapper("onset").strength(w.data) for w in longest], 0)
-        channels = choose(self.space, picks, "%", strength)
+        channels = choose(self.space, picks, Unit.fixed("%"), strength)
         rest = self.estimator.intercept_ if self.scaled else None
         return plot_response(panels, rest, channels, axes, show)
 

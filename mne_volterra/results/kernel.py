@@ -19,6 +19,7 @@ from ..core.base.arithmetic import inverse_or_zero
 from ..core.base.checks import warn_unused
 from ..core.base.journal import warn
 from ..core.base.types import Array
+from ..core.base.units import SIGNAL, Unit
 from ..core.effects.kernels import Waveform
 from ..viz.canvas import finish, power, thin_colour_bars
 from ..viz.labels import display_unit
@@ -40,18 +41,22 @@ class Kernel(mne.EvokedArray):
 
     Standard errors, confidence limits, decoding weights and maps are held in the same
     way, but refuse projectors, a new reference, a baseline and :meth:`to_source`.
-
-    Attributes
-    ----------
-    unit : str
-        The label for plots, with ``{}`` standing for the channel type's unit.
     """
 
-    unit = "{}"
+    _unit = SIGNAL
     _envelope = False
     _uneven = False
     _linear = True
     _counted = True
+
+    @property
+    def unit(self) -> str:
+        """The label for plots, with ``{}`` standing for the channel type's unit."""
+        return self._unit.label
+
+    @unit.setter
+    def unit(self, label: str) -> None:
+        self._unit = Unit.read(label)
 
     @property
     def nave(self) -> float:
@@ -64,10 +69,10 @@ class Kernel(mne.EvokedArray):
 
     def described_by(self, wrapper: Wrapper) -> Self:
         """Take on, in place, the unit and the restrictions of what is wrapped."""
-        self.unit = wrapper.unit
+        self._unit = wrapper.unit
         self._envelope, self._uneven = wrapper.envelope, wrapper.uneven
         self._counted = wrapper.counted and wrapper.spread is None
-        self._linear = "{}" in wrapper.unit and wrapper.spread is None
+        self._linear = wrapper.unit.linear and wrapper.spread is None
         if not self._linear:
             withhold_pending(self.info)
         return self
@@ -150,7 +155,7 @@ class Kernel(mne.EvokedArray):
         **kwargs: Any,
     ) -> Array:
         """Get values as :meth:`mne.Evoked.get_data` does; a map's are never scaled."""
-        if "{}" not in self.unit:
+        if not self._unit.linear:
             warn_unused(f"on values in {self.unit!r}", units=units is not None)
             units = None
         return super().get_data(picks, units, *args, **kwargs)
@@ -182,7 +187,7 @@ class Kernel(mne.EvokedArray):
     def plot_topomap(self, *args: Any, **kwargs: Any) -> Figure:
         """Plot as :meth:`mne.Evoked.plot_topomap` does, in the kernel's units."""
         labels = self._labels() | {"cbar_fmt": "%.2g"}
-        if "{}" not in self.unit:  # with its own scaling, MNE ignores a dict of units
+        if not self._unit.linear:  # with its own scaling, MNE ignores a dict of units
             labels["units"] = self.unit
         return super().plot_topomap(*args, **labels | kwargs)
 
@@ -218,13 +223,13 @@ class Kernel(mne.EvokedArray):
             )
 
     def _scalings(self, given: _Scalings) -> _Scalings:
-        if "{}" in self.unit or not isinstance(given, dict | None):
+        if self._unit.linear or not isinstance(given, dict | None):
             return given
         return self._labels()["scalings"] | (given or {})
 
     def _labels(self) -> dict[str, Any]:
         units = {
-            kind: display_unit(self.unit, kind) for kind in self.get_channel_types()
+            kind: display_unit(self._unit, kind) for kind in self.get_channel_types()
         }
         return {
             "scalings": {kind: scale for kind, (scale, _) in units.items()},
@@ -251,8 +256,8 @@ class Wrapper:
     ----------
     space : Sensors | Sources
         The rows.
-    unit : str
-        As ``Kernel.unit``.
+    unit : Unit
+        That of the values, which also says whether they are linear in the data.
     envelope : bool
         Whether the values describe an envelope, which cannot be projected.
     uneven : bool
@@ -266,7 +271,7 @@ class Wrapper:
     """
 
     space: Space
-    unit: str = "{}"
+    unit: Unit = SIGNAL
     envelope: bool = False
     uneven: bool = False
     spread: Literal["standard_error", "limit"] | None = None

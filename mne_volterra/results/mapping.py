@@ -14,6 +14,7 @@ from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
 from ..core.base.journal import Summary, listing, muted, warn
 from ..core.base.types import Term
+from ..core.base.units import SIGNAL, Unit
 from ..core.effects.effect import Effect
 from ..core.effects.kernels import Family, KernelArrays
 from ..core.effects.model import Solution
@@ -174,8 +175,8 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
         solved = self.estimator
         return solved.solution_ if isinstance(solved, VolterraEstimator) else None
 
-    def _unit(self, term: Term) -> str:
-        return "{}"
+    def _unit(self, term: Term) -> Unit:
+        return SIGNAL
 
     def _terms(self, terms: Terms) -> list[Term]:
         if isinstance(terms, Effect):

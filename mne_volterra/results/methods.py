@@ -8,6 +8,7 @@ import numpy as np
 from ..adapters.recording.opening import describe_extent
 from ..core.base.journal import Summary, listing
 from ..core.base.types import Lags
+from ..core.base.units import SIGNAL
 from ..core.base.usage import Rules, Usage
 from ..core.design.margins import REACH
 from ..core.fitting.estimator import VolterraEstimator
@@ -68,7 +69,7 @@ def _own_rules(rules: Rules) -> Iterator[str]:
 
 def _thresholds(limits: Mapping[str, float]) -> Iterator[str]:
     for kind, value in limits.items():
-        scale, unit = display_unit("{}", kind)
+        scale, unit = display_unit(SIGNAL, kind)
         yield f"{scale * value:g} {unit} ({kind.upper()})"
 
 
@@ -160,12 +161,14 @@ def describe_software(summary: Summary) -> str:
     )
 
 
-def merged(descriptions: list[list[str]]) -> list[str]:
-    """Join the sentences of several fits, counting those that hold for only some."""
+def merged(descriptions: list[list[str]], noun: str = "fits") -> list[str]:
+    """Join the sentences of several results, counting those that hold for only some."""
     total, sentences = len(descriptions), []
     for sentence in dict.fromkeys(s for own in descriptions for s in own):
         uses = sum(sentence in own for own in descriptions)
         sentences.append(
-            sentence if uses == total else f"{sentence[:-1]} ({uses} of {total} fits)."
+            sentence
+            if uses == total
+            else f"{sentence[:-1]} ({uses} of {total} {noun})."
         )
     return sentences

@@ -15,6 +15,7 @@ from ..adapters.recording.space import Space
 from ..adapters.types import Picks
 from ..core.base.journal import listing
 from ..core.base.types import Array
+from ..core.base.units import Unit
 from .labels import display_unit
 
 #: Where to draw; None makes a new figure.
@@ -90,7 +91,7 @@ def rows_by_type(space: Space, picks: Picks) -> dict[str, Array]:
     return {kind: rows[types == kind] for kind in dict.fromkeys(types.tolist())}
 
 
-def choose(space: Space, picks: Picks, unit: str, strength: Array) -> Channels:
+def choose(space: Space, picks: Picks, unit: Unit, strength: Array) -> Channels:
     """Take the picked channels, or the one of most ``strength`` of the first type."""
     groups = rows_by_type(space, picks)
     if picks is not None and len(groups) > 1:
@@ -101,7 +102,7 @@ def choose(space: Space, picks: Picks, unit: str, strength: Array) -> Channels:
     return describe(space, rows, kind, unit)
 
 
-def describe(space: Space, rows: Array, kind: str, unit: str) -> Channels:
+def describe(space: Space, rows: Array, kind: str, unit: Unit) -> Channels:
     """Name some rows of one type."""
     names = [space.names[row] for row in rows[:4]]
     name = ", ".join(names) if len(rows) < 4 else f"mean of {len(rows)} channels"

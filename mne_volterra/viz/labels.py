@@ -3,22 +3,23 @@
 import mne
 
 from ..core.base.types import Term
+from ..core.base.units import Unit
 
 
-def display_unit(unit: str, ch_type: str) -> tuple[float, str]:
-    """Get the scaling and label for a unit in which ``{}`` stands for the channel's."""
-    if "{}" not in unit:
-        return 1.0, unit
+def display_unit(unit: Unit, ch_type: str) -> tuple[float, str]:
+    """Get the scaling and label of a unit for one type of channel."""
+    if not unit.linear:
+        return 1.0, unit.label
     if ch_type == "source":
-        return 1.0, unit.format("AU")
+        return 1.0, unit.label.format("AU")
     defaults = mne.defaults.DEFAULTS
-    label = unit.format(defaults["units"].get(ch_type, "AU"))
+    label = unit.label.format(defaults["units"].get(ch_type, "AU"))
     return defaults["scalings"].get(ch_type, 1.0), label
 
 
-def si_unit(unit: str, ch_type: str) -> str:
-    """Write out such a unit for values that have not been scaled."""
-    return unit.format(mne.defaults.DEFAULTS["si_units"].get(ch_type, "AU"))
+def si_unit(unit: Unit, ch_type: str) -> str:
+    """Write out a unit for values that have not been scaled."""
+    return unit.label.format(mne.defaults.DEFAULTS["si_units"].get(ch_type, "AU"))
 
 
 def term_label(term: Term) -> str:

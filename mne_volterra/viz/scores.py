@@ -9,6 +9,7 @@ from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
 from ..core.base.arithmetic import pearson
 from ..core.base.types import Array
+from ..core.base.units import SIGNAL
 from ..core.solve.search import ValidationCurve
 from .canvas import (
     DIVERGING,
@@ -139,7 +140,7 @@ def plot_prediction(
         for each in np.broadcast_arrays(observed, predicted)
     )
     r = pearson(*((a * b)[:, usable].sum(1) for a, b in ((x, y), (x, x), (y, y))))
-    channels = choose(space, picks, "{}", r)
+    channels = choose(space, picks, SIGNAL, r)
     figure, (ax,) = make_axes(axes, 1, 1, figsize=(8, 3))
     ax.plot(times, channels.mean(y), color="0.55", linewidth=0.8, label="Recorded")
     ax.plot(times, channels.mean(x), color="C3", label="Predicted")

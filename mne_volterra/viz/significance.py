@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ..adapters.recording.space import Space
 from ..adapters.types import Picks
 from ..core.base.types import Array
+from ..core.base.units import Unit
 from .canvas import Canvas, Limits, describe, finish, image, make_axes, plain, time_axes
 
 _MOST_LABELS = 16
@@ -18,7 +19,7 @@ def plot_significance(
     maps: tuple[Array, Array, Array],
     bands: dict[str, tuple[Array, Array]],
     space: Space,
-    labels: tuple[str, str, str],
+    labels: tuple[str, Unit, str],
     picks: Picks,
     vlim: Limits,
     axes: Canvas,

@@ -44,11 +44,13 @@ def test_morph_between_two_source_spaces(tmp_path):
     morph = mne.compute_source_morph(depth.depth, "a", "b", **options)
     for moved in (depth.morph("b", **options), depth.morph(morph)):
         assert moved.depth.subject == "b"
+        assert "The map was morphed to b" in moved.methods()
         # MNE keeps the map between two brains in a file, at single precision.
         assert_close(moved.depth.data, morph.apply(depth.depth).data, 1e-6)
         assert_close(moved.t.data, morph.apply(depth.t).data, 1e-6)
         truth = np.r_[20 + 15 * target[:, 2], 20 - 15 * target[:, 0]]
         assert_close(moved.values, truth, 0.05)
+    assert "morphed to b" in mv.average_depths([moved, moved]).methods()
     halves = {"early": blocks[:6], "late": blocks[6:]}
     both = mv.modulation_depth(stc, halves, orf="boxcar", fmin=None, fmax=None)
     for contrast in ("early", mv.Effect("early") - mv.Effect("late")):

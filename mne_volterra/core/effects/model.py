@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.journal import listing
 from ..base.types import Array, Index, Lags, Term
+from ..base.units import Unit
 from ..design.margins import Margins, Reader
 from ..design.matrix import Design
 from ..folds.folder import Folder
@@ -64,8 +65,8 @@ class Drivers(NamedTuple):
         shape (n_series, span.size).
     lags : dict of str to (int, int)
         For each series, the name of its kernel and the lags that this covers.
-    units : list of str
-        The unit of each kernel, in which ``{}`` stands for the channel's.
+    units : list of Unit
+        The unit of each kernel.
     remedy : str
         How to make a kernel cover more lags.
     joint : bool
@@ -74,7 +75,7 @@ class Drivers(NamedTuple):
 
     read: Reader
     lags: dict[str, Lags]
-    units: list[str]
+    units: list[Unit]
     remedy: str
     joint: bool = False
 

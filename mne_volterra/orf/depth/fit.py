@@ -21,10 +21,11 @@ from ...core.base.journal import note
 from ...core.noise.model import NOISES, Noise
 from ..blocks.conditions import ConditionBlocks, RowNames
 from ..envelope.band import Band
-from ..estimator import published_estimator
+from ..estimator import ORF, published_estimator
 from ..inputs import BlockRecipe
 from ..laguerre.functions import MODEL_RATE
 from ..result import ORFFit
+from .methods import DepthSettings
 from .regression import regress
 from .regressors import DepthRegressors
 from .result import ModulationDepth
@@ -141,7 +142,8 @@ def modulation_depth(
     with reporting(verbose) as summary:
         inst = listed(inst)
         band = Band.create(inst, fmin, fmax, sfreq, inverse, method, lambda2)
-        regressors = _regressors(orf, part != "whole")
+        model, channel = _response(orf)
+        regressors = DepthRegressors(model, part != "whole")
         selection = Selection(picks, reject, flat, reject_by_annotation)
         recipe = BlockRecipe.create(
             selection, band, blocks, conditions, duration, regressors.memory, triggers
@@ -152,32 +154,33 @@ def modulation_depth(
             "Noise",
             "autocorrelated" if noise != "ols" else "white (p-values too small)",
         )
+    regressor = "fitted" if isinstance(orf, ORFFit) else orf
+    names = depths.names if recipe.conditions else []
     return ModulationDepth(
         prepared.recording.space,
         sfreq=band.sfreq,
         measure=f"{part} response; {band.quantity.label}",
         summary=summary,
         by_condition=depths if recipe.conditions else None,
+        settings=DepthSettings(band.sfreq, part, noise, regressor, channel, names),
         **depths.mean()._asdict(),
     )
 
 
-def _regressors(
-    orf: Literal["published", "boxcar"] | ORFFit, split: bool
-) -> DepthRegressors:
+def _response(
+    orf: Literal["published", "boxcar"] | ORFFit,
+) -> tuple[ORF | None, str | None]:
+    """Get the model, or None for the boxcar, and the channel that it was fitted at."""
     if isinstance(orf, ORFFit):
         name = orf.rank_channels()[0]
         note("Regressor", f"the fitted ORF at {name}")
-        return DepthRegressors(
-            orf.single_estimator().channel(orf.ch_names.index(name)), split
-        )
+        return orf.single_estimator().channel(orf.ch_names.index(name)), name
     if not isinstance(orf, str) or orf not in ("published", "boxcar"):
         raise ValueError(
             f"orf must be 'published', 'boxcar' or a result of fit_orf; got {orf!r}."
         )
-    note(
-        "Regressor", "the published linear ORF" if orf == "published" else "the boxcar"
-    )
-    return DepthRegressors(
-        published_estimator("linear", MODEL_RATE) if orf == "published" else None, split
-    )
+    if orf == "boxcar":
+        note("Regressor", "the boxcar")
+        return None, None
+    note("Regressor", "the published linear ORF")
+    return published_estimator("linear", MODEL_RATE), None

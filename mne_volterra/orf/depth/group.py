@@ -10,8 +10,10 @@ from ...adapters.recording.measurement import pool_results
 from ...adapters.reporting import reporting
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import listing
+from ...results.origin import Origin
 from ...results.pooling import Several, as_list, common_space
 from .conditions import ConditionDepths
+from .methods import DepthSettings
 from .result import ModulationDepth
 
 
@@ -54,6 +56,7 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
     2
     """
     depths = as_list(depths, ModulationDepth, 2)
+    origin = Origin.pooled([depth.origin for depth in depths])
     if len(measures := {depth.measure for depth in depths}) > 1:
         raise ValueError(
             f"The results differ in what they measure: {listing(sorted(measures))}. "
@@ -72,6 +75,7 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
         [depth.values[rows] for depth, rows in zip(depths, channels, strict=True)]
     )
     t = values.mean(0) * inverse_or_zero(values.std(0, ddof=1)) * np.sqrt(len(values))
+    summary.usage = origin.usage
     summary.facts["Average"] = f"of {len(depths)} maps; t is across them"
     parts = [
         depth.by_condition.depths[rows]
@@ -85,6 +89,7 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
         t_values=t,
         dof=len(values) - 1.0,
         summary=summary,
+        settings=DepthSettings(members=[depth.settings for depth in depths]),
         courses={},
         by_condition=ConditionDepths.across(depths[0].conditions, np.array(parts))
         if parts

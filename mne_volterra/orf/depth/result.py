@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
@@ -13,22 +13,28 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
+from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import FileName, Picks
 from ...core.base.checks import check_share, warn_unused
 from ...core.base.journal import Summary, listing
 from ...core.base.types import Array
+from ...core.base.units import Unit
 from ...core.effects.effect import Effect, as_effect
 from ...core.effects.kernels import Waveform
 from ...results.base import ReportItems, Result, read_result
 from ...results.kernel import Response, Wrapper
 from ...results.mapping import can_index
+from ...results.methods import Reference
+from ...results.origin import Origin
 from ...results.pooling import Arguments
 from ...results.tables import as_text, channel_table, stacked
 from ...viz.canvas import Canvas, Limits
 from ...viz.cortex import plot_cortex
 from ...viz.scores import plot_values
+from ..methods import PAPER
 from .conditions import ConditionDepths
+from .methods import DepthSettings, describe
 from .peak import Course, Peak
 from .points import Hemisphere, Label, MapCorrection, corrected, deepest, region_rows
 from .saving import DEPTH
@@ -65,6 +71,8 @@ class ModulationDepth(Result):
         Block averages for the commonest durations.
     by_condition : object | None
         Each condition's depth and their covariance, if there are conditions.
+    settings : object
+        How the map was made, for :meth:`methods`.
     """
 
     space: Space
@@ -76,6 +84,7 @@ class ModulationDepth(Result):
     summary: Summary
     courses: dict[float, Course] = field(default_factory=dict)
     by_condition: ConditionDepths | None = None
+    settings: DepthSettings = field(default_factory=DepthSettings)
 
     file_kind = "depth"
     file_layout = DEPTH
@@ -95,11 +104,11 @@ class ModulationDepth(Result):
         estimate = self.by_condition.estimate(
             self.by_condition.weights(as_effect(contrast))
         )
-        facts = self.summary.facts | {"Contrast": str(contrast)}
         return replace(
             self,
             measure=f"{contrast}; {self.measure}",
-            summary=Summary(facts, list(self.summary.warnings)),
+            summary=self.summary.adding("Contrast", str(contrast)),
+            settings=replace(self.settings, contrast=str(contrast)),
             by_condition=None,
             **estimate._asdict(),
         )
@@ -109,6 +118,16 @@ class ModulationDepth(Result):
 
     # Python would otherwise loop by asking for the conditions 0, 1, 2 and so on.
     __iter__ = None
+
+    @property
+    def quantity(self) -> Quantity:
+        """What was mapped: an ``envelope``, and its ``band`` if that is known."""
+        return replace(self.space.quantity, envelope=True)
+
+    @property
+    def origin(self) -> Origin:
+        """Where the map comes from: its ``quantity``, and its ``usage`` of data."""
+        return Origin(self.quantity, self.summary.usage)
 
     @property
     def conditions(self) -> list[str]:
@@ -251,10 +270,6 @@ class ModulationDepth(Result):
             else to
         )
         moved = morph.apply(both)
-        summary = Summary(
-            self.summary.facts | {"Morphed": f"to {moved.subject}"},
-            list(self.summary.warnings),
-        )
         depth, t = np.array(moved.data.T)
         conditions = None
         if self.by_condition:
@@ -265,10 +280,11 @@ class ModulationDepth(Result):
         return replace(
             self,
             by_condition=conditions,
-            space=Sources.of(moved),
+            space=replace(Sources.of(moved), envelope=self.space.envelope),
             values=depth,
             t_values=t,
-            summary=summary,
+            summary=self.summary.adding("Morphed", f"to {moved.subject}"),
+            settings=replace(self.settings, morphed_to=str(moved.subject)),
             courses={},
         )
 
@@ -358,8 +374,16 @@ class ModulationDepth(Result):
         table.insert(0, "condition", [n for n in names for _ in self.values])
         return table
 
-    def _sentences(self) -> list[str]:
-        return [f"The depth of modulation was mapped for {self.measure}."]
+    def _sentences(self) -> Iterator[str]:
+        at_sources = isinstance(self.space, Sources)
+        yield from describe(
+            self.settings, self.summary.usage, self.quantity, at_sources
+        )
+        if self.conditions:
+            yield "The map is the mean over the conditions."
+
+    def _references(self) -> tuple[Reference, ...]:
+        return (PAPER,)
 
     def report_items(self, **options: Any) -> ReportItems:
         drawable = (
@@ -380,7 +404,7 @@ class ModulationDepth(Result):
         return 2 * stats.t.sf(np.abs(np.nan_to_num(self.t_values)), self.dof)
 
     def _wrap(self, values: Array, unit: str, comment: str) -> Response:
-        return Wrapper(self.space, unit, envelope=True)(
+        return Wrapper(self.space, Unit.fixed(unit), envelope=True)(
             Waveform(values[:, None], 0, self.sfreq), comment
         )
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.base.types import Term
+from ...core.base.units import Unit
 from ...core.effects.kernels import KernelArrays, LagSurface, Waveform
 from ...viz.labels import si_unit
 from .hdf5 import Record
@@ -12,9 +13,9 @@ _MAX_POINTS, _MAX_VALUES = 256, 1_000_000
 
 
 def kernel_record(
-    term: Term, kernel: KernelArrays, unit: str, types: list[str]
+    term: Term, kernel: KernelArrays, unit: Unit, types: list[str]
 ) -> Record:
-    """Describe a kernel, whose ``unit`` has ``{}`` for that of each channel type."""
+    """Describe a kernel, with its unit spelled out for each channel type."""
     first = kernel.at(*kernel.sample_points(1)[0])
     record = {
         "term": [term] if isinstance(term, str) else list(term),

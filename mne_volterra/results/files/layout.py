@@ -89,6 +89,11 @@ def optional(codec: Codec[T]) -> Codec[T | None]:
     return Codec(partial(_unless_none, codec.write), partial(_unless_none, codec.read))
 
 
+def later(get: Callable[[], Codec[T]]) -> Codec[T]:
+    """Stand for a codec that is not made yet, as one that holds its own kind."""
+    return Codec(lambda value: get().write(value), lambda record: get().read(record))
+
+
 def list_of(codec: Codec[T]) -> Codec[list[T]]:
     """Apply a codec to each item of a list."""
     return Codec(

@@ -14,6 +14,7 @@ from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.reference import Reference
 from ...adapters.recording.space import Sensors, Sources, Space
 from ...core.base.journal import Summary
+from ...core.base.units import Unit
 from ...core.base.usage import EventCount, Extent, Rules, Usage
 from ...core.design.bases import Basis
 from ...core.design.margins import Margins
@@ -31,6 +32,7 @@ from .layout import (
     Codec,
     Entry,
     dict_of,
+    later,
     layout,
     list_of,
     optional,
@@ -88,7 +90,7 @@ _USAGE: Codec[Usage] = layout(
     ),
     rules=layout(Rules, "reject flat reject_by_annotation scaled worded"),
     events=dict_of(layout(EventCount, "used partial dropped")),
-    members=list_of(Codec(lambda u: _USAGE.write(u), lambda r: _USAGE.read(r))),
+    members=list_of(later(lambda: _USAGE)),
 )
 _SUMMARY = layout(Summary, "facts warnings versions", usage=_USAGE)
 
@@ -101,11 +103,11 @@ def _read_summary(record: Record) -> Summary:
 
 
 SUMMARY = Codec(_SUMMARY.write, _read_summary)
-QUANTITY = layout(Quantity, "envelope band")
+UNIT: Codec[Unit] = Codec(lambda unit: unit.label, Unit.read)
 #: For a result that cannot derive its origin from the rest of its file, as a fit does.
 ORIGIN = layout(
     Origin,
-    quantity=QUANTITY,
+    quantity=layout(Quantity, "envelope band"),
     usage=_USAGE,
     lineages=list_of(layout(Lineage, "solution draws_on has_prior")),
 )

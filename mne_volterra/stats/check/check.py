@@ -15,6 +15,7 @@ from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
 from ...core.base.journal import count, listing, note
 from ...core.base.types import Array
+from ...core.base.units import SIGNAL, Unit
 from ...core.effects.model import Drivers, Responder
 from ...core.fitting.problem import Problem
 from ...core.noise.residuals import Pilot, Residuals
@@ -276,7 +277,7 @@ class _Search:
             # Runs that have the same level show it better together.
             if shared := judge_columns(score.summed(), self._flips, patterns):
                 found = found._replace(z=np.maximum(found.z, shared.z))
-            yield self._finding(("level", ""), found, response, np.empty(0), "{}")
+            yield self._finding(("level", ""), found, response, np.empty(0), SIGNAL)
         else:
             self.skipped.append("the level, which the kernels can take up entirely")
 
@@ -327,7 +328,7 @@ class _Search:
         found: Evidence,
         response: float,
         times: Array,
-        unit: str,
+        unit: Unit,
     ) -> Tested:
         space, scale = self._recording.space, self._components.scales[found.channel]
         finding = Finding(

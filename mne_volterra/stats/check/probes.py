@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ...core.base.types import Array
+from ...core.base.units import SIGNAL, Unit
 from ...core.design.events import Train
 from ...core.design.margins import Reader
 from ...core.effects.model import Drivers
@@ -29,7 +30,7 @@ class Probe(NamedTuple):
     name: str
     series: int
     edges: Array
-    unit: str
+    unit: Unit
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Probes:
             longest = max(longest, size)
         edges = np.unique(np.round(_EVENT_EDGES * longest)).astype(int)
         for k, name in enumerate(others, len(drivers.lags)):
-            probes.append(Probe("event", name, k, edges, "{}"))
+            probes.append(Probe("event", name, k, edges, SIGNAL))
         trains = [Train(p, 1, np.ones((len(p), 1))) for p in others.values()]
         return cls(probes, [drivers.read, *(train.impulses for train in trains)])
 

@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from ...adapters.types import FileName
 from ...core.base.journal import Summary
 from ...core.base.types import Array
+from ...core.base.units import Unit
 from ...results.base import ReportItems, Result, html_table, read_result
 from ...results.files.layout import layout, list_of
-from ...results.files.schema import SUMMARY
+from ...results.files.schema import SUMMARY, UNIT
 from ...results.methods import enumerated
 from ...results.tables import as_text, table
 from ...viz.canvas import Canvas, finish, make_axes
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _ALPHA = 0.05
 # Anything smaller than this is not worth a verdict. Sound runs differ a good deal.
 _MATTERS, _RUN_MATTERS = 0.25, 0.5
+_NO_UNIT = Unit.fixed("")
 _LABELS = {
     "before": "before the window of {!r}",
     "after": "after the window of {!r}",
@@ -62,7 +64,7 @@ class Finding:
         The edges of its bins in seconds, if it has a time course.
     values, errors : array, shape (n_bins,) | (n_runs,) | (1,)
         The waveform, each run's level, or a run's gain; and their standard errors.
-    unit, channel, ch_type : str
+    unit, channel, ch_type : Unit, str, str
         The unit of those, and the channel that shows them best.
     p : float
         Corrected over all the findings of a check.
@@ -75,7 +77,7 @@ class Finding:
     times: Array
     values: Array
     errors: Array
-    unit: str = ""
+    unit: Unit = _NO_UNIT
     channel: str = ""
     ch_type: str = ""
     p: float = 1.0
@@ -97,7 +99,7 @@ class Finding:
 
 
 _FINDING = layout(
-    Finding, "kind name size weight times values errors unit channel ch_type p"
+    Finding, "kind name size weight times values errors channel ch_type p", unit=UNIT
 )
 
 

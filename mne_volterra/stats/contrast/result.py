@@ -18,7 +18,7 @@ from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import Waveform
 from ...results.base import ReportItems, Result, read_result
 from ...results.files.layout import Codec, layout
-from ...results.files.schema import CHANNELS, SUMMARY
+from ...results.files.schema import CHANNELS, SUMMARY, UNIT
 from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
 from ...results.tables import as_text
@@ -47,7 +47,8 @@ _LAYOUT: Codec = layout(
         "wrapper",
         layout(
             Wrapper,
-            "unit envelope uneven spread counted variance",
+            "envelope uneven spread counted variance",
+            unit=UNIT,
             channels=("space", CHANNELS),
         ),
     ),
