@@ -43,7 +43,7 @@ from .stats import (
     group_test,
     permutation_test,
 )
-from .stats.bootstrap.result import Bootstrap
+from .stats.bootstrap.result import Bootstrap, read_bootstrap
 from .stats.check.result import FitCheck, read_check
 from .stats.contrast.result import ContrastTest, read_test
 from .stats.group import average_fits, stack_kernels
@@ -108,6 +108,7 @@ __all__ = [
     "plan_design",
     "plot_cortex",
     "published_orf",
+    "read_bootstrap",
     "read_check",
     "read_depth",
     "read_design",

@@ -33,15 +33,10 @@ def cross_validate(
 ) -> Array:
     """Score a model on data that took no part in fitting it.
 
-    The fit supplies only its settings. Coefficients, penalties and poles are estimated
-    anew within each training set. Folds are whole runs or epochs, else whole trials,
-    else contiguous blocks, and each holds every kind of event that is frequent enough.
-    A repeated stimulus, or the samples that epochs share, lie in one fold only.
-
     Parameters
     ----------
     fit : VolterraFit
-        The model.
+        The model, which supplies only its settings.
     inst : Raw | Epochs | SourceEstimate | path-like | list
         The data.
     inputs : object
@@ -58,6 +53,22 @@ def cross_validate(
     -------
     r : array, shape (n_folds, n_channels)
         Pearson r in every fold.
+
+    Notes
+    -----
+    This is nested cross-validation (Varma and Simon, 2006): coefficients, penalties,
+    noise models and poles are all estimated anew within each training set. Folds are
+    whole runs or epochs, else whole trials, else contiguous blocks, and each holds
+    every kind of event that is frequent enough. A repeated stimulus, or the samples
+    that epochs share, lie in one fold only.
+
+    The folds' scores are not independent, since the folds train one another. Do not
+    test them against zero, but use :func:`permutation_test`.
+
+    References
+    ----------
+    - Varma and Simon (2006). Bias in error estimation when using cross-validation for
+      model selection. BMC Bioinformatics, 7, 91.
 
     Examples
     --------

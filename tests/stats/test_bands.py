@@ -9,7 +9,10 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import mne_volterra as mv
-from mne_volterra.stats.resampling.sums import Sum, variance_floor
+from mne_volterra.stats.contrast.variance import floored, variance_floor
+from mne_volterra.stats.resampling.draws import sign_flips
+from mne_volterra.stats.resampling.engine import run
+from mne_volterra.stats.resampling.statistics import Sum
 
 from .. import reference
 from ..reference import assert_close
@@ -55,14 +58,11 @@ def test_blinks_do_not_pass_for_a_difference(n_rare, gain, most):
         shares = weights[:, None, None] * (data - data.mean(0))[:, None]
         errors = shares - leverage[:, None, None] * shares.sum(0)
         sums = [
-            Sum.of(shares.copy(), leverage, floor)
+            floored(Sum.of(shares.copy(), leverage), floor)
             for floor in (variance_floor(errors, leverage), 0)
         ]
         found.append(
-            [
-                np.sum(np.abs(next(s.null(39, rng))).max(1) >= np.abs(s.t()).max()) < 2
-                for s in sums
-            ]
+            [run(s, sign_flips(39, len(shares), rng)).p.min() <= 0.05 for s in sums]
         )
     floored, plain = np.mean(found, axis=0)
     assert 0.025 <= floored <= most

@@ -1,4 +1,4 @@
-"""Cut data into the many units that a test treats as independent."""
+"""Cut data into the units that a test or a bootstrap treats as independent."""
 
 import numpy as np
 
@@ -12,15 +12,29 @@ _WINDOWS, _SECONDS = 5, 2.0
 _MOST = 400
 
 
+def cut_units(
+    folder: Folder, rows: Rows, length: float, fewest: int | None, most: int
+) -> list[Rows]:
+    """Cut rows, in order, into units of ``length`` distinct samples or more.
+
+    Their number is kept between ``fewest``, or one for each run if that is None, and
+    ``most``. No trial is split, since its parts are no replicates of it, and whatever
+    overlaps or repeats stays together.
+    """
+    if fewest is None:
+        fewest = 1 if folder.entangled else len(folder.units(rows))
+    if folder.cuts and not folder.entangled:
+        most = min(most, len(folder.trials(rows)))
+    number = min(max(folder.n_distinct(rows) // length, fewest), most)
+    return folder.blocks(rows, int(number))
+
+
 def finest_units(folder: Folder, rows: Rows, sfreq: float) -> list[Rows]:
     """Give single trials where no response spans two, and else stretches, in order."""
     window = max((train.n_lags for train in folder.kinds.values()), default=0)
     length = max(_WINDOWS * window, _SECONDS * sfreq)
     if not folder.cuts or folder.entangled:
-        number = int(folder.n_distinct(rows) // length)
-        if not folder.entangled:
-            number = max(number, len(folder.units(rows)))
-        return folder.blocks(rows, int(np.clip(number, 1, _MOST)))
+        return cut_units(folder, rows, length, None, _MOST)
     trials = folder.trials(rows)
     starts = to_position(*np.array([trial[0][:2] for trial in trials]).T)
     spanned = np.full(len(trials), folder.spills)

@@ -126,7 +126,7 @@ _ROWS: Codec[Rows] = Codec(
 _NOISE = layout(
     NoiseModel, "sfreq autocorrelation spectra frame weights anchor", rows=_ROWS
 )
-_SOLUTION = layout(
+SOLUTION = layout(
     Solution,
     "intercept alphas details margins",
     coefficients="coef",
@@ -178,7 +178,7 @@ def _estimate(
         if isinstance(fitted, Ensemble):
             return average.write(fitted)
         settings = fitted.get_params(deep=False)
-        solution = _SOLUTION.write(fitted.solution_)
+        solution = SOLUTION.write(fitted.solution_)
         solution["details"] = dict(solution["details"])
         solution |= {name: solution["details"].pop(name) for name in details}
         return {
@@ -203,7 +203,7 @@ def _estimate(
         fitted.model_ = model.read(record["model"])
         solution = dict(record["solution"])
         own = {name: solution.pop(name) for name in details}
-        fitted.solution_ = _SOLUTION.read(solution)
+        fitted.solution_ = SOLUTION.read(solution)
         fitted.solution_.details.update(own)
         fitted.gains_ = record["noise_gains"]
         joint = record.get("joint_noise_gain")

@@ -18,9 +18,10 @@ from ...core.effects.model import Solution
 from ...core.fitting.problem import Problem
 from ...core.folds.evidence import Pieces
 from ...core.folds.folder import Folder
+from ...core.folds.units import cut_units
 from ...core.series.signals import Rows, by_segment
 from ...results.fit import Inputs, VolterraFit
-from ..resampling.draws import generator
+from ..resampling.draws import dirichlet_weights, generator
 from ..validation import over_problem, pose, read_folds, refittable
 from .result import Bootstrap, JointEvidence
 
@@ -43,10 +44,6 @@ def bootstrap(
     verbose: Verbose = None,
 ) -> Bootstrap:
     """Estimate the sampling error of a fit's kernels by refitting to resampled data.
-
-    Units of the data get random Dirichlet weights (the Bayesian bootstrap), so no rare
-    event drops out of a resample. Penalties stay as fitted; poles and amplitudes are
-    estimated anew.
 
     Parameters
     ----------
@@ -75,6 +72,27 @@ def bootstrap(
     bootstrap : Bootstrap
         With ``standard_error``, ``confidence_band`` and ``plot``.
 
+    Notes
+    -----
+    **Method.** This is the Bayesian bootstrap (Rubin, 1981): the units get random
+    Dirichlet weights, so no rare event drops out of a resample, and the model is fitted
+    again. Penalties and the noise model stay as fitted; poles and amplitudes are
+    estimated anew.
+
+    **Error and band.** The standard error is the scatter of the refits. Reweighted data
+    vary less than new data would, by about (n - 1) / (n + 1) for n units that hold a
+    kernel's events, so the variance is divided by that share. A band is the estimate,
+    less and plus Student's quantile times the error. Its degrees of freedom are
+    Satterthwaite's count of those units.
+
+    **Assumptions.** Units are independent, and the estimate is about normal. Bands are
+    pointwise, and leave out a penalty's bias: fit with ``alpha=0`` where they have to
+    cover the true kernel.
+
+    References
+    ----------
+    - Rubin (1981). The Bayesian bootstrap. Annals of Statistics, 9, 130-134.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -91,7 +109,7 @@ def bootstrap(
     else:
         check_integer("units", units, 2)
     rng = generator(random_state)
-    with reporting(verbose):
+    with reporting(verbose) as summary:
         problem = pose(fit, inst, inputs, n_jobs, same_model=True)
         estimator = refittable(fit)
         fitted, pieces = estimator.solution_, _cut(problem, units)
@@ -105,14 +123,14 @@ def bootstrap(
         _require_same_data(
             problem.resample(pieces, np.ones(len(pieces)), fitted), fitted
         )
-        weights = len(pieces) * rng.dirichlet(np.ones(len(pieces)), n_resamples)
+        weights = dirichlet_weights(n_resamples, len(pieces), rng)
         batches = np.array_split(weights, min(_N_TASKS, n_resamples))
         done = over_problem(
             partial(_refit, pieces, fitted), problem, batches, "Resampling"
         )
     solutions = [solution for batch in done for solution in batch]
     evidence = problem.evidence(pieces), _joint_evidence(problem.folder, pieces)
-    return Bootstrap(fit, solutions, len(pieces), weights, *evidence)
+    return Bootstrap(fit, solutions, len(pieces), weights, *evidence, summary)
 
 
 def _joint_evidence(folder: Folder, pieces: list[Rows]) -> dict[str, JointEvidence]:
@@ -138,9 +156,8 @@ def _cut(problem: Problem, units: Units) -> list[Rows]:
     if not isinstance(units, str):
         pieces = folder.blocks(rows, units)
     elif units == "auto":
-        seconds = folder.n_distinct(rows) / problem.model.sfreq
-        number = int(np.clip(seconds / _SECONDS, _FEWEST, _MOST))
-        pieces = _refine(problem, _whole_trials(folder, rows, number, fewest=2))
+        pieces = cut_units(folder, rows, _SECONDS * problem.model.sfreq, _FEWEST, _MOST)
+        pieces = _refine(problem, pieces if pieces[1:] else folder.blocks(rows, 2))
     else:
         pieces = [tuple(spans) for spans in by_segment(rows).values()]
         if folder.overlap:
@@ -160,18 +177,9 @@ def _cut(problem: Problem, units: Units) -> list[Rows]:
     return pieces
 
 
-def _whole_trials(
-    folder: Folder, rows: Rows, number: int, fewest: int = 1
-) -> list[Rows]:
-    """Cut up to ``number`` blocks. The parts of a trial are no replicates of it."""
-    if folder.cuts and not folder.entangled:
-        number = min(number, len(folder.trials(rows)))
-    return folder.blocks(rows, max(number, fewest))
-
-
 def _refine(problem: Problem, pieces: list[Rows]) -> list[Rows]:
     """Cut the blocks finer where a condition is confined to a few long ones."""
-    folder = problem.folder
+    folder, length = problem.folder, _SECONDS * problem.model.sfreq
     for kind in folder.kinds.values():
         (held,) = Pieces(pieces).holding([kind])
         if not 0 < held.sum() < _FEWEST:
@@ -180,9 +188,7 @@ def _refine(problem: Problem, pieces: list[Rows]) -> list[Rows]:
         for piece, holds in zip(pieces, held, strict=True):
             parts = [piece]
             if holds:
-                seconds = folder.n_distinct(piece) / problem.model.sfreq
-                number = min(seconds // _SECONDS, 2 * _FEWEST // held.sum())
-                parts = _whole_trials(folder, piece, int(number))
+                parts = cut_units(folder, piece, length, 1, 2 * _FEWEST // held.sum())
             finer += parts if Pieces(parts).holding([kind]).sum() > 1 else [piece]
         pieces = finer
     return pieces

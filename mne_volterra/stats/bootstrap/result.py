@@ -9,17 +9,21 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ...adapters.types import Picks
-from ...core.base.checks import check_integer
-from ...core.base.journal import warn
+from ...adapters.types import FileName, Picks
+from ...core.base.checks import check_integer, check_share
+from ...core.base.journal import Summary, warn
 from ...core.base.types import Array, Index, Term
 from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import Expansion, Waveform
 from ...core.effects.mixing import mix, mixture
 from ...core.effects.model import Solution
 from ...core.folds.evidence import degrees_of_freedom, unit_shares, variance_seen
+from ...results.base import Result, nested, read_result
+from ...results.files.layout import layout, list_of
+from ...results.files.schema import SOLUTION, SUMMARY
 from ...results.fit import VolterraFit
 from ...results.kernel import Kernel
+from ...results.methods import Reference
 from ...results.tables import stacked, waveform_table
 from ...viz.canvas import Canvas
 from ...viz.labels import term_label
@@ -30,12 +34,17 @@ if TYPE_CHECKING:
 
 # Below this many degrees of freedom, or five units, a band draws a warning.
 _FEW_DEGREES = 3.5
+_RUBIN = Reference(
+    "Rubin, 1981",
+    "Rubin, D. B. (1981). The Bayesian bootstrap. The Annals of Statistics, 9, "
+    "130-134. doi:10.1214/aos/1176345338",
+)
 
 JointEvidence: TypeAlias = tuple[dict[Term, int], Array]
 
 
 @dataclass(eq=False, repr=False)
-class Bootstrap:
+class Bootstrap(Result):
     """The sampling error of a fit's kernels. It does not include a penalty's bias.
 
     Attributes
@@ -52,6 +61,8 @@ class Bootstrap:
         How much each piece holds of a term's events; equal amounts if not given.
     joint_evidence : dict of str to (dict of term to int, array)
         The same for all of an event's terms together, after the columns of each.
+    summary : object
+        The ``warnings`` given.
     """
 
     fit: VolterraFit
@@ -60,6 +71,16 @@ class Bootstrap:
     weights: Array | None = None
     evidence: dict[Term, Array] = field(default_factory=dict)
     joint_evidence: dict[str, JointEvidence] = field(default_factory=dict)
+    summary: Summary = field(default_factory=Summary)
+
+    file_kind, section = "bootstrap", "Standard errors"
+    file_layout = layout(
+        dict,
+        "n_units weights evidence joint_evidence",
+        fit=nested("fit"),
+        solutions=list_of(SOLUTION),
+        summary=SUMMARY,
+    )
 
     def degrees_of_freedom(self, term: Contrast, *intervals: Index) -> float:
         """Get the degrees of freedom of a kernel's standard error.
@@ -119,14 +140,14 @@ class Bootstrap:
             The estimate, less and plus a t quantile times its standard error.
         """
         term = self._checked(term, intervals)
-        margin = (
+        half_width = (
             self._quantile(term, intervals, level) * self._error(term, intervals).data
         )
         estimate, name = self._estimate(term, intervals), _label(term)
         wrap = replace(self.fit.wrapper(term), spread="limit")
         return (
-            wrap(replace(estimate, data=estimate.data - margin), f"{name} (lower)"),
-            wrap(replace(estimate, data=estimate.data + margin), f"{name} (upper)"),
+            wrap(replace(estimate, data=estimate.data - half_width), f"{name} (lower)"),
+            wrap(replace(estimate, data=estimate.data + half_width), f"{name} (upper)"),
         )
 
     def plot(
@@ -161,12 +182,12 @@ class Bootstrap:
             for point in kernel.sample_points(n_intervals):
                 part = waveform_table(term, point, kernel, self.fit.wrapper(term), rows)
                 error = self._error(term, point).data[rows].ravel()
-                margin = self._quantile(term, point, level) * error
+                half_width = self._quantile(term, point, level) * error
                 parts.append(
                     part.assign(
                         standard_error=error,
-                        lower=part["value"] - margin,
-                        upper=part["value"] + margin,
+                        lower=part["value"] - half_width,
+                        upper=part["value"] + half_width,
                     )
                 )
         return stacked(parts)
@@ -174,8 +195,7 @@ class Bootstrap:
     def _quantile(
         self, term: Contrast, intervals: tuple[Index, ...], level: float
     ) -> float:
-        if not 0 < level < 1:
-            raise ValueError(f"level is a share, such as 0.95; got {level}.")
+        check_share("level", level)
         return stats.t.ppf((1 + level) / 2, self.degrees_of_freedom(term, *intervals))
 
     def _checked(self, term: Contrast, intervals: tuple[Index, ...]) -> Contrast:
@@ -248,8 +268,20 @@ class Bootstrap:
             seen = variance_seen(shares, self.weights)
         return replace(estimate, data=np.sqrt(variance / seen))
 
-    def __repr__(self) -> str:
-        return f"<Bootstrap | {len(self.solutions)} resamples of {self.n_units} units>"
+    def _headline(self) -> str:
+        return f"{len(self.solutions)} resamples of {self.n_units} units"
+
+    def _sentences(self) -> list[str]:
+        return [
+            f"Standard errors came from {len(self.solutions):,} refits, in which "
+            f"{self.n_units:,} runs, trials or blocks of the data had random weights "
+            f"(the Bayesian bootstrap; {_RUBIN.short}). Penalties stayed as fitted.",
+            "Confidence bands were pointwise, from Student's t with degrees of freedom "
+            "for the number of those units that held each kernel's events.",
+        ]
+
+    def _references(self) -> list[Reference]:
+        return [_RUBIN]
 
 
 def _label(term: Contrast) -> str:
@@ -263,3 +295,28 @@ def _warn_of_few_units(term: Contrast, freedom: float, n_units: int) -> None:
         f"{term!r}, too few: its standard error and band are {outcome}. Use smaller "
         "units (units='auto' or 'trials'), or data with more of those events."
     )
+
+
+def read_bootstrap(fname: FileName) -> Bootstrap:
+    """Read a saved :func:`bootstrap`, with its fit.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    bootstrap : Bootstrap
+        The bootstrap.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+    >>> mv.bootstrap(fit, sim.raw, n_resamples=20).save("task-bootstrap.h5")
+    >>> len(mv.read_bootstrap("task-bootstrap.h5").solutions)
+    20
+    """
+    return read_result(fname, "bootstrap")

@@ -18,24 +18,25 @@ from ...core.base.types import Array
 from ...core.base.units import SIGNAL, Unit
 from ...core.effects.model import Drivers, Responder
 from ...core.fitting.problem import Problem
+from ...core.folds.units import cut_units
 from ...core.noise.residuals import Pilot, Residuals
 from ...core.noise.spectrum import learn_spectrum
 from ...core.noise.weights import learn_weights
 from ...core.noise.whitened import whiten
 from ...core.series.signals import Dataset, Rows, Span, n_rows
 from ...results.fit import Inputs, VolterraFit
-from ..resampling.draws import corrected_p
+from ..resampling.correction import rank
 from ..validation import refittable
 from .evidence import Agreement, Evidence, Flips, judge_columns
 from .probes import Kind, Probes
 from .result import Finding, FitCheck
 from .scores import (
+    N_STRETCHES,
     Components,
     Refit,
     Score,
     cut_stretches,
     no_columns,
-    pool_repeats,
     stack,
 )
 from .verdict import NO_RESPONSE, verdict
@@ -105,6 +106,16 @@ def check_fit(
     of the response. The cause is a flagged run, else the window or event with the
     strongest evidence, else the level, for which all other tests allow.
 
+    The test assumes that stretches are nearly independent, and their noise symmetric.
+    It is a score test by sign flipping (Hemerik et al., 2020); the choice of columns,
+    statistic and limits is our own.
+
+    References
+    ----------
+    - Hemerik, Goeman and Finos (2020). Robust testing in generalized linear models by
+      sign flipping score contributions. Journal of the Royal Statistical Society B, 82,
+      841-864.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -124,7 +135,7 @@ def check_fit(
     findings = []
     if tested:
         z = np.array([z for _, z in tested])
-        p = corrected_p(z[:, 0], z[:, 1:].max(0))
+        p = rank(z[:, 0], z[:, 1:].max(0))
         findings = [replace(f, p=float(p[k])) for k, (f, _) in enumerate(tested)]
     findings.sort(key=_suspicion)
     text = verdict(
@@ -212,9 +223,12 @@ class _Search:
         yield from self._runs(refit.pilot)
 
     def _without_repeats(self) -> tuple[list[Rows], Flips]:
-        groups = self._model.folder(self._data).groups
-        pooled = pool_repeats(self._data.rows, groups, self._shortest)
-        if len(set(groups)) == len(groups) or len(pooled) < _FEWEST:
+        """Put the repeats of a stimulus together: a misfit comes back with each."""
+        folder = self._model.folder(self._data)
+        if len(set(groups := folder.groups)) == len(groups):
+            return self._stretches, self._flips
+        pooled = cut_units(folder, self._data.rows, self._shortest, 1, N_STRETCHES)
+        if len(pooled) < _FEWEST:
             return self._stretches, self._flips
         note("Repeats", f"{len(pooled)} stretches with distinct stimuli test the lags")
         return pooled, self._flips_of(pooled, groups)

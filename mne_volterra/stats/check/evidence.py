@@ -7,6 +7,7 @@ import numpy as np
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.types import Array
 from ...core.series.signals import Rows
+from ..resampling.draws import random_signs
 from .scores import Refit, Score
 
 N_FLIPS = 1000
@@ -56,8 +57,7 @@ class Flips:
     def __init__(self, runs: Array, leverage: float) -> None:
         self.runs, self._leverage = runs, leverage
         # A verdict should not change from one call to the next.
-        rng = np.random.default_rng(0)
-        self._signs = rng.choice((-1.0, 1.0), (1 + N_FLIPS, len(runs)))
+        self._signs = random_signs(1 + N_FLIPS, len(runs), np.random.default_rng(0))
         self._signs[0] = 1
 
     def sums(self, shares: Array) -> Array:

@@ -1,6 +1,5 @@
 """What a model leaves of the data, along columns that it lacks, stretch by stretch."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -15,16 +14,19 @@ from ...core.base.types import Array
 from ...core.design.matrix import Design
 from ...core.design.remainders import Remainders
 from ...core.effects.model import Responder
+from ...core.folds.folder import Folder, with_overlaps
+from ...core.folds.units import cut_units
 from ...core.noise.residuals import Pilot, spread_windows
 from ...core.series.signals import Dataset, Rows, Signal, Span, block_size, n_rows
 from ...core.solve.solver import Solver
+from ..resampling.draws import random_signs
 
 # The channels are reduced to this many components, found in so many samples.
 _N_COMPONENTS, _N_WINDOWS, _N_PER_WINDOW = 24, 64, 64
 # No component is amplified as if it had less than this share of the first's variance.
 _FLOOR = 0.01
 # Long data are cut into about this many stretches, but a run into no fewer than so.
-_N_STRETCHES, _PER_RUN = 300, 30
+N_STRETCHES, _PER_RUN = 300, 30
 # The noise in the fitted response is measured under this many sets of signs.
 _N_DRAWS = 4
 
@@ -68,42 +70,16 @@ class Components(NamedTuple):
 
 
 def cut_stretches(data: Dataset, shortest: int) -> list[Rows]:
-    """Cut each run into stretches of one length, in the order of recording."""
-    origins = data.origins or [0] * len(data.signals)
+    """Cut each run into stretches of one length."""
+    folder = with_overlaps(Folder(list(range(len(data.signals)))), data)
     runs: dict[int, list[Span]] = {}
-    for span in sorted(data.rows, key=lambda span: (origins[span.segment], span)):
+    for span in data.rows:
         runs.setdefault(data.baselines[span.segment], []).append(span)
-    stretches: list[Rows] = []
-    usual = n_rows(data.rows) / _N_STRETCHES
-    for spans in runs.values():
-        total = n_rows(tuple(spans))
-        number = max(int(total / max(min(usual, total / _PER_RUN), shortest)), 1)
-        size, done = -(-total // number), 0
-        own: dict[int, list[Span]] = {}
-        for span in spans:
-            # A short span, such as an epoch, stays whole.
-            for piece in span.blocks(-(-span.size // max(round(span.size / size), 1))):
-                own.setdefault((done + piece.size // 2) // size, []).append(piece)
-                done += piece.size
-        stretches += map(tuple, own.values())
+    stretches = []
+    for rows in map(tuple, runs.values()):
+        most = max(round(N_STRETCHES * n_rows(rows) / n_rows(data.rows)), _PER_RUN)
+        stretches += cut_units(folder, rows, shortest, 1, most)
     return stretches
-
-
-def pool_repeats(rows: Rows, groups: list[int], shortest: int) -> list[Rows]:
-    """Cut stretches that each hold all the repeats of one part of a stimulus.
-
-    Segments of one group had the same stimulus. Whatever a model misses of the response
-    comes back with each repeat, so repeats are not independent.
-    """
-    copies = Counter(groups)
-    distinct = sum(span.size / copies[groups[span.segment]] for span in rows)
-    size = max(round(distinct / _N_STRETCHES), shortest)
-    pooled: dict[tuple[int, int], list[Span]] = {}
-    for segment, start, stop in rows:
-        for k in range(start // size, -(-stop // size)):
-            piece = Span(segment, max(k * size, start), min((k + 1) * size, stop))
-            pooled.setdefault((groups[segment], k), []).append(piece)
-    return [tuple(pooled[key]) for key in sorted(pooled)]
 
 
 class Score(NamedTuple):
@@ -221,7 +197,7 @@ class Refit:
         ]
         flipped = np.zeros((_N_DRAWS, *self.coef.shape))
         for u, rows in enumerate(track(stretches, len(stretches), "Checking")):
-            signs = rng.choice((-1.0, 1.0), (_N_DRAWS, 1, 1))
+            signs = random_signs(_N_DRAWS, 1, rng)[..., None]
             for span, block in self.residuals(rows):
                 flipped += signs * self.gradient(span, block[:n])
                 for (shares, gram, _), group in zip(scores, groups, strict=True):

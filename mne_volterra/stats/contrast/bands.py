@@ -1,6 +1,5 @@
 """Confidence limits for the estimate of a test."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +7,8 @@ import numpy as np
 from scipy import stats
 
 from ...core.base.types import Array
-from ..resampling.sums import Sum
+from ..resampling.correction import maxima
+from ..resampling.statistics import Sum
 
 # The number of tests at which the errors of a term's columns are compared.
 _SAMPLED = 200
@@ -49,19 +49,19 @@ class Uncertainty:
     def of(
         cls,
         errors: Sum,
-        null: Iterable[Array],
+        signs: Array,
         inflation: float = 1.0,
         shrunk: bool = False,
     ) -> Self:
-        """Summarise shares that hold no effect, and batches of their t under signs."""
+        """Summarise shares that hold no effect, given the test's random signs."""
         variance = inflation * errors.power / (1 - 1 / errors.n_effective)
-        signed = errors.shares.shape[1] == 1
+        signed = errors.values.shape[1] == 1
         return cls(
             np.sqrt(variance),
             np.sqrt(variance * (1 + errors.missing)),
-            errors.n_effective - 1,
-            sorted_maxima(null),
-            None if signed else _n_columns(errors.shares),
+            errors.dof,
+            np.sort(maxima(errors.null(signs))),
+            None if signed else _n_columns(errors.values),
             signed,
             shrunk,
         )
@@ -70,7 +70,7 @@ class Uncertainty:
         """Tell whether there were enough changes of sign to resolve a level."""
         return self._n_beyond(level) >= 1
 
-    def margin(self, level: float, simultaneous: bool) -> Array:
+    def half_width(self, level: float, simultaneous: bool) -> Array:
         """Get how far the band lies from the estimate, shape (n_tests,)."""
         if not simultaneous:
             k = self.n_columns or 1
@@ -91,11 +91,6 @@ class Uncertainty:
 
     def _n_beyond(self, level: float) -> int:
         return min(int((1 - level) * (len(self.maxima) + 1) + 1e-9), len(self.maxima))
-
-
-def sorted_maxima(null: Iterable[Array]) -> Array:
-    """Sort the largest absolute t of each row of batches of shape (n, n_tests)."""
-    return np.sort(np.concatenate([np.abs(batch).max(1) for batch in null]))
 
 
 def _n_columns(shares: Array) -> float:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
-from functools import partial
 
-import mne
 import numpy as np
 
 from ...adapters.recording.space import Space
@@ -25,12 +23,15 @@ from ...results.fit import VolterraFit
 from ...results.origin import require_independent
 from ...results.pooling import Several, as_list
 from ..group import pool_fits
-from ..resampling.correction import Adjacency, Correction, Tests, picked_adjacency
-from ..resampling.draws import generator
-from ..resampling.sums import Sum
-from .bands import Uncertainty, sorted_maxima
+from ..resampling.correction import Correction, maxima
+from ..resampling.draws import exchanges, generator, sign_flips
+from ..resampling.engine import run
+from ..resampling.neighbours import Adjacency, picked_adjacency
+from ..resampling.scope import Baseline, Scope, Tests
+from ..resampling.statistics import Sum, Welch
+from .bands import Uncertainty
+from .methods import Procedure
 from .result import ContrastTest, check_contrast
-from .scope import Baseline, Scope
 
 # A term is compared between subjects at this many values of each number in it.
 _N_VALUES = 7
@@ -54,9 +55,6 @@ def group_test(
 ) -> ContrastTest:
     """Test a contrast over subjects, in one group or between two.
 
-    One group is tested by changing the signs of subjects, and two by exchanging
-    subjects under Welch's t, with the permutation tests of :mod:`mne.stats`.
-
     Parameters
     ----------
     fits : list | dict of VolterraFit
@@ -76,6 +74,26 @@ def group_test(
     test : ContrastTest
         With the group's ``estimate``, ``t`` and ``p``. Its ``confidence_band`` is for
         the mean over subjects of what their fits estimate, a penalty's bias included.
+
+    Notes
+    -----
+    **Model.** Each subject gives one value of the contrast at each channel and time,
+    from their kernels as they were fitted. Subjects weigh alike.
+
+    **Statistic.** Student's t of the mean for one group, and Welch's t for two. A term
+    is read at several values, and those are summed as in an F ratio.
+
+    **Null.** For one group the signs of subjects are changed, and for two the subjects
+    are exchanged between the groups. Corrections are as in :func:`contrast_test`.
+
+    **Assumptions.** Subjects are independent. In one group their values are symmetric
+    about zero under the null. Two groups have the same distribution under the null: if
+    the smaller one varies more, p is too small.
+
+    References
+    ----------
+    - Nichols and Holmes (2002). Nonparametric permutation tests for functional
+      neuroimaging: a primer with examples. Human Brain Mapping, 15, 1-25.
 
     Examples
     --------
@@ -109,18 +127,30 @@ def group_test(
         data, first_lag = Scope(tmin, tmax, baseline).apply(
             data, waveform.first_lag, waveform.sfreq
         )
-        groups = [part for part in np.split(data, [len(first)]) if len(part)]
-        _describe(groups)
+        flat = data.reshape(*data.shape[:2], -1)
+        groups = [part for part in np.split(flat, [len(first)]) if len(part)]
+        sizes = tuple(map(len, groups))
+        _describe(sizes)
         _note_margins(average, contrast)
-        uncertainty = _uncertainty(groups, n_permutations, deepcopy(rng))
-        t, p = _test(groups, tests, n_permutations, rng)
+        signs = draws = sign_flips(n_permutations, len(data), deepcopy(rng))
+        if versus is not None:
+            draws = exchanges(n_permutations, sizes, rng)
+        statistic = (
+            Sum.of(flat.copy()) if versus is None else Welch(groups[0], groups[1])
+        )
+        t, p, _, how = run(statistic, draws, tests)
     mean = groups[0].mean(0) - sum(group.mean(0) for group in groups[1:])
+    more = {
+        "uncertainty": _uncertainty(groups, signs.values),
+        "procedure": Procedure(how, len(mean), baseline, n_subjects=sizes),
+    }
     estimate = mean[0] if len(mean) == 1 else np.sqrt((mean**2).mean(0))
-    gain = waveform.noise_gain * len(data) * sum(1 / len(group) for group in groups)
+    gain = waveform.noise_gain * len(data) * sum(1 / size for size in sizes)
+    estimate = estimate.reshape(data.shape[2:])
     waveform = Waveform(estimate, first_lag, waveform.sfreq, gain)
     wrapper = average.wrapper(contrast)
     return ContrastTest.of(
-        contrast, wrapper, waveform, len(mean), t, p, tests, summary, uncertainty
+        contrast, wrapper, waveform, len(mean), t, p, tests, summary, **more
     )
 
 
@@ -201,84 +231,26 @@ def _note_margins(average: VolterraFit, contrast: Contrast) -> None:
         note_risk([term for term in bare[0].second_order_terms(None) if term in terms])
 
 
-def _describe(groups: list[Array]) -> None:
-    note("Subjects", " less ".join(count(len(group), "subject") for group in groups))
-    sizes = sorted(map(len, groups))
-    if (len(groups) == 1 and sizes[0] < 6) or (len(groups) == 2 and sum(sizes) < 8):
+def _describe(sizes: tuple[int, ...]) -> None:
+    note("Subjects", " less ".join(count(size, "subject") for size in sizes))
+    if sum(sizes) < (6 if len(sizes) == 1 else 8):
         warn(
             f"With only {' and '.join(map(str, sizes))} subjects, no permutation test "
             "can reach p = 0.05. Use contrast_test within each subject."
         )
 
 
-def _test(
-    groups: list[Array], tests: Tests, n_permutations: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Get flat t and p, from MNE wherever it has such a test."""
-    k = groups[0].shape[1]
-    flat = [group.reshape(len(group), k, -1) for group in groups]
-    dof = sum(len(group) - 1 for group in groups)
-    varies = all(np.ptp(group, axis=0).all() for group in flat)
-    # MNE counts the data as they are among its permutations.
-    options = {"n_permutations": n_permutations + 1, "rng": rng, "verbose": "error"}
-    if k == 1 and varies and tests.correction == "cluster":
-        cluster_test = partial(mne.stats.permutation_cluster_test, stat_fun=_welch)
-        data: list[Array] | Array = [group[:, 0] for group in flat]
-        if len(groups) == 1:
-            cluster_test, data = mne.stats.permutation_cluster_1samp_test, flat[0][:, 0]
-        t, clusters, values, _ = cluster_test(
-            data,
-            threshold=tests.forming_threshold(k, dof),
-            tail=0,
-            adjacency=tests.links(flat[0].shape[2]),
-            **options,
-        )
-        p = np.ones(t.shape)
-        for cluster, value in zip(clusters, values, strict=True):
-            p[cluster] = value
-        return t, p
-    if k == 1 and varies and tests.correction == "max" and len(groups) == 1:
-        return mne.stats.permutation_t_test(flat[0][:, 0], **options)[:2]
-    if len(groups) == 1:
-        total = Sum.of(flat[0].copy(), np.full(dof + 1, 1 / (dof + 1)))
-        t, null = total.t()[0], total.null(n_permutations, rng)
-    else:
-        a, b = (group[:, 0] for group in flat)
-        t, null = _welch(a, b), _exchanged(a, b, n_permutations, rng)
-    return t, tests.p(t, null, k, dof)
-
-
-def _uncertainty(
-    groups: list[Array], n_permutations: int, rng: np.random.Generator
-) -> Uncertainty:
+def _uncertainty(groups: list[Array], signs: Array) -> Uncertainty:
     """Measure the error from how subjects differ from their group's mean."""
-    k = groups[0].shape[1]
-    errors = [(group - group.mean(0)).reshape(len(group), k, -1) for group in groups]
+    errors = [group - group.mean(0) for group in groups]
     if len(groups) == 1:
-        n = len(errors[0])
+        n, k, _ = errors[0].shape
         # The size of a term is the root mean square of its k values.
-        total = Sum.of(errors[0] / (n * np.sqrt(k)), np.full(n, 1 / n))
-        return Uncertainty.of(total, total.null(n_permutations, rng))
-    a, b = (each[:, 0] for each in errors)
-    parts = np.array([each.var(0, ddof=1) / len(each) for each in (a, b)])
+        return Uncertainty.of(Sum.of(errors[0] / (n * np.sqrt(k))), signs)
+    a, b = errors
+    parts = np.array([each[:, 0].var(0, ddof=1) / len(each) for each in errors])
     variance, sizes = parts.sum(0), np.array([[len(a)], [len(b)]])
     spread = np.sum((parts * inverse_or_zero(variance)) ** 2 / (sizes - 1), axis=0)
-    null = (
-        _welch(*(x * rng.choice((-1, 1), (len(x), 1)) for x in (a, b)))[None]
-        for _ in range(n_permutations)
-    )
     error, dof = np.sqrt(variance), np.maximum(inverse_or_zero(spread), 1)  # Welch's
-    return Uncertainty(error, error, dof, sorted_maxima(null))
-
-
-def _welch(a: Array, b: Array) -> Array:
-    with np.errstate(invalid="ignore", divide="ignore"):  # flat channels
-        return np.nan_to_num(mne.stats.ttest_ind_no_p(a, b, equal_var=False))
-
-
-def _exchanged(
-    a: Array, b: Array, n_permutations: int, rng: np.random.Generator
-) -> Iterator[Array]:
-    both = np.vstack([a, b])
-    for _ in range(n_permutations):
-        yield _welch(*np.split(rng.permutation(both), [len(a)]))[None]
+    largest = maxima(Welch(a, b, flips=True).null(signs))
+    return Uncertainty(error, error, dof, np.sort(largest))

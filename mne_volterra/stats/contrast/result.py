@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...adapters.optional import pandas
-from ...adapters.recording.space import Sources
 from ...adapters.types import FileName, Picks
+from ...core.base.checks import check_flag, check_share
 from ...core.base.journal import Summary, warn
 from ...core.base.types import Array
 from ...core.effects.effect import Contrast, Effect
@@ -21,12 +21,16 @@ from ...results.files.layout import Codec, layout
 from ...results.files.schema import CHANNELS, SUMMARY, UNIT
 from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
+from ...results.methods import Reference
 from ...results.tables import as_text
 from ...viz.canvas import Canvas, Limits
 from ...viz.labels import si_unit, term_label
 from ...viz.significance import plot_significance
-from ..resampling.correction import Correction, Tests
+from ..prediction.result import PermutationTest
+from ..resampling.correction import Correction
+from ..resampling.scope import Tests
 from .bands import Uncertainty
+from .methods import PROCEDURE, Procedure
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -36,6 +40,7 @@ _LAYOUT: Codec = layout(
     dict,
     "contrast t p correction",
     summary=SUMMARY,
+    procedure=PROCEDURE,
     estimate=(
         "waveform",
         layout(Waveform, "first_lag sfreq noise_gain", values="data"),
@@ -91,6 +96,8 @@ class ContrastTest(Result):
         What was used (``facts``), and the ``warnings`` given.
     uncertainty : object
         What :meth:`confidence_band` draws on.
+    procedure : object
+        What :meth:`methods` describes: the resamples, and the steps that were taken.
     """
 
     contrast: str
@@ -101,6 +108,7 @@ class ContrastTest(Result):
     waveform: Waveform
     wrapper: Wrapper
     uncertainty: Uncertainty | None = None
+    procedure: Procedure | None = None
 
     file_kind = "test"
     file_layout = _LAYOUT
@@ -116,7 +124,7 @@ class ContrastTest(Result):
         p: Array,
         tests: Tests,
         summary: Summary,
-        uncertainty: Uncertainty | None = None,
+        **more: Any,
     ) -> Self:
         """Assemble a result from flat t and p."""
         label = str(contrast) if isinstance(contrast, Effect) else term_label(contrast)
@@ -124,9 +132,7 @@ class ContrastTest(Result):
             wrapper = replace(wrapper, spread="limit")
         shape = wrapper(waveform, label).data.shape
         t, p = t.reshape(shape), p.reshape(shape)
-        return cls(
-            label, t, p, tests.correction, summary, waveform, wrapper, uncertainty
-        )
+        return cls(label, t, p, tests.correction, summary, waveform, wrapper, **more)
 
     @property
     def estimate(self) -> Kernel:
@@ -164,8 +170,7 @@ class ContrastTest(Result):
         mask : array of bool, shaped like ``estimate.data``
             Where p is at most ``alpha``.
         """
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha is a probability, such as 0.05; got {alpha}.")
+        check_share("alpha", alpha)
         return self.p <= alpha
 
     def confidence_band(
@@ -199,7 +204,7 @@ class ContrastTest(Result):
         size is only widened for that, and that of two groups is left as it is. A
         cluster's p has no matching band.
 
-        For a term of several columns the band is for their true size. Its margin bounds
+        For a term of several columns the band is for their true size. Its width bounds
         the size of the error in any direction, so it is wider than it need be where
         there is an effect. For a signed and tighter band, test a difference of two
         :class:`Effect` objects.
@@ -214,12 +219,8 @@ class ContrastTest(Result):
         >>> print((((lower.data > 0) | (upper.data < 0)) == test.mask()).all())
         True
         """
-        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < level < 1:
-            raise ValueError(f"level is a share, such as 0.95; got {level!r}.")
-        if not isinstance(simultaneous, bool | np.bool_):
-            raise TypeError(
-                f"simultaneous must be True or False; got {simultaneous!r}."
-            )
+        check_share("level", level)
+        check_flag("simultaneous", simultaneous)
         if self.uncertainty is None:
             raise ValueError(
                 "This test was saved before version 0.3, without what a band needs. "
@@ -311,8 +312,21 @@ class ContrastTest(Result):
             }
         )
 
-    def _sentences(self) -> list[str]:
-        return [f"The contrast {self.contrast} was tested."]
+    def _sentences(self) -> Iterator[str]:
+        yield (
+            f"The contrast {self.contrast} was tested at "
+            f"{self.wrapper.space.describe()} from "
+            f"{self.times[0]:.3g} to {self.times[-1]:.3g} s, two-sided."
+        )
+        if self.procedure is None:
+            yield "[Saved before version 0.3: test again for the rest of the method.]"
+        else:
+            yield from self.procedure.sentences(
+                f"{self.wrapper.space.tally()[1]}s and times"
+            )
+
+    def _references(self) -> list[Reference]:
+        return self.procedure.references if self.procedure else []
 
     def report_items(self) -> ReportItems:
         yield "Estimate and t", self.plot(show=False)
@@ -321,16 +335,18 @@ class ContrastTest(Result):
         self, uncertainty: Uncertainty, level: float, simultaneous: bool
     ) -> tuple[Array, Array]:
         estimate = self.waveform.data
-        margin = self._rows(uncertainty.margin(level, simultaneous))
+        half_width = self._rows(uncertainty.half_width(level, simultaneous))
         matches = self.correction == ("max" if simultaneous else None)
         if matches and uncertainty.reaches(level):
             # p and the band use different residuals, so they can differ at the edge.
             size, found = np.abs(estimate), self._rows(self.p) <= 1 - level + 1e-12
             if uncertainty.inverts_test or uncertainty.n_columns:
-                margin = np.where(found, margin, np.maximum(margin, size))
+                half_width = np.where(found, half_width, np.maximum(half_width, size))
             if uncertainty.inverts_test:
-                margin = np.where(found, np.minimum(margin, size * (1 - 1e-6)), margin)
-        lower, upper = estimate - margin, estimate + margin
+                half_width = np.where(
+                    found, np.minimum(half_width, size * (1 - 1e-6)), half_width
+                )
+        lower, upper = estimate - half_width, estimate + half_width
         return np.maximum(lower, 0) if uncertainty.n_columns else lower, upper
 
     def _bands(self, level: float) -> dict[str, tuple[Array, Array]]:
@@ -351,16 +367,16 @@ class ContrastTest(Result):
         t, p = self._rows(self.t), self._rows(self.p)
         best = np.lexsort((-np.abs(t).ravel(), p.ravel()))[0]
         row, column = np.unravel_index(best, t.shape)
-        kind = "sources" if isinstance(self.wrapper.space, Sources) else "channels"
         return (
             f"{self.contrast}: p ≤ 0.05 in {np.sum((p <= 0.05).any(1))} of {len(p)} "
-            f"{kind}; at {self.ch_names[row]} and {self.times[column]:.3g} s, t = "
-            f"{t[row, column]:.2f} and p = {p[row, column]:.3g}"
+            f"{self.wrapper.space.tally()[1]}s; at {self.ch_names[row]} and "
+            f"{self.times[column]:.3g} s, t = {t[row, column]:.2f} and "
+            f"p = {p[row, column]:.3g}"
         )
 
 
-def read_test(fname: FileName) -> ContrastTest:
-    """Read a test written by :meth:`ContrastTest.save`.
+def read_test(fname: FileName) -> ContrastTest | PermutationTest:
+    """Read a saved test: of a contrast, of prediction, or between models.
 
     Parameters
     ----------
@@ -369,7 +385,7 @@ def read_test(fname: FileName) -> ContrastTest:
 
     Returns
     -------
-    test : ContrastTest
+    test : ContrastTest | PermutationTest | ModelComparison
         The test.
 
     Examples

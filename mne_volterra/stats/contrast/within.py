@@ -13,7 +13,7 @@ from scipy import linalg
 from ...adapters.reporting import reporting
 from ...adapters.types import Picks, Recording, Verbose
 from ...core.base.checks import check_integer, check_memory, check_option
-from ...core.base.journal import Summary, count, note, warn
+from ...core.base.journal import Summary, note, warn
 from ...core.base.types import Array, Seed
 from ...core.effects.effect import Contrast
 from ...core.effects.kernels import Waveform
@@ -22,14 +22,18 @@ from ...core.effects.spill import model_to_test
 from ...core.fitting.problem import Problem, Regression
 from ...core.folds.units import finest_units
 from ...results.fit import Inputs, VolterraFit
-from ..resampling.correction import Adjacency, Correction, Tests
-from ..resampling.draws import generator
-from ..resampling.sums import Sum, Tie, variance_floor
+from ..resampling.correction import Correction
+from ..resampling.draws import generator, sign_flips
+from ..resampling.engine import run
+from ..resampling.neighbours import Adjacency
+from ..resampling.scope import Baseline, Scope, Tests
+from ..resampling.statistics import Sum
 from ..validation import refittable
 from .bands import Uncertainty
+from .methods import Procedure, Steps
 from .result import ContrastTest, check_contrast
-from .scope import Baseline, Scope
 from .shares import Shares, split_estimate
+from .variance import Tie, floored, untied, variance_floor
 
 # Six signs are the fewest that can give a two-sided p below 0.05.
 _FEWEST_UNITS = 6
@@ -108,29 +112,61 @@ def contrast_test(
 
     Notes
     -----
+    This is a score test by sign flipping (Hemerik et al., 2020), also known as a wild
+    cluster bootstrap (Cameron et al., 2008). ``test.methods()`` says which of the steps
+    below were taken.
+
     **Model.** The data are the fit's regressors times their coefficients, plus noise.
-    The contrast is estimated by least squares, which is a weighted sum of the data. It
-    is split into a share for each unit, a trial or a stretch of a few seconds, using
-    the residuals of the model in which the contrast is zero.
+    The contrast is estimated by least squares, under the fit's noise model. That is a
+    weighted sum of the data, and is split into a share for each unit: a trial, or a
+    stretch of five windows where responses span trials. The shares come from the
+    residuals of the model in which the contrast is zero.
 
     **Statistic.** t is the estimate over a standard error from the scatter of those
     shares (a sandwich estimate). For one mean it is Student's t, and for a difference
-    close to Welch's. A rare condition that happens to hold no blink has both a low mean
-    and too small a scatter. So in channels with heavy-tailed noise the variance has a
-    floor: the variance of all units at that time, scaled to the overall noise of the
-    units that carry the contrast. Where all units weigh alike, it changes nothing.
-    Margins fit some of the slow noise, so with them the variance is raised, by an
-    amount found from fitting them again to residuals with random signs.
+    close to Welch's. A term's columns are decorrelated and summed as in an F ratio.
 
-    **Null.** The signs of the shares are changed at random, and t is computed again (a
-    wild bootstrap). Half of what the floor added to the variance is kept under the
-    null, a share that was chosen by simulation in real EEG.
+    **Null.** The signs of the shares are changed at random, and t is computed again. p
+    is the rank of the data among those resamples, by their largest t (Nichols and
+    Holmes, 2002) or their largest cluster (Maris and Oostenveld, 2007).
 
     **Assumptions.** The model holds every response that correlates with the contrast.
-    Units are independent; neighbours that slow noise ties together are merged. The
-    noise of a unit is symmetric, or else the rest of the units show how it is skewed.
-    They cannot for the mean of a few trials alone, or for artefacts that only the rare
-    condition has, and p can then be too small.
+    Units are independent. The noise of a unit is symmetric, or else the rest of the
+    units show how it is skewed. They cannot for the mean of a few trials alone, or for
+    artefacts that only the rare condition has, and p can then be too small.
+
+    **Steps that depend on the data.** These are our own, and were set by simulation.
+
+    - *Merging units.* If slow noise correlates the errors of neighbouring units, by
+      over two standard errors and enough to add 3% to the variance, they are merged in
+      pairs until it does not, or until fewer than 20 are left.
+    - *Raising the variance.* A correlation ρ that is left raises it 1 + 2ρ times.
+      Margins fit some of the slow noise, so they raise it too, by what a second fit of
+      them would take from residuals with random signs.
+    - *A floor on the variance.* A rare condition that happens to hold no blink has both
+      a low mean and too small a scatter. So where noise is heavy-tailed, the variance
+      is at least that of all units at that time, scaled to the overall noise of the
+      units that carry the contrast. The null keeps half of what this adds.
+    - *Shrinking the contrast.* If the tested term had a penalty, and correlated
+      regressors inflate its variance over tenfold, the contrast alone is shrunk by an
+      amount that the design sets. It stays zero under the null.
+    - *A second pass for an ORF.* A pole fitted with the contrast would be tuned to its
+      noise, so it is first fitted without. That distorts a real effect's time course.
+      So if the corrected p is at most 0.05, the test is repeated at the whole model's
+      pole. No p may then fall below the first pass's smallest, so that the second adds
+      no false positive at any level.
+
+    References
+    ----------
+    - Cameron, Gelbach and Miller (2008). Bootstrap-based improvements for inference
+      with clustered errors. Review of Economics and Statistics, 90, 414-427.
+    - Hemerik, Goeman and Finos (2020). Robust testing in generalized linear models by
+      sign flipping score contributions. Journal of the Royal Statistical Society B, 82,
+      841-864.
+    - Maris and Oostenveld (2007). Nonparametric statistical testing of EEG- and
+      MEG-data. Journal of Neuroscience Methods, 164, 177-190.
+    - Nichols and Holmes (2002). Nonparametric permutation tests for functional
+      neuroimaging: a primer with examples. Human Brain Mapping, 15, 1-25.
 
     Examples
     --------
@@ -154,14 +190,15 @@ def contrast_test(
         problem = estimator.problem_for(data, model)
         regression = problem.regression(estimator.solution_, contrast)
         scope = Scope(tmin, tmax, baseline)
-        run = partial(_test, fit, contrast, problem, scope, n_permutations, rng)
-        test = run(regression, tests)
+        test_in = partial(_test, fit, contrast, problem, scope, n_permutations, rng)
+        test = test_in(regression, tests)
         if regression.if_present is not None:
             corrected = replace(tests, correction="max")
-            gate = test if correction else run(regression, corrected)
+            gate = test if correction else test_in(regression, corrected)
             if gate.p.min() <= _ESTABLISHED:
                 # With this floor, retuning can add no false positive at any level.
-                floor, test = test.p.min(), run(regression.if_present(), tests)
+                floor = test.p.min()
+                test = test_in(regression.if_present(), tests, retuned=True)
                 test = replace(test, p=np.maximum(test.p, floor))
     return replace(test, summary=summary)
 
@@ -175,6 +212,7 @@ def _test(
     rng: np.random.Generator,
     regression: Regression,
     tests: Tests,
+    retuned: bool = False,
 ) -> ContrastTest:
     """Test a contrast in one linear model."""
     estimator, model = refittable(fit), problem.model
@@ -192,23 +230,40 @@ def _test(
     penalised = any(np.any(estimator.alpha_[term]) for term in reading.terms)
     split = split_estimate(regression, reading, units, tests.rows, penalised)
     tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
-    total, tie = _as_sum(split.shares, split, tested, window).untied()
-    _review(split, total, tie)
-    if penalised:
-        note("Penalty", "not the fit's, so the estimate differs from its kernels")
-    t = total.t()[0] / np.sqrt(tie.inflation * split.inflation)
-    same_signs = deepcopy(rng)
-    null = total.null(n_permutations, rng)
-    p = tests.p(t, null, len(shapes), total.n_effective - 1)
+
+    total, tie = _as_sum(split.shares, split, tested, window)
+    steps = Steps(
+        len(units),
+        len(total.values),
+        total.n_effective,
+        tie.inflation,
+        split.inflation,
+        margins=bool(model.margins),
+        floored=bool(np.any(np.greater(total.missing, 1e-6))),
+        shrunk=split.shrunk,
+        retuned=retuned,
+    )
+    _review(steps, tie, penalised)
+    same_rng = deepcopy(rng)
+    signs = sign_flips(n_permutations, steps.n_units, rng)
+    t, p, _, how = run(total, signs, tests, inflation=tie.inflation * split.inflation)
     del total  # to make room for the errors
-    uncertainty = _uncertainty(split, whole, window, n_permutations, same_signs)
+
+    # The band comes from residuals that hold none of the effect.
+    errors, tie = _as_sum(split.errors, split, whole, window)
+    signs = sign_flips(n_permutations, len(errors.values), same_rng)
+    inflation = tie.inflation * split.inflation
+    more = {
+        "uncertainty": Uncertainty.of(errors, signs.values, inflation, split.shrunk),
+        "procedure": Procedure(how, len(shapes), scope.baseline, steps),
+    }
     estimate = shapes @ split.shares.sum(0)
     gain = np.sum(shapes @ split.covariance * shapes) / shapes.shape[1]
     data = estimate[0] if len(shapes) == 1 else np.linalg.norm(estimate, axis=0)
     wrapper = replace(fit.wrapper(contrast), space=tests.space, uneven=False)
     waveform = Waveform(data.T, first_lag, model.sfreq, float(gain))
     return ContrastTest.of(
-        contrast, wrapper, waveform, len(shapes), t, p, tests, Summary(), uncertainty
+        contrast, wrapper, waveform, len(shapes), t, p, tests, Summary(), **more
     )
 
 
@@ -232,7 +287,9 @@ def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
     return -1.0 if rise.sum() < 0 else 1.0
 
 
-def _as_sum(parts: Array, split: Shares, whole: Array, window: slice) -> Sum:
+def _as_sum(
+    parts: Array, split: Shares, whole: Array, window: slice
+) -> tuple[Sum, Tie]:
     """Read the shares or the errors out at every channel and tested time."""
     n_units, _, n_channels = parts.shape
     # The floor draws on the whole window, so that t does not depend on tmin and tmax.
@@ -245,44 +302,24 @@ def _as_sum(parts: Array, split: Shares, whole: Array, window: slice) -> Sum:
     for unit, part in zip(shares, parts, strict=True):
         np.matmul(part.T, shapes.swapaxes(1, 2), out=unit)
     flat = shares.reshape(n_units, len(shapes), -1)
-    return Sum.of(flat, split.leverage, np.concatenate(floors))
+    return untied(floored(Sum.of(flat, split.leverage), np.concatenate(floors)))
 
 
-def _uncertainty(
-    split: Shares,
-    whole: Array,
-    window: slice,
-    n_permutations: int,
-    rng: np.random.Generator,
-) -> Uncertainty:
-    """Measure the estimate's error, from residuals that hold none of the effect."""
-    errors, tie = _as_sum(split.errors, split, whole, window).untied()
-    null = errors.null(n_permutations, rng)
-    return Uncertainty.of(errors, null, tie.inflation * split.inflation, split.shrunk)
-
-
-def _review(split: Shares, total: Sum, tie: Tie) -> None:
+def _review(steps: Steps, tie: Tie, penalised: bool) -> None:
     """Say what the test rests on."""
-    n_units = len(split.shares)
-    if len(total.shares) < 2 or total.n_effective < 1.5:
+    if steps.n_units < 2 or steps.n_effective < 1.5:
         raise ValueError(
             "One trial or stretch holds nearly all the evidence for this contrast, so "
             "its error is unknown. Use more data, or group_test over subjects."
         )
-    text = f"{count(len(total.shares), 'trial')} or stretches"
-    text += f", worth {total.n_effective:.1f} equal ones"
-    if len(total.shares) < n_units:
-        text += f"; merged from {n_units}, which slow noise tied together"
-    if tie.inflation > 1:
-        text += f"; variance raised {tie.inflation:.2f} times for neighbours' ties"
-    if split.inflation > 1.005:
-        text += f"; variance raised {split.inflation:.2f} times for the margins' fit"
-    note("Units", text)
-    if split.shrunk:
+    note("Units", steps.units())
+    if steps.shrunk:
         note("Estimate", "shrunk and smoothed, since the regressors are correlated")
-    if total.n_effective < _FEWEST_UNITS - 0.5:
+    if penalised:
+        note("Penalty", "not the fit's, so the estimate differs from its kernels")
+    if steps.n_effective < _FEWEST_UNITS - 0.5:
         warn(
-            f"In effect only {total.n_effective:.1f} trials or stretches bear on this "
+            f"In effect only {steps.n_effective:.1f} trials or stretches bear on this "
             f"contrast, too few: p is unreliable below {_FEWEST_UNITS}. Use more data, "
             "or group_test over subjects."
         )

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import product
+from typing import Any
 
 import numpy as np
 
 from ...adapters.recording.runs import listed
 from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
-from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.checks import check_integer
 from ...core.base.journal import warn
 from ...core.base.types import Array, Seed
@@ -17,7 +16,9 @@ from ...core.fitting.problem import Problem
 from ...core.series.signals import Rows, subtract
 from ...results.fit import Inputs, VolterraFit
 from ...results.pooling import Several, as_list, common_space
-from ..resampling.draws import corrected_p, generator
+from ..resampling.draws import generator, sign_flips
+from ..resampling.engine import run
+from ..resampling.statistics import Sum
 from ..validation import Split, forward_splits, nested_scores, over_problem, pose
 from .permutation import centred, in_pieces, warn_if_few
 from .result import ModelComparison
@@ -40,9 +41,6 @@ def compare_models(
 ) -> ModelComparison:
     """Test within one subject whether a model has lower held-out error than another.
 
-    Each fold is predicted by both models, fitted and tuned on the folds before it. The
-    differences in squared error over long blocks are tested by flipping their signs.
-
     Parameters
     ----------
     fit : VolterraFit
@@ -61,6 +59,26 @@ def compare_models(
     comparison : ModelComparison
         With both models' scores, and a one-sided ``p`` corrected over channels.
 
+    Notes
+    -----
+    **Model.** Each fold is predicted by both models, fitted and tuned on the folds
+    before it alone. The held-out data are cut into about 32 blocks.
+
+    **Statistic.** Student's t of the blocks' gain in squared error, which is a test of
+    predictive accuracy in the manner of Diebold and Mariano (1995).
+
+    **Null.** The larger model predicts no better. The signs of the blocks' gains are
+    changed, and p is one-sided, from the largest t over channels.
+
+    **Assumptions.** The blocks are independent. The test is conservative as a test of
+    the added terms, since terms that are truly zero make the prediction worse. For
+    those, use :func:`contrast_test`.
+
+    References
+    ----------
+    - Diebold and Mariano (1995). Comparing predictive accuracy. Journal of Business and
+      Economic Statistics, 13, 253-263.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -74,7 +92,7 @@ def compare_models(
     check_integer("n_permutations", n_permutations, 1)
     check_integer("cv", cv, 2)
     rng = generator(random_state)
-    with reporting(verbose):
+    with reporting(verbose) as summary:
         inst = listed(inst)
         problems = [pose(each, inst, inputs, n_jobs) for each in (fit, baseline)]
         targets = [
@@ -117,8 +135,14 @@ def compare_models(
     gains[np.abs(gains) < 1e-10 * errors[1]] = 0  # the same model, but for rounding
     if gains.any():
         warn_if_few(problems[0], [split[1] for split, _ in tasks], gains.any(1).sum())
-    t, null, p = _sign_flips(gains, n_permutations, rng)
-    return ModelComparison(fit.output_space, scores[0], t, null, p, scores[1])
+    return ModelComparison(
+        fit.output_space,
+        scores[0],
+        baseline_scores=scores[1],
+        summary=summary,
+        n_folds=cv,
+        **_test_gains(gains, n_permutations, rng),
+    )
 
 
 def compare_subjects(
@@ -143,6 +167,22 @@ def compare_subjects(
     comparison : ModelComparison
         With mean scores, and a paired one-sided ``p`` corrected over channels.
 
+    Notes
+    -----
+    **Model.** Each subject gives one gain in held-out r at each shared channel.
+
+    **Statistic.** Student's t of the mean gain.
+
+    **Null.** The signs of subjects are changed, and p is one-sided, from the largest t
+    over channels (Nichols and Holmes, 2002).
+
+    **Assumptions.** Subjects are independent, and their gains symmetric under the null.
+
+    References
+    ----------
+    - Nichols and Holmes (2002). Nonparametric permutation tests for functional
+      neuroimaging: a primer with examples. Human Brain Mapping, 15, 1-25.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -157,7 +197,8 @@ def compare_subjects(
     check_integer("n_permutations", n_permutations, 1)
     rng = generator(random_state)
     comparisons = as_list(comparisons, ModelComparison, 2)
-    space, channels = common_space([each.space for each in comparisons])
+    with reporting() as summary:
+        space, channels = common_space([each.space for each in comparisons])
     scores, baselines = np.stack(
         [
             (each.scores[rows], each.baseline_scores[rows])
@@ -165,8 +206,13 @@ def compare_subjects(
         ],
         axis=1,
     )
-    t, null, p = _sign_flips(scores - baselines, n_permutations, rng)
-    return ModelComparison(space, scores.mean(0), t, null, p, baselines.mean(0))
+    return ModelComparison(
+        space,
+        scores.mean(0),
+        baseline_scores=baselines.mean(0),
+        summary=summary,
+        **_test_gains(scores - baselines, n_permutations, rng),
+    )
 
 
 def _block_errors(problem: Problem, task: tuple[Split, list[Rows]]) -> Array:
@@ -183,26 +229,16 @@ def _block_errors(problem: Problem, task: tuple[Split, list[Rows]]) -> Array:
     return errors
 
 
-def _sign_flips(
+def _test_gains(
     gains: Array, n_permutations: int, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Get each column's t, the null of their maximum, and the corrected p."""
-    size = len(gains)
-    if 2**size <= n_permutations:
-        signs = np.array(list(product((1, -1), repeat=size))[1:])
-    else:
-        signs = rng.choice((1, -1), (n_permutations, size))
-    # With the sum of squares fixed, t is a monotonic function of this ratio.
-    scaled = gains * np.sqrt(inverse_or_zero(size * (gains**2).sum(0)))
-    ratio = scaled.sum(0)
-    null = np.concatenate(
-        [
-            (part @ scaled).max(1)
-            for part in np.array_split(signs, 1 + len(signs) // 500)
-        ]
-    )
-
-    def as_t(values: Array) -> Array:
-        return values * np.sqrt((size - 1) / np.maximum(1 - values**2, 1e-15))
-
-    return as_t(ratio), as_t(null), corrected_p(ratio, null)
+) -> dict[str, Any]:
+    """Test whether the mean of gains, shape (n_units, n_channels), is above zero."""
+    signs = sign_flips(n_permutations, len(gains), rng, one_sided=True)
+    t, p, null, how = run(Sum.of(gains[:, None]), signs, one_sided=True)
+    return {
+        "statistic": t,
+        "null": null,
+        "p": p,
+        "resampling": how,
+        "n_units": len(gains),
+    }

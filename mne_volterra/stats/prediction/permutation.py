@@ -16,9 +16,12 @@ from ...core.base.journal import warn
 from ...core.base.types import Array, Seed
 from ...core.fitting.problem import Problem
 from ...core.folds.evidence import Pieces
+from ...core.folds.units import cut_units
 from ...core.series.signals import Rows, block_size, join, subtract
 from ...results.fit import Inputs, VolterraFit
-from ..resampling.draws import corrected_p, generator
+from ..resampling.correction import rank
+from ..resampling.draws import generator, random_signs
+from ..resampling.engine import Resampling
 from ..validation import forward_splits, nested_scores, over_problem, pose
 from .result import PermutationTest
 
@@ -55,11 +58,6 @@ def permutation_test(
 ) -> PermutationTest:
     """Test at each channel whether a model predicts held-out data.
 
-    Each fold is predicted by a model fitted and tuned on the folds before it. The null
-    gives that prediction a random sign in each epoch or block of trials. Where those
-    are few and long, it shifts the prediction circularly instead. Both act alike on all
-    channels, on repeats of a stimulus and on samples that epochs share.
-
     Parameters
     ----------
     fit : VolterraFit
@@ -84,6 +82,32 @@ def permutation_test(
     test : PermutationTest
         With ``scores``, and ``p`` corrected over channels by the maximum statistic.
 
+    Notes
+    -----
+    **Model.** Each fold is predicted by the model, fitted and tuned on the folds before
+    it alone. In ordinary cross-validation any two folds help to predict each other,
+    which doubles the variance of the mean score and makes p too small.
+
+    **Statistic.** The mean over folds of the held-out correlation. Each fold's is
+    scaled to a common spread under the null, and weighs by the root of the number of
+    folds that it was trained on.
+
+    **Null.** The prediction has nothing to do with the held-out data. It gets a random
+    sign in each block of whole trials or epochs, at most 16 a fold and of 3 s or more.
+    With fewer than 20 blocks that hold an event, signs would cost power, so it is
+    shifted circularly within each unbroken stretch instead, except in short epochs.
+    Both act alike on all channels, on repeats of a stimulus and on samples that epochs
+    share. p is one-sided, from the largest statistic (Nichols and Holmes, 2002). This
+    combination of steps is our own.
+
+    **Assumptions.** For signs, the blocks are independent. For shifts, the noise is
+    alike all along a stretch, so crop any drift at the ends of runs.
+
+    References
+    ----------
+    - Nichols and Holmes (2002). Nonparametric permutation tests for functional
+      neuroimaging: a primer with examples. Human Brain Mapping, 15, 1-25.
+
     Examples
     --------
     >>> import mne_volterra as mv
@@ -96,7 +120,7 @@ def permutation_test(
     check_integer("n_permutations", n_permutations, 1)
     check_integer("cv", cv, 2)
     rng = generator(random_state)
-    with reporting(verbose):
+    with reporting(verbose) as summary:
         problem = pose(fit, inst, inputs, n_jobs)
         splits = problem.folder.outer_splits(problem.rows, cv)
         scores = nested_scores(fit, problem, splits).mean(0)
@@ -104,10 +128,9 @@ def permutation_test(
         tests = [test for _, test in forward]
         plans = _plan(problem, tests)
         signs = [block for plan in plans for block in plan.flipped]
+        any_shifted = any(plan.shifted for plan in plans)
         warn_if_few(
-            problem,
-            tests,
-            np.inf if any(p.shifted for p in plans) else _n_holding(problem, signs),
+            problem, tests, np.inf if any_shifted else _n_holding(problem, signs)
         )
         seeds = rng.integers(2**63, size=cv - 1)
         tasks = [
@@ -117,8 +140,16 @@ def permutation_test(
         shifted = over_problem(_null_scores, problem, tasks, "Permuting")
     statistics = _pooled(np.array(shifted))
     null = statistics[1:].max(1)
+    how = Resampling("shifts" if any_shifted else "signs", n_permutations)
     return PermutationTest(
-        fit.output_space, scores, statistics[0], null, corrected_p(statistics[0], null)
+        fit.output_space,
+        scores,
+        statistics[0],
+        null,
+        rank(statistics[0], null),
+        summary=summary,
+        resampling=how,
+        n_folds=cv,
     )
 
 
@@ -199,18 +230,11 @@ def _plan(problem: Problem, tests: list[Rows]) -> list[_Plan]:
 
 def _independent_blocks(problem: Problem, test: Rows) -> list[Rows]:
     """Cut a fold so that a trial, and whatever overlaps or repeats, stays together."""
-    folder = problem.folder
-    size = _BLOCK_SECONDS * problem.model.sfreq
+    folder, length = problem.folder, _BLOCK_SECONDS * problem.model.sfreq
     if folder.overlap:
-        size = max(size, problem.data.longest / 2)
-    number = folder.n_distinct(test) // size
-    if folder.entangled:
-        number = max(number, _FEWEST_BLOCKS)
-    else:
-        number = max(number, len(folder.units(test)))
-        if folder.cuts:
-            number = min(number, len(folder.trials(test)))
-    return folder.blocks(test, int(min(number, _MOST_BLOCKS)))
+        length = max(length, problem.data.longest / 2)
+    fewest = _FEWEST_BLOCKS if folder.entangled else None
+    return cut_units(folder, test, length, fewest, _MOST_BLOCKS)
 
 
 def in_pieces(problem: Problem, rows: Rows) -> Rows:
@@ -263,7 +287,7 @@ def _null_scores(problem: Problem, task: tuple[list[Rows], _Plan, int, int]) -> 
             shares = shared.get(groups[piece.segment], rng.random(n_permutations))
             shifts = np.append(0, piece.size * shares).astype(int)
             covariance += _circular_covariance(predicted, observed)[:, shifts].T
-    signs = rng.choice((1.0, -1.0), (len(covariance), len(by_block)))
+    signs = random_signs(len(covariance), len(by_block), rng)
     signs[0] = 1
     return pearson(covariance + signs @ by_block, *powers)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,17 +11,34 @@ from matplotlib.figure import Figure
 
 from ...adapters.recording.space import Space
 from ...adapters.types import Picks
+from ...core.base.checks import check_share
+from ...core.base.journal import Summary
 from ...core.base.types import Array
+from ...results.base import Result
+from ...results.files.layout import Codec, layout
+from ...results.files.schema import CHANNELS, SUMMARY
+from ...results.methods import Reference
 from ...results.tables import channel_table
 from ...viz.canvas import Canvas, Limits
 from ...viz.scores import plot_values
+from ..resampling.engine import RESAMPLING, Resampling
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+def _layout(more: str = "") -> Codec:
+    return layout(
+        dict,
+        f"scores statistic null p n_folds {more}",
+        channels=("space", CHANNELS),
+        summary=SUMMARY,
+        resampling=RESAMPLING,
+    )
+
+
 @dataclass(eq=False, repr=False)
-class PermutationTest:
+class PermutationTest(Result):
     """Whether a model predicts held-out data better than chance.
 
     Attributes
@@ -36,6 +54,12 @@ class PermutationTest:
         The largest statistic over channels in each permutation.
     p : array, shape (n_channels,)
         One-sided, corrected over channels.
+    summary : object
+        The ``warnings`` given.
+    resampling : object
+        How p was found.
+    n_folds : int | None
+        The number of folds; None for a test over subjects.
     """
 
     space: Space
@@ -43,7 +67,13 @@ class PermutationTest:
     statistic: Array
     null: Array
     p: Array
+    _: KW_ONLY
+    summary: Summary = field(default_factory=Summary)
+    resampling: Resampling | None = None
+    n_folds: int | None = None
 
+    file_kind, method, section = "test", "permutation", "Test of prediction"
+    file_layout = _layout()
     _label = "Held-out r"
 
     @property
@@ -80,6 +110,7 @@ class PermutationTest:
         fig : matplotlib.figure.Figure
             The figure.
         """
+        check_share("p", p)
         return plot_values(
             self._effect(),
             self.space,
@@ -107,12 +138,33 @@ class PermutationTest:
     def _effect(self) -> Array:
         return self.scores
 
-    def __repr__(self) -> str:
+    def _sentences(self) -> Iterator[str]:
+        yield from self._describe_statistic()
+        if self.resampling is not None:
+            yield from self.resampling.sentences(f"{self.space.tally()[1]}s")
+
+    def _describe_statistic(self) -> Iterator[str]:
+        yield (
+            f"{self._folds('the model')} The correlation between prediction and data "
+            "was tested, one-sided, by resampling the prediction in blocks."
+        )
+
+    def _folds(self, what: str) -> str:
+        return (
+            f"Held-out r came from nested cross-validation in {self.n_folds} folds. "
+            f"For the test, each fold was predicted by {what}, fitted and tuned on the "
+            "folds before it."
+        )
+
+    def _references(self) -> list[Reference]:
+        return self.resampling.references if self.resampling else []
+
+    def _headline(self) -> str:
         best = np.argmax(self.statistic)
         return (
-            f"<{type(self).__name__} | p ≤ 0.05 in {np.sum(self.p <= 0.05)} of "
+            f"p ≤ 0.05 in {np.sum(self.p <= 0.05)} of "
             f"{len(self.p)}; at {self.ch_names[best]}, {self._label.lower()} = "
-            f"{self._effect()[best]:.3f} and p = {self.p[best]:.3g}>"
+            f"{self._effect()[best]:.3f} and p = {self.p[best]:.3g}"
         )
 
 
@@ -126,10 +178,15 @@ class ModelComparison(PermutationTest):
     ----------
     baseline_scores : array, shape (n_channels,)
         The simpler model's ``scores``, on the same folds.
+    n_units : int | None
+        The number of blocks or subjects whose gains were tested.
     """
 
     baseline_scores: Array
+    n_units: int | None = field(default=None, kw_only=True)
 
+    method, section = "comparison", "Comparison of models"
+    file_layout = _layout("baseline_scores n_units")
     _label = "Gain in held-out r"
 
     @property
@@ -153,3 +210,10 @@ class ModelComparison(PermutationTest):
 
     def _effect(self) -> Array:
         return self.gain
+
+    def _describe_statistic(self) -> Iterator[str]:
+        what = f"held-out r of {self.n_units} subjects"
+        if self.n_folds is not None:
+            yield self._folds("both models")
+            what = f"squared error in {self.n_units} blocks"
+        yield f"The larger model's gain in {what} was tested by a one-sided t."

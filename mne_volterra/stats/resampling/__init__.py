@@ -1,1 +1,8 @@
-"""The engine of every test: draw resamples, studentise, correct and rank."""
+"""The engine of every test.
+
+    values by unit -> scope -> draws -> statistic -> correction -> p
+
+``core.folds.units`` cuts a recording into units. ``scope`` chooses the channels and
+times, ``draws`` makes the resamples, ``statistics`` gives t for a batch of them, and
+``correction`` ranks the data among them. ``engine.run`` joins the last three.
+"""

@@ -1,10 +1,32 @@
-"""Seeds, and p-values from random draws."""
+"""Random resamples of the units: signs, exchanges between groups, and weights."""
 
+from collections.abc import Sequence
 from numbers import Integral
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...core.base.types import Array, Seed
+
+Scheme: TypeAlias = Literal["signs", "exchanges", "shifts"]
+
+
+class Draws(NamedTuple):
+    """Resamples under the null, without the data as they are.
+
+    Attributes
+    ----------
+    values : array, shape (n_resamples, n_units)
+        Each unit's sign, or its group.
+    scheme : "signs" | "exchanges"
+        Which of those.
+    exhaustive : bool
+        Whether they are all that there are.
+    """
+
+    values: Array
+    scheme: Scheme
+    exhaustive: bool = False
 
 
 def generator(random_state: Seed) -> np.random.Generator:
@@ -21,6 +43,38 @@ def generator(random_state: Seed) -> np.random.Generator:
         ) from None
 
 
-def corrected_p(statistic: Array, null: Array) -> Array:
-    """Count the null maxima at least as large, with the observation as one of them."""
-    return (1 + (null[:, None] >= statistic - 1e-12).sum(0)) / (1 + len(null))
+def random_signs(
+    n_resamples: int, n_units: int, rng: np.random.Generator, one_sided: bool = True
+) -> Array:
+    """Draw 1 or -1 for each resample and unit."""
+    # The type decides what a seed draws. These two keep published p-values repeatable.
+    kind = np.int64 if one_sided else np.int8
+    return 1.0 - 2 * rng.integers(2, size=(n_resamples, n_units), dtype=kind)
+
+
+def sign_flips(
+    n_resamples: int, n_units: int, rng: np.random.Generator, one_sided: bool = False
+) -> Draws:
+    """Draw signs at random, or list every pattern if there are no more of them."""
+    # To a two-sided test, a pattern and its opposite are the same.
+    n_patterns = 2 ** (n_units if one_sided else n_units - 1)
+    if n_patterns - 1 > n_resamples:
+        return Draws(random_signs(n_resamples, n_units, rng, one_sided), "signs")
+    bits = np.arange(1, n_patterns)[:, None] >> np.arange(n_units)[::-1] & 1
+    return Draws(1.0 - 2 * bits, "signs", exhaustive=True)
+
+
+def exchanges(
+    n_resamples: int, sizes: Sequence[int], rng: np.random.Generator
+) -> Draws:
+    """Deal the units at random into groups of given sizes, numbered from 0."""
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    orders = [rng.permutation(len(groups)) for _ in range(n_resamples)]
+    return Draws(groups[np.argsort(orders, axis=1)], "exchanges")
+
+
+def dirichlet_weights(
+    n_resamples: int, n_units: int, rng: np.random.Generator
+) -> Array:
+    """Draw positive weights with a mean of 1, for the Bayesian bootstrap."""
+    return n_units * rng.dirichlet(np.ones(n_units), n_resamples)

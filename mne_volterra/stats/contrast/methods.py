@@ -1,0 +1,153 @@
+"""What a test of a contrast did, as data and in the words of a paper."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...core.base.journal import count
+from ...results.files.layout import layout
+from ...results.methods import Reference
+from ..resampling.engine import RESAMPLING, Resampling
+from ..resampling.scope import Baseline
+
+_SIGN_FLIPS = Reference(
+    "Hemerik et al., 2020",
+    "Hemerik, J., Goeman, J. J., and Finos, L. (2020). Robust testing in generalized "
+    "linear models by sign flipping score contributions. Journal of the Royal "
+    "Statistical Society B, 82, 841-864. doi:10.1111/rssb.12369",
+)
+# A variance that is raised by less than this is not worth a word.
+_NOTABLE = 1.005
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The steps of a test within a subject that depended on its data.
+
+    Attributes
+    ----------
+    n_cut, n_units : int
+        The number of trials or stretches, before and after tied ones were merged.
+    n_effective : float
+        How many equal units those are worth.
+    for_ties, for_margins : float
+        The factors by which the variance was raised.
+    margins, floored, shrunk, retuned : bool
+        Whether the model had margins, a floor raised some variance, the contrast was
+        shrunk, and the regressors were tuned again with the contrast in the model.
+    """
+
+    n_cut: int
+    n_units: int
+    n_effective: float
+    for_ties: float
+    for_margins: float
+    margins: bool
+    floored: bool
+    shrunk: bool
+    retuned: bool = False
+
+    def units(self) -> str:
+        """Describe the units, for a summary."""
+        text = f"{count(self.n_units, 'trial')} or stretches"
+        text += f", worth {self.n_effective:.1f} equal ones"
+        if self.n_units < self.n_cut:
+            text += f"; merged from {self.n_cut}, which slow noise tied together"
+        if self.for_ties > 1:
+            text += f"; variance raised {self.for_ties:.2f} times for neighbours' ties"
+        if self.for_margins > _NOTABLE:
+            text += (
+                f"; variance raised {self.for_margins:.2f} times for the margins' fit"
+            )
+        return text
+
+    def sentences(self) -> Iterator[str]:
+        """Describe the estimate and its error, for a paper."""
+        yield (
+            "It was estimated without the fit's penalties, and split into the shares "
+            f"of {self.n_units:,} trials or stretches of the data, whose scatter gave "
+            f"its standard error and whose signs were changed ({_SIGN_FLIPS.short})."
+        )
+        if self.margins:
+            yield "The model included the first-order response outside its windows."
+        if self.shrunk:
+            yield "Since its regressors were correlated, the contrast alone was shrunk."
+        if self.n_units < self.n_cut:
+            yield f"They were merged from {self.n_cut:,} correlated shorter ones."
+        if (factor := self.for_ties * self.for_margins) > _NOTABLE:
+            yield (
+                f"The variance was raised {factor:.2f} times, for slow noise that the "
+                "scatter did not show."
+            )
+        if self.floored:
+            yield (
+                "Where noise was heavy-tailed, the variance was kept from falling "
+                "below what all units suggested."
+            )
+        if self.retuned:
+            yield (
+                "The test was first made with regressors tuned without the contrast. "
+                "Being significant, it was repeated with those of the whole model, and "
+                "no p was allowed below the first test's smallest."
+            )
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """How a contrast was tested.
+
+    Attributes
+    ----------
+    resampling : Resampling
+        How p was found.
+    n_columns : int
+        How many values were tested together at each channel and time.
+    baseline : (float | None, float | None) | None
+        The times whose mean was subtracted.
+    steps : Steps | None
+        What was done within one subject.
+    n_subjects : tuple of int
+        Or else the size of each group.
+    """
+
+    resampling: Resampling
+    n_columns: int
+    baseline: Baseline
+    steps: Steps | None = None
+    n_subjects: tuple[int, ...] = ()
+
+    def sentences(self, over: str) -> Iterator[str]:
+        """Describe the test, which is corrected ``over`` its channels and times."""
+        if self.steps is not None:
+            yield from self.steps.sentences()
+        elif len(self.n_subjects) == 1:
+            yield f"Its mean over {self.n_subjects[0]} subjects was compared with zero."
+        else:
+            first, second = self.n_subjects
+            yield f"Groups of {first} and {second} subjects were compared by Welch's t."
+        if self.baseline is not None:
+            start, end = (
+                name if time is None else f"{time:g} s"
+                for time, name in zip(
+                    self.baseline, ("its start", "its end"), strict=True
+                )
+            )
+            yield f"The response's mean from {start} to {end} was subtracted first."
+        if self.n_columns > 1:
+            yield f"Its {self.n_columns} components were tested jointly, by an F ratio."
+        yield from self.resampling.sentences(over)
+
+    @property
+    def references(self) -> list[Reference]:
+        """The sources that the sentences cite."""
+        return self.resampling.references + [_SIGN_FLIPS] * bool(self.steps)
+
+
+PROCEDURE = layout(
+    Procedure,
+    "n_columns baseline n_subjects",
+    resampling=RESAMPLING,
+    steps=layout(
+        Steps,
+        "n_cut n_units n_effective for_ties for_margins margins floored shrunk retuned",
+    ),
+)

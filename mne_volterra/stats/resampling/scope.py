@@ -1,0 +1,104 @@
+"""The channels and times that a test covers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ...adapters.recording.space import Space
+from ...adapters.types import Picks
+from ...core.base.checks import check_option, check_positive, warn_unused
+from ...core.base.types import Array
+from .correction import Correction
+from .neighbours import Adjacency, find_neighbours
+
+Baseline: TypeAlias = tuple[float | None, float | None] | None
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The channels of a test, and how to correct over them and over time.
+
+    Attributes
+    ----------
+    space : Sensors | Sources
+        The tested channels.
+    rows : array
+        Their rows in the fit.
+    correction : "max" | "cluster" | None
+        The correction.
+    neighbours : sparse array | None
+        For clusters, which of the channels adjoin.
+    threshold : float | None
+        The t at which a cluster forms, if it was given.
+    """
+
+    space: Space
+    rows: Array
+    correction: Correction
+    neighbours: sparse.csr_array | None
+    threshold: float | None
+
+    @classmethod
+    def of(
+        cls,
+        space: Space,
+        picks: Picks,
+        correction: Correction,
+        adjacency: Adjacency,
+        threshold: float | None,
+    ) -> Self:
+        """Check a test's options against the channels of a fit."""
+        if correction is not None:
+            check_option("correction", correction, ("max", "cluster"))
+        if threshold is not None:
+            check_positive("threshold", threshold)
+        rows = np.unique(space.indices(picks))
+        picked = space.subset(np.array(space.names)[rows].tolist())
+        if correction == "cluster":
+            neighbours = find_neighbours(adjacency, space, rows)
+            return cls(picked, rows, correction, neighbours, threshold)
+        warn_unused(
+            "without correction='cluster'",
+            adjacency=adjacency is not None,
+            threshold=threshold is not None,
+        )
+        return cls(picked, rows, correction, None, None)
+
+
+class Scope(NamedTuple):
+    """A window to test and a baseline to subtract first, in seconds."""
+
+    tmin: float | None
+    tmax: float | None
+    baseline: Baseline
+
+    def apply(self, data: Array, first_lag: int, sfreq: float) -> tuple[Array, int]:
+        """Correct and crop along the last axis, and give the new first lag."""
+        lags = first_lag + np.arange(data.shape[-1])
+        if self.baseline is not None:
+            if not isinstance(self.baseline, tuple | list) or len(self.baseline) != 2:
+                raise TypeError(
+                    "baseline must be None or (start, end) in seconds, such as "
+                    f"(None, 0); got {self.baseline!r}."
+                )
+            inside = _between("baseline", lags, sfreq, *self.baseline)
+            data = data - data[..., inside].mean(-1, keepdims=True)
+        inside = _between("tmin to tmax", lags, sfreq, self.tmin, self.tmax)
+        return data[..., inside], int(lags[inside][0])
+
+
+def _between(
+    name: str, lags: Array, sfreq: float, start: float | None, end: float | None
+) -> Array:
+    first = lags[0] if start is None else np.round(start * sfreq)
+    last = lags[-1] if end is None else np.round(end * sfreq)
+    # A sample of slack allows for how the kernel's own window was rounded.
+    inside = (lags >= first) & (lags <= last)
+    if not (lags[0] - 1 <= first and last <= lags[-1] + 1 and inside.any()):
+        raise ValueError(
+            f"{name} is {start} to {end} s, but must lie within the contrast's times, "
+            f"{lags[0] / sfreq:g} to {lags[-1] / sfreq:g} s, in that order."
+        )
+    return inside

@@ -1,0 +1,133 @@
+"""Statistics that are computed for a batch of resamples by one matrix product."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...core.base.arithmetic import FLAT, inverse_or_zero
+from ...core.base.types import Array
+
+# Statistics held at a time.
+_BATCH = 2**20
+
+
+class Statistic(ABC):
+    """A t at each of many tests, from values of shape (n_units, k, n_tests).
+
+    A joint test has k columns, and its t is the root of an F ratio.
+    """
+
+    values: Array
+
+    @property
+    @abstractmethod
+    def dof(self) -> float:
+        """The degrees of freedom that set a cluster's default threshold."""
+
+    @abstractmethod
+    def t(self, draws: Array | None = None) -> Array:
+        """Get t as it is, or under draws (n, n_units), with shape (n, n_tests)."""
+
+    def null(self, draws: Array) -> Iterator[Array]:
+        """Yield ``t`` in batches, so that memory does not grow with the draws."""
+        step = max(_BATCH // self.values[0].size, 8)
+        for start in range(0, len(draws), step):
+            yield self.t(draws[start : start + step])
+
+
+@dataclass(frozen=True)
+class Sum(Statistic):
+    """An estimate that is a sum of independent shares, whose signs are changed.
+
+    Unit u has a share s_u of the estimate T = Σ s_u. Its leverage h_u is the part of a
+    true effect that it would hold, so that Σ h_u = 1 and s_u - h_u·T is its error. With
+    c = Σ h_u², and m for any variance that the errors are known to lack,
+
+        t = T·sqrt((1 - c) / (Σ (s_u - h_u·T)² + m)).
+
+    With equal leverage that is Student's t. The same formula under random signs gives
+    the null, which is exact for independent, symmetric shares.
+
+    Attributes
+    ----------
+    values : array, shape (n_units, k, n_tests)
+        The shares, scaled to a sum of squares of 1 in each test.
+    leverage : array, shape (n_units,)
+        Each unit's h.
+    power : array, shape (n_tests,)
+        The sum of squares that the shares had, in the estimate's units squared.
+    missing, missing_in_null : array, shape (n_tests,) | float
+        m as a multiple of ``power``, in the data and in the resamples.
+    """
+
+    values: Array
+    leverage: Array
+    power: Array
+    missing: Array | float = 0.0
+    missing_in_null: Array | float = 0.0
+
+    @classmethod
+    def of(cls, shares: Array, leverage: Array | None = None) -> Self:
+        """Put every test on one scale, in place. By default all units weigh alike."""
+        if leverage is None:
+            leverage = np.full(len(shares), 1 / len(shares))
+        power = np.einsum("ukn,ukn->n", shares, shares)
+        shares *= np.sqrt(inverse_or_zero(power))
+        return cls(shares, leverage, power)
+
+    @property
+    def n_effective(self) -> float:
+        """The number of equal units that would be worth as much, 1 / c."""
+        return float(1 / np.sum(self.leverage**2))
+
+    @property
+    def dof(self) -> float:
+        return self.n_effective - 1
+
+    def t(self, draws: Array | None = None) -> Array:
+        n_units, k, n_tests = self.values.shape
+        missing = self.missing if draws is None else self.missing_in_null
+        signs = np.ones((1, n_units)) if draws is None else draws
+        both = np.vstack([signs, signs * self.leverage])
+        total, weighted = (both @ self.values.reshape(n_units, -1)).reshape(
+            2, len(signs), k, n_tests
+        )
+        concentration = 1 / self.n_effective
+        error = (1 + missing) + np.einsum(
+            "skn,skn->sn", total, concentration * total - 2 * weighted
+        )
+        size = total[:, 0] if k == 1 else np.sqrt((total**2).sum(1))
+        return size * np.sqrt((1 - concentration) / np.maximum(error, 1e-12))
+
+
+class Welch(Statistic):
+    """The difference of two groups' means over sqrt(s₁²/n₁ + s₂²/n₂).
+
+    The draws exchange units between the groups, or with ``flips`` change their signs.
+    """
+
+    def __init__(self, first: Array, second: Array, flips: bool = False) -> None:
+        self.values = np.vstack([first, second])
+        self.values -= self.values.mean(0)
+        self._squares = self.values[:, 0] ** 2
+        self._groups = np.repeat([0, 1], [len(first), len(second)])
+        self._flips = flips
+
+    @property
+    def dof(self) -> float:
+        return len(self.values) - 2
+
+    def t(self, draws: Array | None = None) -> Array:
+        groups, signs = self._groups[None], np.ones(1)
+        if draws is not None:
+            groups, signs = (groups, draws) if self._flips else (draws, signs)
+        means, variance = [], np.zeros(())
+        for group, n in enumerate(np.bincount(self._groups)):
+            weights = (groups == group) / n
+            means.append((weights * signs) @ self.values[:, 0])
+            variance = variance + (weights @ self._squares - means[-1] ** 2) / (n - 1)
+        variance = np.maximum(variance, FLAT * self._squares.mean(0))
+        return (means[0] - means[1]) * np.sqrt(inverse_or_zero(variance))
