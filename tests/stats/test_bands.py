@@ -64,8 +64,8 @@ def test_blinks_do_not_pass_for_a_difference(n_rare, gain, most):
         found.append(
             [run(s, sign_flips(39, len(shares), rng)).p.min() <= 0.05 for s in sums]
         )
-    floored, plain = np.mean(found, axis=0)
-    assert 0.025 <= floored <= most
+    kept, plain = np.mean(found, axis=0)
+    assert 0.025 <= kept <= most
     assert plain > 0.12 if n_rare == 30 else plain <= most
 
 
