@@ -18,6 +18,13 @@ _Item = TypeVar("_Item")
 
 # Work that ends sooner than this many seconds shows no bar.
 _PATIENCE = 2.0
+#: What a summary records of the software.
+VERSIONS = {
+    "mne-volterra": __version__,
+    "MNE-Python": mne.__version__,
+    "NumPy": np.__version__,
+    "SciPy": scipy.__version__,
+}
 
 
 @contextmanager
@@ -26,12 +33,7 @@ def reporting(verbose: Verbose = None) -> Iterator[Summary]:
     with mne.use_log_level(verbose):
         chatty = mne.utils.logger.isEnabledFor(logging.INFO)
         with journal(_progress if chatty else None) as summary:
-            summary.versions = {
-                "mne-volterra": __version__,
-                "MNE-Python": mne.__version__,
-                "NumPy": np.__version__,
-                "SciPy": scipy.__version__,
-            }
+            summary.versions = dict(VERSIONS)
             yield summary
 
 

@@ -1,6 +1,5 @@
 """Every result draws, lists, describes and saves itself."""
 
-import inspect
 from functools import cache
 
 import matplotlib.pyplot as plt

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.opening import Selection
-from ...adapters.reporting import reporting
+from ...adapters.reporting import VERSIONS, reporting
 from ...adapters.types import EventId, Events, Verbose
 from ...core.base.checks import (
     MAX_MEMORY,
@@ -260,7 +260,7 @@ def plan_design(
     for number in np.atleast_1d(n_trials):
         check_integer("n_trials", number, 2)
     rng, numbers = seeded(random_state), np.unique(n_trials)
-    checks, summary = {}, Summary()
+    checks, summary = {}, Summary(versions=dict(VERSIONS))
     for name, intervals in candidates.items():
         if not isinstance(intervals, Mapping) or set(intervals) != set(windows):
             raise ValueError(
