@@ -117,10 +117,8 @@ class StimulusRecipe(Recipe):
             unknown = [
                 Span(k, 0, 1) for k, p in enumerate(recording.places) if p in cut
             ]
-            lagged, targets = (
-                Features(stimulus, subtract(known, unknown)),
-                recording.signals,
-            )
+            lagged = Features(stimulus, subtract(known, unknown))
+            targets = recording.signals
         return Dataset(lagged, targets, rows, baselines, recording.origins)
 
     def _entries(self, inputs: Stimuli | None) -> dict[str, Feature]:

@@ -112,10 +112,8 @@ class AESPAModel(Model[Features]):
         unknown = list(subtract(whole, features.known))
         first, last = self._input_lags()
         for pair in self.pairs:
-            first, last = (
-                min(first, pair.splines.lags[0]),
-                max(last, pair.splines.lags[1]),
-            )
+            first = min(first, pair.splines.lags[0])
+            last = max(last, pair.splines.lags[1])
         if self.edges == "drop":
             far = abs(first) + abs(last) + 1
             unknown += [Span(s.segment, -far, 0) for s in whole]

@@ -31,10 +31,8 @@ def plot_quadratic(
     kernel, linear = fit[term], fit.arrays[term[0]].at()
     strength = kernel.wrap.strength(kernel.family.at(*kernel.strongest()).data)
     channels = choose(fit.space, picks, kernel.wrap.unit, strength)
-    matrix, lags = (
-        channels.scale * kernel.get_lag_matrix(channels.rows).mean(0),
-        kernel.times,
-    )
+    matrix = channels.scale * kernel.get_lag_matrix(channels.rows).mean(0)
+    lags = kernel.times
     figure, (left, right) = make_axes(axes, 1, 2, figsize=(9.6, 3.6))
     image(left, lags, lags, matrix.T, channels.unit, vlim=vlim)
     xlabel, ylabel = (f"Lag of {plain(name)} (s)" for name in term)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.arithmetic import dots, inverse_or_zero
 from ..core.base.journal import count, listing, note, warn
 from ..core.base.types import Array
 from ..core.effects.effect import Contrast
@@ -86,9 +86,7 @@ class PooledProblem(RidgeProblem):
         if self.model.decoded is None:
             return super().gains(solution, workings)
         # A pattern is a regression on the reconstruction, whose power sets its noise.
-        power = np.einsum(
-            "pc,pc->c", solution.coef, workings.products.xx @ solution.coef
-        )
+        power = dots(solution.coef, workings.products.xx @ solution.coef)
         return dict(
             zip(self.model.decoded, inverse_or_zero(power)[:, None], strict=True)
         )
@@ -122,10 +120,8 @@ class PerRunProblem(PooledProblem):
         def mean(values: list[Array]) -> Array:
             return np.average(values, axis=0, weights=shares)
 
-        coef, intercept = (
-            mean([s.coef for s in solutions]),
-            mean([s.intercept for s in solutions]),
-        )
+        coef = mean([s.coef for s in solutions])
+        intercept = mean([s.intercept for s in solutions])
         details = {k: mean([s.details[k] for s in solutions]) for k in solution.details}
         fitted = [s.margins for s in solutions if s.margins is not None]
         margins = mean(fitted) if fitted else None

@@ -9,7 +9,8 @@ import mne
 from ..aespa.inputs import Stimuli
 from ..aespa.stimulus.audio import audio_envelope
 from ..aespa.stimulus.files import is_array_file, read_stored
-from ..aespa.stimulus.stimulus import Feature, Stimulus
+from ..aespa.stimulus.stimulus import Stimulus
+from ..aespa.stimulus.tracks import Feature
 from ..core.base.types import Array
 from .settings import by_name, warn_of_idle
 
@@ -56,7 +57,7 @@ def _read_feature(
         ]
     # A MATLAB matrix holds features, even if there are as many of them as runs.
     if paths[0].suffix.lower() == ".mat" and not isinstance(contents[0], list):
-        return contents * len(runs)
+        return [contents[0]] * len(runs)
     return contents[0]
 
 

@@ -217,10 +217,8 @@ class EventRecipe(Recipe):
         for name in self.windows:
             numbers, n_trials = trials.numbers[name], len(trials.anchors)
             if epochs is not None:
-                numbers, n_trials = (
-                    from_position(events[name].positions)[0],
-                    len(epochs),
-                )
+                numbers = from_position(events[name].positions)[0]
+                n_trials = len(epochs)
             stale = name in self.positions and not np.array_equal(
                 self.positions[name], _identity(found[name], epochs)
             )

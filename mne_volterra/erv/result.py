@@ -20,7 +20,7 @@ from ..core.base.types import Index, Term
 from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
-from ..core.series.signals import block_size
+from ..core.series.signals import block_size, in_blocks
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
 from ..results.plot import Bands
@@ -85,12 +85,8 @@ class ERVFit(VolterraFit[Events]):
         prepared, model = self.recipe.prepare(inst, inputs), self._model
         data, wrap = prepared.data, Wrapper(prepared.recording.space, counted=True)
         design = model.unweighted_design(data.inputs)
-        blocks = (
-            (piece, data.signals[piece.segment].read_finite(piece.start, piece.stop))
-            for span in data.rows
-            for piece in span.blocks(block_size(data.n_channels))
-        )
-        sums = design.cross(blocks, data.n_channels)
+        pieces = in_blocks(data.rows, block_size(data.n_channels))
+        sums = design.cross(((p, data.read_finite(p)) for p in pieces), data.n_channels)
         shares = inverse_or_zero(design.column_sums(data.rows).sum(0))
         return {
             name: wrap(

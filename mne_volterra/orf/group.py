@@ -279,8 +279,6 @@ def _score_averages(model: ORF, averages: dict[float, Response]) -> Array:
             for duration, average in averages.items()
         ]
     )
-    observed, predicted = (
-        observed - observed.mean(1, keepdims=True),
-        predicted - predicted.mean(),
-    )
+    observed -= observed.mean(1, keepdims=True)
+    predicted -= predicted.mean()
     return pearson(observed @ predicted, (observed**2).sum(1), predicted @ predicted)

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.base.types import Array, Term
 from ...core.design.events import Train, to_position
 from ...core.folds.folder import Folder
-from ...core.series.signals import all_rows, block_size
+from ...core.series.signals import all_rows, block_size, in_blocks
 from ..terms.features import Features
 from .repeats import find_repeats
 
@@ -58,12 +58,11 @@ def _changes(features: Features, width: int) -> tuple[Array, Array, Array]:
     """
     fill = np.full(features.signals[0].n_channels, np.nan)
     positions, energy, activity = [], [], np.zeros(len(fill))
-    for span in features.known:
-        for piece in span.blocks(block_size(len(fill))):
-            values = features.read(piece._replace(start=piece.start - 1), fill)
-            squares = np.fmax(np.diff(values) ** 2, 0)
-            bins = np.arange(0, piece.size, width)
-            positions.append(to_position(piece.segment, piece.start + bins))
-            energy.append(np.add.reduceat(squares, bins, axis=1))
-            activity += np.count_nonzero(squares, axis=1)
+    for piece in in_blocks(features.known, block_size(len(fill))):
+        values = features.read(piece._replace(start=piece.start - 1), fill)
+        squares = np.fmax(np.diff(values) ** 2, 0)
+        bins = np.arange(0, piece.size, width)
+        positions.append(to_position(piece.segment, piece.start + bins))
+        energy.append(np.add.reduceat(squares, bins, axis=1))
+        activity += np.count_nonzero(squares, axis=1)
     return np.concatenate(positions), np.hstack(energy), activity

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...core.base.checks import check_number, check_option, check_positive
 from ...core.base.types import Array
 from ...core.series.resampling import resample_at
-from .impulses import Impulses
 
 Sampling: TypeAlias = Literal["auto", "hold", "resample"]
 
@@ -101,6 +98,3 @@ class Stimulus:
     def __repr__(self) -> str:
         size = f"{self.duration:g} s at {self.sfreq:g} Hz"
         return f"<Stimulus | {size}, onset {self.onset!r}>"
-
-
-Feature: TypeAlias = ArrayLike | str | Stimulus | Impulses | Sequence["Feature"]

@@ -92,10 +92,8 @@ def read_track(
     pieces: list[Piece] = []
     for each, segments in zip(values, targets, strict=True):
         if isinstance(each, Stimulus):
-            data, starts = (
-                each.sampled(recording.sfreq),
-                _starts(recording, each, segments, triggers),
-            )
+            data = each.sampled(recording.sfreq)
+            starts = _starts(recording, each, segments, triggers)
         else:
             length = sum(recording.signals[k].n_times for k in segments)
             data = _fitted_to(np.asarray(each), length, name)
@@ -195,10 +193,8 @@ def _pieces(
     )
     for segment in segments:
         origin = start - recording.places[segment].start
-        first, last = (
-            max(origin, 0),
-            min(origin + data.shape[1], recording.signals[segment].n_times),
-        )
+        first = max(origin, 0)
+        last = min(origin + data.shape[1], recording.signals[segment].n_times)
         if first < last:
             yield Piece(segment, first, last, signal, origin)
 

@@ -1,4 +1,4 @@
-"""Ratios that stay finite for flat channels."""
+"""Sums and inner products, and ratios that stay finite for flat channels."""
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
@@ -42,3 +42,8 @@ def pearson(covariance: Array, x_power: Array, y_power: Array) -> Array:
 def inverse_or_zero(values: Array) -> Array:
     """Take reciprocals of positive values; flat channels get a weight of zero."""
     return np.divide(1.0, values, out=np.zeros(np.shape(values)), where=values > 0)
+
+
+def dots(a: Array, b: Array) -> Array:
+    """Get the inner product of each column of ``a`` with that of ``b``."""
+    return np.einsum("pc,pc->c", a, b)

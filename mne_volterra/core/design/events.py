@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..base.types import Array
-from ..series.signals import Rows, Span
+from ..series.signals import Reader, Rows, Span
 from .gram import Gram, Source
 from .lags import LagDesign
-from .margins import MarginColumns, Reader, stacked
+from .margins import MarginColumns, stacked
 from .matrix import Design
 from .toeplitz import Layout, Toeplitz
 

@@ -1,4 +1,4 @@
-"""Normal equations of a design whose columns are delayed copies of a few series."""
+"""Normal equations of delayed copies of a few series, with their edges made exact."""
 
 from collections.abc import Callable, Iterable
 from functools import partial

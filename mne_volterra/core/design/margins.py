@@ -5,7 +5,7 @@ What spills into the next event's window depends on the interval between the two
 model that leaves it out takes it for an interaction.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -16,16 +16,13 @@ from scipy.interpolate import BSpline
 from scipy.linalg import null_space
 
 from ..base.types import Array, Lags
-from ..series.signals import Span, block_size
+from ..series.signals import Reader, Span, block_size
 
 #: Knots lie this many seconds apart at the window, this factor further apart each
 #: time, and reach this many seconds beyond it.
 FIRST_STEP, GROWTH, REACH = 0.05, 1.2, 16.0
 # The waves at the ends of a run fade over that reach, with these powers of a line.
 _FADES = (1, 3)
-
-#: From a span, which may overhang its segment, to series there, (n, span.size).
-Reader = Callable[[Span], Array]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 from scipy import linalg
 
-from ..base.arithmetic import FLAT, add_up
+from ..base.arithmetic import FLAT, add_up, dots
 from ..base.parallel import n_cores, on_all_cores
 from ..base.types import Array
 from ..series.signals import Dataset, Rows
@@ -145,15 +145,15 @@ class Moments(Generic[XX]):
     def explained(self, coef: Array, margins: Array | None) -> tuple[Array, ...]:
         """Get the centred ŷ'y, ŷ'ŷ and y'y of each channel, without predicting."""
         xx, xy, yy = self.centred()
-        shared, power = _dots(coef, xy), _dots(coef, xx @ coef)
+        shared, power = dots(coef, xy), dots(coef, xx @ coef)
         if self.margins is not None and margins is not None:
             margins = np.pad(
                 margins, ((0, len(self.margins.zz) - len(margins)), (0, 0))
             )
             sums = self.x_sums, self.y_sums, self.z_sums
             zx, zy, zz = map(self._about_means, self.margins, sums, [True] * 3)
-            shared += _dots(margins, zy) * (yy > 0)
-            power += _dots(margins, 2 * zx @ coef + zz @ margins)
+            shared += dots(margins, zy) * (yy > 0)
+            power += dots(margins, 2 * zx @ coef + zz @ margins)
         return shared, power, yy
 
     def _regress(self, sums: Array, products: Array | None, centre: bool) -> Background:
@@ -173,10 +173,6 @@ class Moments(Generic[XX]):
         zz, ridge = self.margins.zz, self.margins.ridge
         zz = self._about_means(zz, self.z_sums, centre)
         return linalg.cholesky(zz + np.diag(np.where(ridge, ridge, 1)), lower=True)
-
-
-def _dots(a: Array, b: Array) -> Array:
-    return np.einsum("pc,pc->c", a, b)
 
 
 def _less(xx: XX, rows: Array) -> XX:

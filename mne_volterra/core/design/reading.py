@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arithmetic import FLAT, pearson, row_products
 from ..base.types import Array
-from ..series.signals import Dataset, Rows, Span, block_size, n_rows
+from ..series.signals import Dataset, Rows, Span, block_size, in_blocks, n_rows
 from .matrix import Design
 
 # Fewer values than this are read faster than threads are started.
@@ -72,14 +72,12 @@ def streamed_products(
     products = np.zeros((2, 2, data.n_channels))
     sums: dict[int, Array] = {}
     counts: dict[int, int] = {}
-    for span in rows:
-        baseline = data.baselines[span.segment]
-        for piece in span.blocks(block_size(data.n_channels)):
-            observed = data.signals[span.segment].read_finite(piece.start, piece.stop)
-            pair = np.array(np.broadcast_arrays(predict(piece), observed))
-            products += np.einsum("act,bct->abc", pair, pair)
-            sums[baseline] = sums.get(baseline, 0) + pair.sum(2)
-            counts[baseline] = counts.get(baseline, 0) + piece.size
+    for piece in in_blocks(rows, block_size(data.n_channels)):
+        baseline, observed = data.baselines[piece.segment], data.read_finite(piece)
+        pair = np.array(np.broadcast_arrays(predict(piece), observed))
+        products += np.einsum("act,bct->abc", pair, pair)
+        sums[baseline] = sums.get(baseline, 0) + pair.sum(2)
+        counts[baseline] = counts.get(baseline, 0) + piece.size
     centred = products - sum(s[:, None] * s / counts[k] for k, s in sums.items())
     own, observed = (
         centred[k, k] * (centred[k, k] > FLAT * products[k, k]) for k in (0, 1)

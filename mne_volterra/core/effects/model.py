@@ -11,11 +11,11 @@ import numpy as np
 from ..base.journal import listing
 from ..base.types import Array, Index, Lags, Term
 from ..base.units import Unit
-from ..design.margins import Margins, Reader
+from ..design.margins import Margins
 from ..design.matrix import Design
 from ..folds.folder import Folder
 from ..noise.model import NoiseModel
-from ..series.signals import Dataset, Inputs, Rows, Span
+from ..series.signals import Dataset, Inputs, Reader, Rows, Span
 from ..solve.penalty import lay_out
 from ..solve.search import ValidationCurve
 from .kernels import FittedKernel

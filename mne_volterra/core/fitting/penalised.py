@@ -13,7 +13,7 @@ from ..design.moments import Moments, Products
 from ..effects.effect import Contrast
 from ..effects.model import Model, Solution
 from ..noise.model import NoiseModel
-from ..noise.penalty import whiten_penalty
+from ..noise.whitened import whiten_penalty
 from ..series.signals import Dataset, Rows, join
 from ..solve.penalty import PenaltyPlan
 from ..solve.ridge import System

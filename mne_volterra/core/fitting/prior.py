@@ -12,15 +12,13 @@ import numpy as np
 from ..base.arithmetic import inverse_or_zero
 from ..base.journal import note
 from ..base.types import Array, Penalty, Term
-from ..design.moments import Moments
 from ..design.reading import streamed_products
 from ..effects.effect import Contrast
 from ..effects.kernels import KernelArrays
 from ..effects.matching import as_coefficients
-from ..effects.mixing import JointGain
-from ..effects.model import Responder, Solution
-from ..series.signals import Dataset, Rows, Signal, Span, join
-from .problem import Gains, Problem, Regression
+from ..effects.model import Solution
+from ..series.signals import Dataset, Rows, join
+from .problem import Gains, Problem, Regression, Stage, StagedProblem
 
 _N_DIGESTS = 8
 
@@ -40,22 +38,6 @@ def _is_zero(weight: object) -> bool:
     return isinstance(weight, Real) and weight == 0
 
 
-class _Remainder(Signal):
-    """A segment of the data less a multiple of a prediction."""
-
-    def __init__(self, data: Dataset, segment: int, respond: Responder) -> None:
-        self._signal, self._segment = data.signals[segment], segment
-        self._respond = respond
-        self.n_channels, self.n_times = self._signal.n_channels, self._signal.n_times
-
-    def read(self, start: int, stop: int) -> Array:
-        span = Span(self._segment, start, stop)
-        return self._signal.read(start, stop) - self._respond(span)
-
-    def locate(self, channel: int, sample: int) -> str:
-        return self._signal.locate(channel, sample)
-
-
 class Shrinkable(NamedTuple):
     """How to pose a problem with penalties, and the details that it holds fixed."""
 
@@ -63,16 +45,7 @@ class Shrinkable(NamedTuple):
     details: dict[str, Array]
 
 
-class _Stage(NamedTuple):
-    """The problem of what the prior leaves, its solution and workings, and g·w0."""
-
-    problem: Problem
-    solution: Solution
-    workings: object
-    mean: Array
-
-
-class PriorProblem(Problem[_Stage]):
+class PriorProblem(StagedProblem[Stage]):
     """Minimises |y - Xw|² + alpha·|w - g·w0|², by fitting what g·w0 leaves.
 
     The scale g is the one that predicts the training data best, and at least 0, so a
@@ -94,45 +67,38 @@ class PriorProblem(Problem[_Stage]):
         shrinkable: Callable[[list[Rows]], Shrinkable],
         kernels: dict[Term, KernelArrays],
     ) -> None:
-        super().__init__(plain.model, plain.design, plain.data)
-        self._plain, self._shrinkable, self._kernels = plain, shrinkable, kernels
-        self.solver = plain.solver
+        super().__init__(plain)
+        self._shrinkable, self._kernels = shrinkable, kernels
 
     def variance(self) -> Array:
         return self._plain.variance()
 
-    def moments(self, folds: list[Rows]) -> list[Moments]:
-        return self._plain.moments(folds)
-
-    def work(self, folds: list[Rows]) -> tuple[Solution, _Stage]:
+    def work(self, folds: list[Rows]) -> tuple[Solution, Stage]:
         problem, mean, scale = self._remainder(folds)
         own, workings = problem.work(folds)
         details = own.details | {"prior_scale": np.array([scale])}
         solution = replace(own, coef=own.coef + mean, details=details)
-        return solution, _Stage(problem, own, workings, mean)
+        return solution, Stage(problem, own, workings)
 
     def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
         problem, mean, _ = self._whole
         own = problem.resample(folds, weights, fitted)
         return replace(own, coef=own.coef + mean)
 
-    def correlate(self, solution: Solution, rows: Rows) -> Array:
-        return self._plain.correlate(solution, rows)
-
-    def review(self, solution: Solution, workings: _Stage) -> Gains:
+    def review(self, solution: Solution, workings: Stage) -> Gains:
         text = "ignored, since it does not predict these data"
         if scale := solution.details["prior_scale"].item():
             own, shared = (
                 self._products(replace(solution, coef=coef, margins=None), self.rows)[1]
-                for coef in (workings.solution.coef, workings.mean)
+                for coef in (
+                    workings.solution.coef,
+                    solution.coef - workings.solution.coef,
+                )
             )
             text = f"scaled by {scale:.2f}; these data's own departure from it has "
             text += f"{own / (own + shared):.0%} of the response's power"
         note("Prior", text)
-        return workings.problem.review(workings.solution, workings.workings)
-
-    def joint_gain(self, solution: Solution, workings: _Stage) -> JointGain | None:
-        return workings.problem.joint_gain(workings.solution, workings.workings)
+        return super().review(solution, workings)
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         note("Prior", "not used in the test")
@@ -154,8 +120,7 @@ class PriorProblem(Problem[_Stage]):
         prior, data = replace(prior, coef=scale * prior.coef), self.data
         if scale:
             respond = self.model.predictor(data.inputs, prior)
-            signals = [_Remainder(data, k, respond) for k in range(len(data.signals))]
-            data = replace(data, signals=list(signals))
+            data = data.derived(lambda span: self.data.read(span) - respond(span))
         problem = pose(data)
         problem.n_jobs = self.n_jobs
         return problem, prior.coef, scale

@@ -22,11 +22,12 @@ from ..folds.folder import Folder, with_overlaps
 from ..noise.model import NoiseModel
 from ..noise.residuals import Pilot
 from ..noise.whitened import whiten
-from ..series.signals import Dataset, Rows, block_size, n_rows
+from ..series.signals import Dataset, Rows, block_size, in_blocks, n_rows
 from ..solve.solver import DenseSolver, Solver
 
 #: What a solver has in hand beside the solution, such as a factorisation.
 Workings = TypeVar("Workings")
+AnyStage = TypeVar("AnyStage", bound="Stage")
 #: Each term's covariance under white noise of unit variance, as its model reads it.
 Gains = dict[Term, Array]
 
@@ -164,10 +165,8 @@ class Problem(ABC, Generic[Workings]):
             spread = np.sum([part.spread() for part in parts], axis=0)
             return spread / sum(map(n_rows, self._moments))
         total = np.zeros(self.data.n_channels)
-        for span in self.rows:
-            for _, start, stop in span.blocks(block_size(len(total))):
-                block = self.data.signals[span.segment].read(start, stop)
-                total += block.var(1) * (stop - start)
+        for piece in in_blocks(self.rows, block_size(len(total))):
+            total += self.data.read(piece).var(1) * piece.size
         return total / n_rows(self.rows)
 
     def evidence(self, units: list[Rows]) -> dict[Term, Array]:
@@ -188,5 +187,38 @@ class Problem(ABC, Generic[Workings]):
         """Yield predicted and observed data for each span."""
         predict = self.model.predictor(self.data.inputs, solution)
         for span in spans:
-            signal = self.data.signals[span.segment]
-            yield predict(span), signal.read_finite(span.start, span.stop)
+            yield predict(span), self.data.read_finite(span)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The last problem that a fit in stages solved, with its solution and workings."""
+
+    problem: Problem
+    solution: Solution
+    workings: object
+
+
+class StagedProblem(Problem[AnyStage]):
+    """A fit that solves changed versions of a problem, and is scored by that itself."""
+
+    def __init__(self, plain: Problem) -> None:
+        super().__init__(plain.model, plain.design, plain.data)
+        self._plain, self.solver = plain, plain.solver
+
+    @cached_property
+    def folder(self) -> Folder:
+        return self._plain.folder
+
+    def moments(self, folds: list[Rows]) -> list[Moments]:
+        self._plain.n_jobs = self.n_jobs
+        return self._plain.moments(folds)
+
+    def correlate(self, solution: Solution, rows: Rows) -> Array:
+        return self._plain.correlate(solution, rows)
+
+    def review(self, solution: Solution, workings: AnyStage) -> Gains:
+        return workings.problem.review(workings.solution, workings.workings)
+
+    def joint_gain(self, solution: Solution, workings: AnyStage) -> JointGain | None:
+        return workings.problem.joint_gain(workings.solution, workings.workings)

@@ -23,7 +23,7 @@ def is_segmented(X: Series) -> bool:
     """Tell trials or a list of runs from one recording."""
     if isinstance(X, list | tuple):
         return len(X) > 0 and np.ndim(X[0]) == 2
-    return getattr(X, "ndim", None) == 3
+    return is_trials(X)
 
 
 def is_trials(X: Series) -> bool:
@@ -78,7 +78,8 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
             )
         signals: list[Signal] = [ArraySignal(t.reshape(len(t), -1).T) for t in targets]
         inputs = self._inputs(segments, is_trials(X))
-        baselines = self._baselines(len(signals), is_trials(X))
+        # Trials share an intercept, and runs have one each.
+        baselines = [0 if is_trials(X) else run for run in range(len(signals))]
         self.fit_dataset(Dataset(inputs, signals, all_rows(signals), baselines))
         self.y_ndim_ = targets[0].ndim
         return self
@@ -131,10 +132,6 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
                 sample_weight = np.repeat(sample_weight, [len(part) for part in X])
             y, predicted = np.concatenate(y), np.concatenate(predicted)
         return float(r2_score(y, predicted, sample_weight=sample_weight))
-
-    def _baselines(self, n_segments: int, trials: bool) -> list[int]:
-        """Give trials one intercept, and runs one each."""
-        return [0] * n_segments if trials else list(range(n_segments))
 
     def _segments(self, X: Iterable[object], reset: bool) -> list[Array]:
         return [validate_data(self, x, reset=reset and i == 0) for i, x in enumerate(X)]

@@ -1,4 +1,4 @@
-"""Divide rows into folds that respect runs, trials and repeated stimuli."""
+"""Divide rows into folds that respect runs, trials, overlaps and repeated stimuli."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

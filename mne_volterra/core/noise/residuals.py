@@ -9,7 +9,7 @@ from ..base.arithmetic import FLAT
 from ..base.types import Array
 from ..design.matrix import Design
 from ..design.moments import Moments
-from ..series.signals import Dataset, Rows, Span
+from ..series.signals import Dataset, Rows, Span, in_blocks
 
 #: With fewer rows than this per column, an unpenalised fit absorbs much of the noise.
 ROWS_PER_COLUMN = 10
@@ -90,10 +90,8 @@ class Residuals:
 
     def read(self, span: Span) -> Array:
         """Get the series, shape (n_series, span.size)."""
-        signal = self._data.signals[span.segment]
         blocks = [
-            self.mixing @ signal.read(piece.start, piece.stop)
-            for piece in span.blocks(self.block_size)
+            self.mixing @ self._data.read(p) for p in span.blocks(self.block_size)
         ]
         block = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         return self._pilot.subtract(self._design, self._data, span, block)
@@ -105,7 +103,7 @@ class Residuals:
         rng = np.random.default_rng(0)
         block = max(round(_FLIP_SECONDS * sfreq), 1)
         size = max(self.block_size // n_draws // block, 1) * block
-        for piece in (piece for span in rows for piece in span.blocks(size)):
+        for piece in in_blocks(rows, size):
             signs = rng.choice((-1.0, 1.0), (n_draws, 1, -(-piece.size // block)))
             signs = np.repeat(signs, block, axis=2)[..., : piece.size]
             yield piece, (signs * self.read(piece)).reshape(-1, piece.size)
@@ -121,7 +119,7 @@ def choose_mixing(
     size = max(round(_WINDOW_SECONDS * sfreq), 32)
     measures = []
     for span in spread_windows(rows, size, size, _N_WINDOWS):
-        block = data.signals[span.segment].read(span.start, span.stop)
+        block = data.read(span)
         residual = pilot.subtract(design, data, span, block)
         measures.append(
             [np.einsum("ct,ct->c", x, x) / span.size for x in (block, residual)]

@@ -1,4 +1,4 @@
-"""A design and a dataset seen through a noise model, for any solver to fit as usual."""
+"""A design, data and penalty seen through a noise model, to be solved as usual."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -6,13 +6,15 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import linalg, sparse
 
 from ..base.types import Array
 from ..design.gram import Gram, Source
 from ..design.lags import LagDesign, OuterSum
 from ..design.matrix import Design
 from ..design.toeplitz import Layout, Operator, Patches
-from ..series.signals import Dataset, Rows, Signal, Span, block_size
+from ..series.signals import Dataset, Rows, Span, block_size, in_blocks
+from ..solve.penalty import PenaltyPlan
 from .model import BAND_STARTS, NoiseModel
 from .whitener import Whitener
 
@@ -20,26 +22,10 @@ from .whitener import Whitener
 def whiten(design: Design, data: Dataset, noise: NoiseModel) -> tuple[Design, Dataset]:
     """Transform both sides of a regression, so that least squares is generalised."""
     whitener = Whitener(noise)
-    signals: list[Signal] = [
-        WhitenedSignal(signal, segment, whitener)
-        for segment, signal in enumerate(data.signals)
-    ]
-    whitened = replace(data, signals=signals, rows=noise.rows)
+    whitened = replace(
+        data.derived(partial(whitener.apply, data.read)), rows=noise.rows
+    )
     return WhitenedDesign(design, whitener, data.baselines), whitened
-
-
-class WhitenedSignal(Signal):
-    """A segment that can be read within the rows of a noise model."""
-
-    def __init__(self, signal: Signal, segment: int, whitener: Whitener) -> None:
-        self._signal, self._segment, self._whitener = signal, segment, whitener
-        self.n_channels, self.n_times = signal.n_channels, signal.n_times
-
-    def read(self, start: int, stop: int) -> Array:
-        return self._whitener.apply(
-            lambda span: self._signal.read(span.start, span.stop),
-            Span(self._segment, start, stop),
-        )
 
 
 class WhitenedDesign(Design):
@@ -92,14 +78,14 @@ class WhitenedDesign(Design):
                 steady.append(middle)
                 rest = [span._replace(stop=middle.start)]
                 rest.append(span._replace(start=middle.stop))
-            for piece in (piece for part in rest for piece in part.blocks(size)):
+            for piece in in_blocks(rest, size):
                 added.add(self.columns(piece))
         xx: Array | float = 0.0
         if self._filtered and steady:
             xx = self._filtered.gram(tuple(steady))[0]
             if self._whitener.noise.weights is not None:
                 size += -size % self._whitener.noise.frame
-                for piece in (piece for span in steady for piece in span.blocks(size)):
+                for piece in in_blocks(steady, size):
                     self._reweigh(self._filtered.columns(piece), piece, added, removed)
         sums = np.array([self._column_sums(span) for span in rows])
         return np.asarray(xx + added.result() - removed.result()), sums
@@ -116,7 +102,7 @@ class WhitenedDesign(Design):
             correction = partial(_add_up, self._start_ups(built))
         else:
             built, correction = list(rows), partial(self._excess, steady, rows)
-        for piece in (piece for span in built for piece in span.blocks(size)):
+        for piece in in_blocks(built, size):
             true, taken = self.columns(piece), self._filtered.columns(piece)
             power += np.einsum("pt,pt->p", true, true)
             power -= np.einsum("pt,pt->p", taken, taken)
@@ -149,7 +135,7 @@ class WhitenedDesign(Design):
     def _excess(self, steady: Gram, rows: Rows, coef: Array) -> Array:
         """Weighted rows have no structure, so multiply through the whole design."""
         size = self.block_size(coef.shape[1])
-        pieces = (piece for span in rows for piece in span.blocks(size))
+        pieces = in_blocks(rows, size)
         fitted = ((piece, self.predict(coef, piece)) for piece in pieces)
         return self.cross(fitted, coef.shape[1]) - steady @ coef
 
@@ -176,3 +162,37 @@ class WhitenedDesign(Design):
 
 def _add_up(operators: list[Operator], coef: Array) -> Array:
     return sum((operator(coef) for operator in operators), np.zeros(coef.shape))
+
+
+def whiten_penalty(
+    penalty: PenaltyPlan, source: Array, delay: Array, taps: Array
+) -> PenaltyPlan:
+    """Turn each P into T·P·T, for T² the X'X that the filter gives white series.
+
+    Whitening makes slow waves count for less. Against an unchanged penalty they would
+    be shrunk the most, and they are most of a response. So kernels are whitened too
+    before they are penalised, and ``alpha`` shrinks each frequency as much as it did
+    without.
+    """
+    overlaps = np.pad(
+        np.correlate(taps, taps, "full")[len(taps) - 1 :], (0, delay.max())
+    )
+    blocks = []
+    for block, fixed in zip(penalty.blocks, penalty.fixed, strict=True):
+        if fixed in (0, np.inf):
+            blocks.append(block)
+            continue
+        # The columns of one series lie together.
+        edges = np.flatnonzero(np.diff(source[block.columns])) + 1
+        roots = [
+            _root(overlaps[np.abs(own[:, None] - own)])
+            for own in np.split(delay[block.columns], edges)
+        ]
+        root = sparse.block_diag([sparse.coo_array(each) for each in roots], "csr")
+        blocks.append(replace(block, matrix=root @ block.matrix @ root))
+    return replace(penalty, blocks=blocks)
+
+
+def _root(matrix: Array) -> Array:
+    values, vectors = linalg.eigh(matrix, driver="evd")
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

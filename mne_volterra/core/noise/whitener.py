@@ -1,18 +1,14 @@
 """The linear map that turns modelled noise into white noise, and its transpose."""
 
 from bisect import bisect_right
-from collections.abc import Callable
 
 import numpy as np
 from scipy import fft
 
 from ..base.types import Array
 from ..design.correlation import convolve
-from ..series.signals import Span
+from ..series.signals import Reader, Span
 from .model import NoiseModel, bands
-
-#: Gives any series over a span, with time last.
-Reader = Callable[[Span], Array]
 
 
 def prediction_errors(autocorrelation: Array) -> Array:
@@ -64,7 +60,7 @@ class Whitener:
 
     def transpose(self, span: Span, block: Array) -> tuple[Span, Array]:
         """Apply the map's transpose to a block, which spreads it back in time."""
-        whole, (_, home) = self._widened(span), self._home(span)
+        whole, home = self._widened(span), self.home(span)
         padding = span.start - whole.start, whole.stop - span.stop
         block = np.pad(block, ((0, 0), padding)) if any(padding) else block
         block = self._weighed(block, whole)
@@ -78,7 +74,7 @@ class Whitener:
 
     def filter(self, read: Reader, span: Span) -> Array:
         """Get the prediction errors over ``span``, without weights."""
-        _, home = self._home(span)
+        home = self.home(span)
         series, head = read(self._drawn_on(span, home)), self._head(span, home)
         if not len(head):
             return convolve(series, self.taps)
@@ -89,7 +85,7 @@ class Whitener:
 
     def steady_part(self, span: Span) -> Span:
         """Get the whole frames of ``span`` in which the filter has all its memory."""
-        (_, home), frame = self._home(span), self.noise.frame
+        home, frame = self.home(span), self.noise.frame
         start = max(span.start, home.start + self.noise.order)
         start = min(start + (home.start - start) % frame, span.stop)
         return Span(span.segment, start, span.stop - (span.stop - start) % frame)
@@ -142,7 +138,7 @@ class Whitener:
         return index, home
 
     def _widened(self, span: Span) -> Span:
-        (_, home), frame = self._home(span), self.noise.frame
+        home, frame = self.home(span), self.noise.frame
         stop = min(span.stop + (home.start - span.stop) % frame, home.stop)
         return Span(span.segment, span.start - (span.start - home.start) % frame, stop)
 

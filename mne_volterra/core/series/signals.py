@@ -1,9 +1,9 @@
 """Signals read in blocks, and the spans of them that enter a fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,16 @@ class Span(NamedTuple):
 
 #: Rows of the design matrix: spans in order, not overlapping.
 Rows: TypeAlias = tuple[Span, ...]
+
+
+#: Gives any series over a span, with time last.
+Reader: TypeAlias = Callable[[Span], Array]
+
+
+def in_blocks(spans: Iterable[Span], size: int) -> Iterator[Span]:
+    """Cut each span into pieces of at most ``size`` samples."""
+    for span in spans:
+        yield from span.blocks(size)
 
 
 def n_rows(rows: Rows) -> int:
@@ -135,6 +145,22 @@ class ArraySignal(Signal):
         return np.asarray(self.data[:, start:stop], dtype=float)
 
 
+class ComputedSignal(Signal):
+    """What ``compute`` gives for one segment, which is as long as ``like``."""
+
+    def __init__(
+        self, compute: Reader, segment: int, like: Signal, n_channels: int
+    ) -> None:
+        self._compute, self._segment, self._like = compute, segment, like
+        self.n_channels, self.n_times = n_channels, like.n_times
+
+    def read(self, start: int, stop: int) -> Array:
+        return self._compute(Span(self._segment, start, stop))
+
+    def locate(self, channel: int, sample: int) -> str:
+        return self._like.locate(channel, sample)
+
+
 @dataclass(frozen=True)
 class Dataset(Generic[Inputs]):
     """What an estimator is fitted to.
@@ -169,6 +195,22 @@ class Dataset(Generic[Inputs]):
     def longest(self) -> int:
         """Length of the longest segment in samples."""
         return max(signal.n_times for signal in self.signals)
+
+    def read(self, span: Span) -> Array:
+        """Get a span's samples, shape (n_channels, span.size), for reading only."""
+        return self.signals[span.segment].read(span.start, span.stop)
+
+    def read_finite(self, span: Span) -> Array:
+        """Read samples that have to be numbers."""
+        return self.signals[span.segment].read_finite(span.start, span.stop)
+
+    def derived(self, compute: Reader) -> Self:
+        """Put what ``compute`` gives for each span in the place of the data."""
+        signals: list[Signal] = [
+            ComputedSignal(compute, k, signal, self.n_channels)
+            for k, signal in enumerate(self.signals)
+        ]
+        return replace(self, signals=signals)
 
 
 def all_rows(signals: Iterable[Signal]) -> Rows:

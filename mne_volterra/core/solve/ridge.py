@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
+from ..base.arithmetic import dots
 from ..base.types import Array, Term
 from ..design.moments import Products
 from .linalg import Factor, matmul
@@ -123,5 +124,4 @@ def squared_error(products: Products, coef: Array) -> Array:
     """Get |y - Xw|² per channel, without predicting."""
     xx, xy, yy = products
     product = matmul(xx, coef) if isinstance(xx, np.ndarray) else xx @ coef
-    covariance, power = (np.einsum("pc,pc->c", coef, each) for each in (xy, product))
-    return yy - 2 * covariance + power
+    return yy - 2 * dots(coef, xy) + dots(coef, product)

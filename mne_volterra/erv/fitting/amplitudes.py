@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Generic, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +12,16 @@ from ...core.base.journal import count, note, track, warn
 from ...core.base.types import Array
 from ...core.design.events import EventDesign, clip, to_position
 from ...core.effects.effect import Contrast
-from ...core.effects.mixing import JointGain
 from ...core.effects.model import Solution
 from ...core.fitting.penalised import PenalisedProblem
-from ...core.fitting.problem import Gains, Problem, Regression, Workings
-from ...core.series.signals import Dataset, Rows, Span, block_size, join
+from ...core.fitting.problem import (
+    Gains,
+    Regression,
+    Stage,
+    StagedProblem,
+)
+from ...core.series.signals import Dataset, Rows, Span, block_size, in_blocks, join
+from ...core.solve.penalty import lay_out
 from ..events.trials import EventTable
 from ..model import ERVModel
 
@@ -28,14 +32,7 @@ TOLERANCE = 1e-4
 _DAMPING = 1e-3
 
 
-class _Stage(NamedTuple, Generic[Workings]):
-    """The problem for kernels at some amplitudes, and the workings of its solution."""
-
-    problem: PenalisedProblem[Workings]
-    workings: Workings
-
-
-class AmplitudeProblem(Problem[_Stage]):
+class AmplitudeProblem(StagedProblem[Stage]):
     """Alternate between kernels and amplitudes. Held-out data get amplitudes of 1.
 
     Parameters
@@ -47,29 +44,27 @@ class AmplitudeProblem(Problem[_Stage]):
     """
 
     model: ERVModel
+    _plain: PenalisedProblem
 
     def __init__(
         self, pose: Callable[[Dataset], PenalisedProblem], data: Dataset
     ) -> None:
-        self._pose, self._plain = pose, pose(data)
-        super().__init__(self._plain.model, self._plain.design, data)
-        self.solver, self.centre = self._plain.solver, self._plain.centre
+        super().__init__(pose(data))
+        self._pose, self.centre = pose, self._plain.centre
 
-    def work(self, folds: list[Rows]) -> tuple[Solution, _Stage]:
+    def work(self, folds: list[Rows]) -> tuple[Solution, Stage]:
         solution, stage = self._alternate(self._plain, self._plain.solve(folds), folds)
         if not self._plain.penalty.axes:
             return solution, stage
         # Amplitudes explain some of the noise that the penalty was chosen for.
+        assert isinstance(stage.problem, PenalisedProblem)
         return self._alternate(stage.problem, stage.problem.solve(folds), folds)
 
     def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
         start = self._plain.resample(folds, weights, fitted)
         return self._alternate(self._plain, start, folds, weights)[0]
 
-    def correlate(self, solution: Solution, rows: Rows) -> Array:
-        return self._plain.correlate(solution, rows)
-
-    def review(self, solution: Solution, workings: _Stage) -> Gains:
+    def review(self, solution: Solution, workings: Stage) -> Gains:
         changes = solution.details["amplitude_changes"]
         iterations = count(len(changes), "iteration")
         if changes[-1] < TOLERANCE:
@@ -80,10 +75,7 @@ class AmplitudeProblem(Problem[_Stage]):
                 f"{changes[-1]:.2g}). The single trials may be too noisy: filter the "
                 "data, or use more channels."
             )
-        return workings.problem.review(solution, workings.workings)
-
-    def joint_gain(self, solution: Solution, workings: _Stage) -> JointGain | None:
-        return workings.problem.joint_gain(solution, workings.workings)
+        return super().review(solution, workings)
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         # Amplitudes that were fitted to the data would absorb the contrast.
@@ -96,7 +88,7 @@ class AmplitudeProblem(Problem[_Stage]):
         start: Solution,
         folds: list[Rows],
         weights: Array | None = None,
-    ) -> tuple[Solution, _Stage]:
+    ) -> tuple[Solution, Stage]:
         assert start.alphas is not None
         solution, rows = start, join(folds)
         scales = inverse_or_zero(self._plain.moments([rows])[0].centred().yy)
@@ -117,14 +109,13 @@ class AmplitudeProblem(Problem[_Stage]):
             "amplitude_counts": np.array([k.stop - k.start for k in self._kinds()]),
         }
         solution = replace(solution, curves=start.curves, details=details)
-        return solution, _Stage(problem, workings)
+        return solution, Stage(problem, solution, workings)
 
     def _kinds(self) -> list[slice]:
-        sizes = [len(self.data.inputs.events[n].positions) for n in self.model.lags]
-        stops = np.cumsum(sizes)
-        return [
-            slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)
-        ]
+        events = self.data.inputs.events
+        return list(
+            lay_out({n: len(events[n].positions) for n in self.model.lags}).values()
+        )
 
     def _with(self, amplitudes: Array) -> EventTable:
         events = dict(self.data.inputs.events)
@@ -149,23 +140,22 @@ class AmplitudeProblem(Problem[_Stage]):
         root = np.sqrt(scales)
         pairs: list[tuple[int, int, float]] = []
         gradient = np.zeros(len(old))
-        for span in join(folds):
-            signal = self.data.signals[span.segment]
-            offset = offsets.get(self.data.baselines[span.segment], 0)
-            for piece in span.blocks(block_size(signal.n_channels)):
-                residual = signal.read(piece.start, piece.stop).T - offset
-                if design.margins and margins is not None:
-                    residual -= design.margins.predict(margins, piece).T
-                residual *= root
-                transients = sorted(
-                    _transients(design, solution.coef * root, piece, old),
-                    key=lambda transient: transient[1].start,
-                )
-                for index, samples, transient in transients:
-                    residual[samples] -= old[index] * transient
-                for index, samples, transient in transients:
-                    gradient[index] += np.einsum("tc,tc", transient, residual[samples])
-                pairs += _overlaps(transients)
+        for piece in in_blocks(join(folds), block_size(self.data.n_channels)):
+            residual = self.data.read(piece).T - offsets.get(
+                self.data.baselines[piece.segment], 0
+            )
+            if design.margins and margins is not None:
+                residual -= design.margins.predict(margins, piece).T
+            residual *= root
+            transients = sorted(
+                _transients(design, solution.coef * root, piece, old),
+                key=lambda transient: transient[1].start,
+            )
+            for index, samples, transient in transients:
+                residual[samples] -= old[index] * transient
+            for index, samples, transient in transients:
+                gradient[index] += np.einsum("tc,tc", transient, residual[samples])
+            pairs += _overlaps(transients)
         first, second, products = zip(*pairs, strict=True)
         normal = sparse.csc_array((products, (first, second)), shape=(len(old),) * 2)
         energy = normal.diagonal()

@@ -1,38 +1,27 @@
 """Judge an ERV design from its event times alone."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...core.base.checks import check_memory
+from ...core.base.journal import Summary, listing, note
 from ...core.base.types import Array, Term
 from ...core.series.signals import Rows
 from ...core.solve.ridge import RidgeSystem
+from ...viz.labels import term_label
 from ..estimator import ERV
 from ..events.trials import EventTable
 from ..fitting.identifiability import Separability, assess, confounded_pairs
 from ..fitting.spectral_design import SpectralDesign, SpectralInverse
 from ..model import ERVModel
+from .result import DesignCheck
 
 # Stands for an infinite variance where covariances are compared.
 _HUGE = 1e12
 
 
-@dataclass
-class DesignAnalysis:
-    """The singular values of Q(f), and each unpenalised kernel's noise."""
-
-    freqs: Array
-    singular_values: Array
-    truncated: Array
-    separability: Separability
-    confounded: list[tuple[Term, Term]]
-    n_trials: int
-
-
 def analyse_design(
-    settings: ERV, table: EventTable, rows: Rows, longest: int
-) -> DesignAnalysis:
+    settings: ERV, table: EventTable, rows: Rows, longest: int, summary: Summary
+) -> DesignCheck:
     """Analyse the model that ``settings`` describes, for its solver."""
     model = settings.build_model(table, rows, longest, 0)
     if settings.solver != "hansen":
@@ -66,14 +55,55 @@ def analyse_design(
         separability = assess(model, system, xx.diagonal(), exact=True)
         null = system.null_space()
         covariance = system.covariance_factors()[0] + _HUGE * null @ null.T
-    return DesignAnalysis(
+    inflation, singular = separability.inflation, freqs[inverse.truncated.any(1)]
+    confounded = confounded_pairs(covariance, places, inflation)
+    variance = {
+        term: float(np.trace(gain)) if np.isfinite(inflation[term]) else np.inf
+        for term, gain in separability.gains.items()
+    }
+    return DesignCheck(
+        bool(np.isfinite(list(inflation.values())).all()),
+        _verdict(separability, confounded, singular, settings.solver),
         freqs,
         inverse.singular_values,
-        inverse.truncated,
-        separability,
-        confounded_pairs(covariance, places, separability.inflation),
+        singular,
+        inflation,
+        variance,
+        confounded,
         len(trials),
+        summary,
     )
+
+
+def _verdict(
+    separability: Separability,
+    confounded: list[tuple[Term, Term]],
+    singular: Array,
+    solver: str,
+) -> str:
+    """Note the findings, and put them in plain words."""
+    inflation = separability.inflation
+    verdict = separability.verdict() or (
+        "The kernels can be separated: in white noise, overlap inflates their variance "
+        f"at most {max(inflation.values()):.2f} times. Slow noise, as in EEG, can make "
+        "it more; bootstrap measures that."
+    )
+    if solver == "hansen" and singular.any():
+        verdict += " solver='time' uses the windows' ends, and may still separate them."
+    note(
+        "Variance inflation",
+        ", ".join(f"{term_label(t)} {v:.3g}" for t, v in inflation.items()),
+    )
+    if confounded:
+        pairs = (f"{term_label(a)} with {term_label(b)}" for a, b in confounded)
+        note("Confounded", "; ".join(pairs))
+    if len(singular):
+        note(
+            "Singular for Hansen's solver",
+            f"{listing(singular.round(3).tolist(), 8)} Hz",
+        )
+    note("Verdict", verdict)
+    return verdict
 
 
 def _triangles(spectral: SpectralDesign, trials: Array, freqs: Array) -> Array:

@@ -19,14 +19,13 @@ from ...core.base.checks import (
     seeded,
     warn_unused,
 )
-from ...core.base.journal import Summary, listing, note
+from ...core.base.journal import Summary, listing
 from ...core.base.types import Array, BasisChoice, Seed, Term, Window
-from ...viz.labels import term_label
 from ..estimator import ERV, Solver
 from ..inputs import EventRecipe
 from ..reading.values import Amplitudes, Covariates
 from ..terms.formula import Formulas
-from .analysis import DesignAnalysis, analyse_design
+from .analysis import analyse_design
 from .result import DesignCheck, DesignPlan
 
 
@@ -149,51 +148,7 @@ def check_design(
             truncation=truncation,
             max_memory=max_memory,
         )
-        return _report(analyse_design(settings, table, rows, longest), solver, summary)
-
-
-def _report(analysis: DesignAnalysis, solver: str, summary: Summary) -> DesignCheck:
-    separability = analysis.separability
-    inflation = separability.inflation
-    singular = analysis.freqs[analysis.truncated.any(1)]
-    verdict = separability.verdict() or (
-        "The kernels can be separated: in white noise, overlap inflates their variance "
-        f"at most {max(inflation.values()):.2f} times. Slow noise, as in EEG, can make "
-        "it more; bootstrap measures that."
-    )
-    if solver == "hansen" and singular.any():
-        verdict += " solver='time' uses the windows' ends, and may still separate them."
-    note(
-        "Variance inflation",
-        ", ".join(f"{term_label(t)} {v:.3g}" for t, v in inflation.items()),
-    )
-    if analysis.confounded:
-        pairs = (
-            f"{term_label(a)} with {term_label(b)}" for a, b in analysis.confounded
-        )
-        note("Confounded", "; ".join(pairs))
-    if len(singular):
-        note(
-            "Singular for Hansen's solver",
-            f"{listing(singular.round(3).tolist(), 8)} Hz",
-        )
-    note("Verdict", verdict)
-    variance = {
-        term: float(np.trace(gain)) if np.isfinite(inflation[term]) else np.inf
-        for term, gain in separability.gains.items()
-    }
-    return DesignCheck(
-        bool(np.isfinite(list(inflation.values())).all()),
-        verdict,
-        analysis.freqs,
-        analysis.singular_values,
-        singular,
-        inflation,
-        variance,
-        analysis.confounded,
-        analysis.n_trials,
-        summary,
-    )
+        return analyse_design(settings, table, rows, longest, summary)
 
 
 def plan_design(

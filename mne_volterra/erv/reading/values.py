@@ -101,11 +101,8 @@ class Lookup:
 
     def _spread(self, name: str) -> Array:
         """Spread values, given by occurrence or by trial, over the events."""
-        values, found, what = (
-            self.given[name],
-            self.found,
-            f"{name!r} of {self.event!r}",
-        )
+        values, found = self.given[name], self.found
+        what = f"{name!r} of {self.event!r}"
         by_trial = values.shape == (self.n_trials,)
         by_occurrence = values.shape == found.positions.shape and found.strays is None
         alike = np.array_equal(self.trials, np.arange(self.n_trials))

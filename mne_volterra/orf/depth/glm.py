@@ -290,7 +290,7 @@ class _Run:
         """Yield z above y for a stretch's fresh samples, showing all to ``observe``."""
         for whole, fresh in stretch:
             for span in whole.blocks(block_size(data.n_channels)):
-                y = data.signals[span.segment].read_finite(span.start, span.stop)
+                y = data.read_finite(span)
                 if observe:
                     observe(span, y)
                 x = _regressors(data.inputs, span) - self._x_mean[:, None]

@@ -42,10 +42,7 @@ def _in_hemisphere(space: Space, hemi: Hemisphere) -> Array:
 def _in_label(space: Space, label: Label) -> Array:
     if not isinstance(label, Label):
         raise TypeError(f"label must be an mne.Label; got {label!r}.")
-    if not isinstance(space, Sources) or label.subject not in (
-        None,
-        space.subject,
-    ):
+    if not isinstance(space, Sources) or label.subject not in (None, space.subject):
         raise ValueError(
             f"A label of {label.subject!r} needs a source map of that subject."
         )

@@ -7,21 +7,10 @@ import numpy as np
 
 from ...core.base.types import Array
 from ...core.series.resampling import ResampledSignal
-from ...core.series.signals import Signal, Span
+from ...core.series.signals import ComputedSignal, Signal, Span
 from ..blocks.schedule import Schedule
 from ..estimator import ORF
 from ..laguerre.functions import LOOK_AHEAD, MODEL_RATE, boxcar
-
-
-class _Computed(Signal):
-    def __init__(
-        self, compute: Callable[[Span], Array], segment: int, shape: tuple[int, int]
-    ) -> None:
-        self._compute, self._segment = compute, segment
-        self.n_channels, self.n_times = shape
-
-    def read(self, start: int, stop: int) -> Array:
-        return self._compute(Span(self._segment, start, stop))
 
 
 class DepthRegressors:
@@ -66,7 +55,7 @@ class DepthRegressors:
         """Compute the regressors at the data's rate, and resample them likewise."""
         compute, arrays = self._computer(blocks, rate), []
         for segment, signal in enumerate(signals):
-            source = _Computed(compute, segment, (len(self._scales), signal.n_times))
+            source = ComputedSignal(compute, segment, signal, len(self._scales))
             resampled = ResampledSignal(
                 source, [Span(0, 0, signal.n_times)], rate / sfreq
             )

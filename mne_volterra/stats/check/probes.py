@@ -9,9 +9,8 @@ import numpy as np
 from ...core.base.types import Array
 from ...core.base.units import SIGNAL, Unit
 from ...core.design.events import Train
-from ...core.design.margins import Reader
 from ...core.effects.model import Drivers
-from ...core.series.signals import Span
+from ...core.series.signals import Reader, Span
 
 Kind: TypeAlias = Literal["before", "after", "event", "level", "run"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...base.arithmetic import inverse_or_zero
+from ...base.arithmetic import dots, inverse_or_zero
 from ...base.checks import check_memory
 from ...base.journal import note, track
 from ...base.types import Array
@@ -34,11 +34,6 @@ class UnsolvedError(ArithmeticError):
     def __init__(self, direction: Array, singular: bool) -> None:
         super().__init__(direction, singular)
         self.direction, self.singular = direction, singular
-
-
-def dots(a: Array, b: Array) -> Array:
-    """Get the inner product of each column of ``a`` with that of ``b``."""
-    return np.einsum("pc,pc->c", a, b)
 
 
 class Equations:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from ...base.arithmetic import inverse_or_zero
+from ...base.arithmetic import dots, inverse_or_zero
 from ...base.parallel import Result, on_all_cores
 from ...base.types import Array
 from ...design.gram import Gram
 from ...design.moments import Products
 from ..penalty import PenaltyPlan
 from ..ridge import RidgeSystem, squared_error
-from .equations import Equations, Fallback, UnsolvedError, dots
+from .equations import Equations, Fallback, UnsolvedError
 from .preconditioner import Preconditioner
 
 # A candidate is solved to this share of its prediction, and this share of what
