@@ -50,8 +50,9 @@ from .results.kernel import Response
 from .results.mapping import Terms
 from .results.pooling import Arguments, Several, Subjects
 from .stats.bootstrap.refits import Units
-from .stats.contrast.scope import Baseline
-from .stats.resampling.correction import Adjacency, Correction
+from .stats.resampling.correction import Correction
+from .stats.resampling.neighbours import Adjacency
+from .stats.resampling.scope import Baseline
 from .viz.canvas import Canvas, Limits
 
 __all__ = [

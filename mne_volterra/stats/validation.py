@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 
 from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
-from ..core.base.checks import check_integer
+from ..core.base.checks import check_integer, check_jobs
 from ..core.base.journal import listing, warn
 from ..core.base.parallel import Item, Result, run_tasks
 from ..core.base.types import Array, Splitter
@@ -113,12 +112,7 @@ def pose(
 ) -> Problem:
     """Bind a fit's settings to data; with ``same_model``, its bases too."""
     estimator = refittable(fit)
-    if n_jobs is not None and (
-        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral)
-    ):
-        raise TypeError(f"n_jobs must be a whole number or None; got {n_jobs!r}.")
-    if n_jobs == 0:
-        raise ValueError("n_jobs cannot be 0. Give a number, or -1 for all cores.")
+    check_jobs(n_jobs)
     data = fit.recipe.prepare(inst, inputs).data
     model = estimator.model_ if same_model else estimator.model_for(data)
     problem = estimator.problem_for(data, model)

@@ -1,11 +1,11 @@
 """Random resamples of the units: signs, exchanges between groups, and weights."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...core.base.checks import seeded
 from ...core.base.types import Array, Seed
 
 Scheme: TypeAlias = Literal["signs", "exchanges", "shifts"]
@@ -33,14 +33,7 @@ def generator(random_state: Seed) -> np.random.Generator:
     """Make a generator from any seed that MNE or NumPy accepts."""
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        error = ValueError if isinstance(random_state, Integral) else TypeError
-        raise error(
-            "random_state must be a whole number of at least 0, a NumPy generator or "
-            f"None; got {random_state!r}."
-        ) from None
+    return seeded(random_state)
 
 
 def random_signs(

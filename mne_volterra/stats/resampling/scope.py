@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ...adapters.recording.space import Space
 from ...adapters.types import Picks
-from ...core.base.checks import check_option, check_positive, warn_unused
+from ...core.base.checks import check_number, check_option, check_positive, warn_unused
 from ...core.base.types import Array
 from .correction import Correction
 from .neighbours import Adjacency, find_neighbours
@@ -92,6 +92,8 @@ class Scope(NamedTuple):
 def _between(
     name: str, lags: Array, sfreq: float, start: float | None, end: float | None
 ) -> Array:
+    for edge in (start, end):
+        check_number(name, 0 if edge is None else np.asarray(edge)[()])
     first = lags[0] if start is None else np.round(start * sfreq)
     last = lags[-1] if end is None else np.round(end * sfreq)
     # A sample of slack allows for how the kernel's own window was rounded.
