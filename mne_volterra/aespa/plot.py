@@ -9,6 +9,7 @@ from ..viz.canvas import (
     Canvas,
     Limits,
     choose,
+    display_unit,
     finish,
     image,
     limit,
@@ -16,7 +17,6 @@ from ..viz.canvas import (
     plain,
     time_axes,
 )
-from ..viz.labels import display_unit
 
 
 def plot_quadratic(

@@ -17,6 +17,8 @@ from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..results.base import ReportItems
+from ..results.files.layout import layout, list_of
+from ..results.files.schema import MARGINS, SELECTION, TRIGGERS, fit_layout
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
 from ..results.methods import Reference
@@ -24,8 +26,27 @@ from ..viz.canvas import Canvas, Limits
 from .estimator import AESPA
 from .inputs import Stimuli, StimulusRecipe
 from .methods import PAPER, PATTERNS, describe
+from .model import AESPAModel
 from .plot import plot_quadratic
-from .saving import FIT
+from .terms.quadratic import Pair, Splines
+
+# What a file holds of a fit.
+_PAIR = layout(
+    Pair,
+    "first second",
+    zero_diagonal="hollow",
+    splines=layout(Splines, "lags spacing"),
+)
+MODEL = layout(
+    AESPAModel,
+    "sfreq features lags edges mean centring decoded own_lags",
+    margins=MARGINS,
+    quadratic_terms=("pairs", list_of(_PAIR)),
+)
+INPUTS = layout(
+    StimulusRecipe, "backward names features", selection=SELECTION, triggers=TRIGGERS
+)
+FIT = fit_layout(AESPA, MODEL, INPUTS)
 
 
 @dataclass(eq=False, repr=False)

@@ -26,9 +26,9 @@ from ..viz.canvas import (
     image,
     make_axes,
     plain,
+    term_label,
     time_axes,
 )
-from ..viz.labels import term_label
 from .terms.event_terms import EventTerm
 
 #: Where to read a kernel: single values, or above order 2 tuples of them.

@@ -21,6 +21,8 @@ from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..core.series.signals import block_size, in_blocks
+from ..results.files.layout import dict_of, layout, list_of
+from ..results.files.schema import BASIS, MARGINS, SELECTION, TRIGGERS, fit_layout
 from ..results.fit import VolterraFit
 from ..results.kernel import Kernel, Wrapper
 from ..results.plot import Bands
@@ -31,10 +33,33 @@ from .methods import PAPER, describe
 from .model import ERVModel
 from .plot import Intervals, plot_average, plot_effect, plot_intervals, plot_trials
 from .reading.values import TrialAmplitudes
-from .saving import FIT
+from .terms.event_terms import EventTerm, Incomplete
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+# What a file holds of a fit.
+_TERM = layout(
+    EventTerm, "names covariate columns written moments share", bases=list_of(BASIS)
+)
+MODEL = layout(
+    ERVModel,
+    "sfreq lags trial_start collinear",
+    incomplete=dict_of(layout(Incomplete, "unfitted centre transform")),
+    margins=MARGINS,
+    terms=("event_terms", list_of(_TERM)),
+)
+INPUTS = layout(
+    EventRecipe,
+    "windows trial_start event_id covariates amplitudes predictors",
+    given_values="given",
+    given_positions="positions",
+    selection=SELECTION,
+    triggers=TRIGGERS,
+)
+FIT = fit_layout(
+    ERV, MODEL, INPUTS, trial_amplitudes=layout(TrialAmplitudes, "index columns")
+)
 
 
 @dataclass(eq=False, repr=False)

@@ -9,8 +9,15 @@ from ..core.base.arithmetic import inverse_or_zero
 from ..core.base.types import Array, Term
 from ..core.effects.kernels import Waveform
 from ..results.kernel import Response
-from ..viz.canvas import Canvas, Channels, finish, make_axes, plain, time_axes
-from ..viz.labels import term_label
+from ..viz.canvas import (
+    Canvas,
+    Channels,
+    finish,
+    make_axes,
+    plain,
+    term_label,
+    time_axes,
+)
 from .laguerre.functions import MODEL_RATE
 from .model import ORFModel
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..adapters.markers.clock import Clock
 from ..adapters.optional import pandas
 from ..adapters.recipe import Prepared
+from ..adapters.recording.inverse import Projection
 from ..adapters.recording.quantity import Quantity
 from ..adapters.recording.rebuild import Filler, build_like, gather
 from ..adapters.recording.segments import Place, Segmented
@@ -27,12 +28,15 @@ from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..core.series.signals import ArraySignal, Span, all_rows
 from ..results.base import ReportItems
+from ..results.files.layout import layout
+from ..results.files.schema import SELECTION, SPACE, TRIGGERS, fit_layout
 from ..results.fit import Rebuilt, VolterraFit
 from ..results.kernel import Response, Wrapper
 from ..results.mapping import Terms
 from ..viz.canvas import Canvas, choose
 from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
+from .envelope.band import Band
 from .envelope.functions import envelope_arrays
 from .estimator import ORF
 from .inputs import BlockRecipe
@@ -40,10 +44,23 @@ from .laguerre.averages import SURROUND, block_windows
 from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
 from .plot import Panel, plot_pole, plot_response
-from .saving import FIT
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+# What a file holds of a fit.
+MODEL = layout(ORFModel, "kind n_basis first_order support sfreq conditions")
+_PROJECTION = layout(
+    Projection, "matrix n_orientations", sensors=SPACE, sources=("space", SPACE)
+)
+INPUTS = layout(
+    BlockRecipe,
+    "names duration memory conditions",
+    band=layout(Band, "fmin fmax sfreq", projection=_PROJECTION),
+    selection=SELECTION,
+    triggers=TRIGGERS,
+)
+FIT = fit_layout(ORF, MODEL, INPUTS, details=["poles"], scaled="scaled")
 
 
 @dataclass(eq=False, repr=False)

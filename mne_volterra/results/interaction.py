@@ -15,9 +15,8 @@ from ..core.base.checks import MAX_MEMORY, check_memory
 from ..core.base.types import Array, Index
 from ..core.effects.kernels import Family, LagSurface, MeanFamily
 from ..core.fitting.ensemble import ProjectedFamily
-from ..viz.canvas import Canvas, Limits, choose, finish, make_axes
+from ..viz.canvas import Canvas, Limits, choose, finish, make_axes, term_label
 from ..viz.intervals import interval_image
-from ..viz.labels import term_label
 from .kernel import Kernel, Wrapper
 from .tables import kernel_table
 

@@ -21,8 +21,7 @@ from ..core.base.journal import warn
 from ..core.base.types import Array
 from ..core.base.units import SIGNAL, Unit
 from ..core.effects.kernels import Waveform
-from ..viz.canvas import finish, power, thin_colour_bars
-from ..viz.labels import display_unit
+from ..viz.canvas import display_unit, finish, power, thin_colour_bars
 from .nave import as_nave
 from .projectors import withhold_pending
 

@@ -12,7 +12,7 @@ from ..core.base.units import SIGNAL
 from ..core.base.usage import Rules, Usage
 from ..core.design.margins import REACH
 from ..core.fitting.estimator import VolterraEstimator
-from ..viz.labels import display_unit, term_label
+from ..viz.canvas import display_unit, term_label
 
 _MOST_LISTED = 6
 

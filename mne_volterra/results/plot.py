@@ -18,10 +18,10 @@ from ..viz.canvas import (
     make_axes,
     plain,
     rows_by_type,
+    term_label,
     time_axes,
 )
 from ..viz.intervals import interval_image
-from ..viz.labels import term_label
 from .kernel import Response
 from .mapping import KernelMapping
 

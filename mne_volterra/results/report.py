@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..core.base.types import Array
-from ..viz.canvas import plain, rows_by_type
-from ..viz.labels import term_label
+from ..viz.canvas import plain, rows_by_type, term_label
 from ..viz.scores import has_topography
 from .base import ReportItems, html_table
 from .mapping import KernelMapping

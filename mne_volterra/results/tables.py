@@ -11,7 +11,7 @@ from ..adapters.recording.space import Space
 from ..core.base.checks import check_integer
 from ..core.base.types import Array, Index, Term
 from ..core.effects.kernels import KernelArrays
-from ..viz.labels import si_unit, term_label
+from ..viz.canvas import si_unit, term_label
 from .kernel import Wrapper
 
 if TYPE_CHECKING:

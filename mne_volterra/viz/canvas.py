@@ -14,9 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from ..adapters.recording.space import Space
 from ..adapters.types import Picks
 from ..core.base.journal import listing
-from ..core.base.types import Array
+from ..core.base.types import Array, Term
 from ..core.base.units import Unit
-from .labels import display_unit
 
 #: Where to draw; None makes a new figure.
 Canvas: TypeAlias = Axes | Sequence[Axes] | Array | None
@@ -172,3 +171,24 @@ def thin_colour_bars(figure: Figure) -> None:
     for ax in figure.axes:
         if ax.get_label() == "<colorbar>":
             ax.yaxis.set_major_locator(MaxNLocator(3, symmetric=True, min_n_ticks=3))
+
+
+def display_unit(unit: Unit, ch_type: str) -> tuple[float, str]:
+    """Get the scaling and label of a unit for one type of channel."""
+    if not unit.linear:
+        return 1.0, unit.label
+    if ch_type == "source":
+        return 1.0, unit.label.format("AU")
+    defaults = mne.defaults.DEFAULTS
+    label = unit.label.format(defaults["units"].get(ch_type, "AU"))
+    return defaults["scalings"].get(ch_type, 1.0), label
+
+
+def si_unit(unit: Unit, ch_type: str) -> str:
+    """Write out a unit for values that have not been scaled."""
+    return unit.label.format(mne.defaults.DEFAULTS["si_units"].get(ch_type, "AU"))
+
+
+def term_label(term: Term) -> str:
+    """Write a term for titles and comments."""
+    return term if isinstance(term, str) else " × ".join(term)

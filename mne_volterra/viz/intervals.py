@@ -5,8 +5,7 @@ from matplotlib.axes import Axes
 
 from ..core.base.types import Index, Term
 from ..core.effects.kernels import Family
-from .canvas import Channels, Limits, image, limit, plain
-from .labels import term_label
+from .canvas import Channels, Limits, image, limit, plain, term_label
 
 
 def interval_image(

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import mne_volterra as mv
-from mne_volterra.orf.saving import INPUTS, MODEL
+from mne_volterra.orf.result import INPUTS, MODEL
 from mne_volterra.results.files import hdf5
 from mne_volterra.results.files.layout import layout
 from mne_volterra.results.files.schema import fit_layout

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from ...core.base.types import Array
 from ...results.fit import VolterraFit
 from ...simulation import Simulation
-from ...viz.canvas import time_axes
-from ...viz.labels import term_label
+from ...viz.canvas import term_label, time_axes
 
 
 class Exhibit(NamedTuple):

@@ -1,4 +1,4 @@
-"""Normal equations of delayed copies of a few series, with their edges made exact."""
+"""Normal equations of a design whose columns are delayed copies of a few series."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -10,7 +10,7 @@ from ..base.types import Array
 from ..series.signals import Rows, Span, block_size
 from .correlation import Correlator, convolve, fft_length, respond
 from .gram import Gram, Source
-from .matrix import Design
+from .matrix import Design, OuterSum
 from .toeplitz import Layout, Toeplitz, overhang_sums
 
 # Longer blocks cost memory and gain no speed.
@@ -152,28 +152,3 @@ class LagDesign(Design):
 
 def _filtered(series: Callable[[Span], Array], taps: Array, span: Span) -> Array:
     return convolve(series(span._replace(start=span.start - len(taps) + 1)), taps)
-
-
-class OuterSum:
-    """Sum X'X over small pieces of X, in batches large enough for BLAS."""
-
-    def __init__(self, n_columns: int) -> None:
-        self._total: Array | float = 0.0
-        self._pending: list[Array] = []
-        self._room = self._capacity = block_size(n_columns)
-
-    def add(self, columns: Array) -> Array:
-        """Queue a piece of X', shape (..., p, n), and give its column sums."""
-        self._pending.append(columns)
-        self._room -= columns.shape[-1]
-        if self._room <= 0:
-            self.result()
-        return columns.sum(-1)
-
-    def result(self) -> Array | float:
-        """Get the sum so far."""
-        if self._pending:
-            stacked = np.concatenate(self._pending, -1)
-            self._total = self._total + stacked @ stacked.swapaxes(-1, -2)
-            self._pending, self._room = [], self._capacity
-        return self._total

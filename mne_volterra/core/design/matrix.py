@@ -1,4 +1,4 @@
-"""What every design matrix can do without being built."""
+"""What every design matrix can do without being built, and X'X from its pieces."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -68,3 +68,28 @@ class Design(ABC):
     def block_size(self, n_channels: int) -> int:
         """Choose how many samples ``cross`` takes at a time."""
         return block_size(n_channels)
+
+
+class OuterSum:
+    """Sum X'X over small pieces of X, in batches large enough for BLAS."""
+
+    def __init__(self, n_columns: int) -> None:
+        self._total: Array | float = 0.0
+        self._pending: list[Array] = []
+        self._room = self._capacity = block_size(n_columns)
+
+    def add(self, columns: Array) -> Array:
+        """Queue a piece of X', shape (..., p, n), and give its column sums."""
+        self._pending.append(columns)
+        self._room -= columns.shape[-1]
+        if self._room <= 0:
+            self.result()
+        return columns.sum(-1)
+
+    def result(self) -> Array | float:
+        """Get the sum so far."""
+        if self._pending:
+            stacked = np.concatenate(self._pending, -1)
+            self._total = self._total + stacked @ stacked.swapaxes(-1, -2)
+            self._pending, self._room = [], self._capacity
+        return self._total

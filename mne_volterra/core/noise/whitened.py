@@ -10,8 +10,8 @@ from scipy import linalg, sparse
 
 from ..base.types import Array
 from ..design.gram import Gram, Source
-from ..design.lags import LagDesign, OuterSum
-from ..design.matrix import Design
+from ..design.lags import LagDesign
+from ..design.matrix import Design, OuterSum
 from ..design.toeplitz import Layout, Operator, Patches
 from ..series.signals import Dataset, Rows, Span, block_size, in_blocks
 from ..solve.penalty import PenaltyPlan

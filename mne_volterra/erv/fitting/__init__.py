@@ -1,1 +1,1 @@
-"""Build an ERV model from its options, and solve it."""
+"""Build an ERV model on the observed events, and solve it."""

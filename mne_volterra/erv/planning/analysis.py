@@ -7,7 +7,7 @@ from ...core.base.journal import Summary, listing, note
 from ...core.base.types import Array, Term
 from ...core.series.signals import Rows
 from ...core.solve.ridge import RidgeSystem
-from ...viz.labels import term_label
+from ...viz.canvas import term_label
 from ..estimator import ERV
 from ..events.trials import EventTable
 from ..fitting.identifiability import Separability, assess, confounded_pairs

@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...core.base.types import Array, Term
-from ...viz.canvas import Canvas, finish, make_axes, plain
-from ...viz.labels import term_label
+from ...viz.canvas import Canvas, finish, make_axes, plain, term_label
 from ..fitting.identifiability import INFLATION_LIMIT
 
 

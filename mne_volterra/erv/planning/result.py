@@ -17,8 +17,7 @@ from ...results.files.layout import dict_of, layout, list_of
 from ...results.files.schema import SUMMARY
 from ...results.methods import enumerated
 from ...results.tables import as_text, stacked, table
-from ...viz.canvas import Canvas
-from ...viz.labels import term_label
+from ...viz.canvas import Canvas, term_label
 from .plot import plot_design, plot_plan
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Find the blocks of stimulation or task, and their conditions."""
+"""The blocks of stimulation or task, their conditions, and the cuts between them."""

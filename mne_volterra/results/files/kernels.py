@@ -5,7 +5,7 @@ import numpy as np
 from ...core.base.types import Term
 from ...core.base.units import Unit
 from ...core.effects.kernels import KernelArrays, LagSurface, Waveform
-from ...viz.labels import si_unit
+from ...viz.canvas import si_unit
 from .hdf5 import Record
 
 # A family is sampled at fewer intervals than these allow, but at least five per index.

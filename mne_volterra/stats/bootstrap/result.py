@@ -25,8 +25,7 @@ from ...results.fit import VolterraFit
 from ...results.kernel import Kernel
 from ...results.methods import Reference
 from ...results.tables import stacked, waveform_table
-from ...viz.canvas import Canvas
-from ...viz.labels import term_label
+from ...viz.canvas import Canvas, term_label
 from ..validation import refittable
 
 if TYPE_CHECKING:

@@ -17,9 +17,8 @@ from ...results.files.layout import layout, list_of
 from ...results.files.schema import SUMMARY, UNIT
 from ...results.methods import enumerated
 from ...results.tables import as_text, table
-from ...viz.canvas import Canvas, finish, make_axes
+from ...viz.canvas import Canvas, display_unit, finish, make_axes
 from ...viz.check import plot_leftover, plot_runs, plot_sizes
-from ...viz.labels import display_unit
 from .evidence import N_FLIPS
 from .probes import Kind
 

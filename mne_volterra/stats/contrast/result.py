@@ -23,8 +23,7 @@ from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
 from ...results.methods import Reference
 from ...results.tables import as_text
-from ...viz.canvas import Canvas, Limits
-from ...viz.labels import si_unit, term_label
+from ...viz.canvas import Canvas, Limits, si_unit, term_label
 from ...viz.significance import plot_significance
 from ..prediction.result import PermutationTest
 from ..resampling.correction import Correction
