@@ -305,7 +305,10 @@ class _Search:
             if agreement and (found := agreement.judge(runs == run, self._flips)):
                 name, lack = self._run_name(run), max(1 - found.values.item(), 0)
                 values = np.empty(0), found.values, found.errors
-                yield Finding("run", name, lack, found.z[0], *values), found.z
+                yield (
+                    Finding("run", name, lack, found.z[0], *values, place=run),
+                    found.z,
+                )
                 missed -= found.errors.item() < _VAGUE or found.z[0] > 1 / _VAGUE
         if missed and len(labels) > 1:
             self.skipped.append(

@@ -67,6 +67,8 @@ class Finding:
         The unit of those, and the channel that shows them best.
     p : float
         Corrected over all the findings of a check.
+    place : int
+        For a run, its place in the data.
     """
 
     kind: Kind
@@ -80,6 +82,7 @@ class Finding:
     channel: str = ""
     ch_type: str = ""
     p: float = 1.0
+    place: int = 0
 
     @property
     def label(self) -> str:
@@ -98,7 +101,9 @@ class Finding:
 
 
 _FINDING = layout(
-    Finding, "kind name size weight times values errors channel ch_type p", unit=UNIT
+    Finding,
+    "kind name size weight times values errors channel ch_type p place",
+    unit=UNIT,
 )
 
 
@@ -157,7 +162,7 @@ class FitCheck(Result):
             title = first.label[0].upper() + first.label[1:]
             if first.kind == "run":
                 runs = [f for f in self.findings if f.kind == "run"]
-                runs.sort(key=lambda f: [int(w) for w in f.name.split() if w.isdigit()])
+                runs.sort(key=lambda f: f.place)
                 gains, errors = np.array([(f.values[0], f.errors[0]) for f in runs]).T
                 labels = "Response, relative to the others'", "Each run"
                 plot_runs(right, [f.name for f in runs], gains, errors, 1, labels)
