@@ -46,7 +46,7 @@ from .stats import (
 from .stats.bootstrap.result import Bootstrap, read_bootstrap
 from .stats.check.result import FitCheck, read_check
 from .stats.contrast.result import ContrastTest, read_test
-from .stats.group import average_fits, stack_kernels
+from .stats.group.average import average_fits, stack_kernels
 from .stats.prediction.result import ModelComparison, PermutationTest
 from .stats.study import Study, fit_subjects
 from .viz.cortex import plot_cortex

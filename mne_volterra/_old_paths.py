@@ -47,6 +47,7 @@ _OLD_PATHS = {
     "stats.comparison": "compare_models compare_subjects",
     "stats.contrast": "contrast_test",
     "stats.contrast_result": "ContrastTest read_test",
+    "stats.group": "average_fits stack_kernels",
     "stats.group_contrast": "group_test",
     "stats.permutation": "permutation_test",
     "stats.results": "Bootstrap ModelComparison PermutationTest",

@@ -1,5 +1,6 @@
 """Names for what the public functions take, to annotate your own code with."""
 
+from .adapters.formula.parsing import Formulas
 from .adapters.types import (
     Blocks,
     EventId,
@@ -40,7 +41,6 @@ from .erv.planning.checks import Interval
 from .erv.plot import Intervals
 from .erv.reading.values import Amplitudes, Covariates
 from .erv.remover import EpochsLike
-from .erv.terms.formula import Formulas
 from .orf.blocks.conditions import ConditionBlocks, RowNames
 from .orf.depth.points import Hemisphere, Label, MapCorrection
 from .orf.fitting.problem import Pole
@@ -50,6 +50,7 @@ from .results.kernel import Response
 from .results.mapping import Terms
 from .results.pooling import Arguments, Several, Subjects
 from .stats.bootstrap.refits import Units
+from .stats.group.samples import SubjectResult
 from .stats.resampling.correction import Correction
 from .stats.resampling.neighbours import Adjacency
 from .stats.resampling.scope import Baseline
@@ -107,6 +108,7 @@ __all__ = [
     "SourceCourses",
     "Splitter",
     "Stimuli",
+    "SubjectResult",
     "Subjects",
     "Term",
     "Terms",

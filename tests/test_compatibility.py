@@ -18,6 +18,8 @@ def released(request):
 
 def accepts(now, before):
     """Tell whether every call that suited ``before`` means the same to ``now``."""
+    # An argument that was required may get a default.
+    now = [name if (name := p.partition("=")[0]) in before else p for p in now]
     positional = [p for p in before if not p.startswith("*")]
     added = [p for p in now[len(positional) :] if p not in before]
     return (
@@ -31,6 +33,7 @@ def accepts(now, before):
     ("now", "expected"),
     [
         ("a b=1 c=0 *k=2 *new=3", True),
+        ("a=None b=1 *k=2", True),
         ("b=1 a *k=2", False),
         ("a b=2 *k=2", False),
         ("a *b=1 *k=2", False),

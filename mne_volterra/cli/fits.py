@@ -18,7 +18,7 @@ from ..results.fit import Inputs, VolterraFit
 from ..results.tables import as_text
 from ..stats import check_fit, contrast_test, cross_validate, group_test
 from ..stats.contrast.result import ContrastTest
-from ..stats.group import average_fits
+from ..stats.group.average import average_fits
 from .files import Subject
 from .messages import progress
 from .output import Output, new_report

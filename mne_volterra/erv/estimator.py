@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..adapters.formula.parsing import Formulas, columns_of, parse_formulas
 from ..core.base.checks import (
     MAX_MEMORY,
     check_flag,
@@ -39,7 +40,6 @@ from .fitting.hansen import HansenProblem
 from .fitting.problem import TimeProblem
 from .model import ERVModel
 from .terms.choices import Setting, TermChoices, check_windows, list_covariates
-from .terms.formula import Formulas, columns_of, parse_formulas
 
 Solver = Literal["time", "dense", "structured", "hansen"]
 

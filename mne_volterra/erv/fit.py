@@ -8,6 +8,7 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
+from ..adapters.formula.parsing import Formulas
 from ..adapters.markers.triggers import Triggers
 from ..adapters.recording.opening import Selection
 from ..adapters.reporting import reporting
@@ -28,7 +29,6 @@ from .inputs import EventRecipe
 from .reading.epochs import warn_about_weights
 from .reading.values import Amplitudes, Covariates
 from .result import ERVFit, TrialAmplitudes
-from .terms.formula import Formulas
 from .terms.level import needs_intercept
 
 NoiseSpectrum: TypeAlias = (

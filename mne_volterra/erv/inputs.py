@@ -7,6 +7,7 @@ from typing import Self
 import mne
 import numpy as np
 
+from ..adapters.formula.parsing import Formulas, columns_of, parse_formulas
 from ..adapters.markers.clock import Clock
 from ..adapters.markers.codes import check_event_id
 from ..adapters.markers.columns import (
@@ -39,7 +40,6 @@ from .reading.values import (
     sort_values,
 )
 from .terms.choices import check_windows
-from .terms.formula import Formulas, columns_of, parse_formulas
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,10 @@ class Kernel(mne.EvokedArray):
             withhold_pending(self.info)
         return self
 
+    def wrapper(self, space: Space) -> Wrapper:
+        """Get what would give other values this kernel's unit and restrictions."""
+        return Wrapper(space, self._unit, self._envelope, self._uneven)
+
     def to_source(
         self,
         inverse: Inverse,

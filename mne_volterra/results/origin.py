@@ -5,8 +5,12 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Self
 
+import numpy as np
+
 from ..adapters.recording.quantity import Quantity, require_same_quantity
+from ..adapters.recording.space import Space
 from ..core.base.journal import warn
+from ..core.base.types import Array
 from ..core.base.usage import Usage
 from ..core.fitting.estimator import VolterraEstimator
 from ..core.fitting.prior import digest
@@ -70,6 +74,15 @@ class Origin:
     def is_average(self) -> bool:
         """Whether the result is a mean of several."""
         return bool(self.usage.members)
+
+    @classmethod
+    def of_values(cls, space: Space, values: Array) -> Self:
+        """Describe numbers of which nothing else is known, such as an Evoked's."""
+        # A few scores can be equal by chance.
+        known = len(np.unique(values.ravel()[:: max(values.size // 999, 1)])) > 3
+        return cls(
+            space.quantity, Usage(), [Lineage(digest(values), [], False)] * known
+        )
 
     @classmethod
     def pooled(cls, origins: list["Origin"]) -> Self:

@@ -40,29 +40,29 @@ def as_list(results: Several[Result], kind: type, minimum: int = 1) -> list[Resu
     return values
 
 
-def common_space(
-    spaces: list[Space], wanted: list[str] | None = None
-) -> tuple[Space, list[Array]]:
-    """Find the ``wanted`` channels or all that are shared, and each result's rows."""
-    first, names = spaces[0], [space.names for space in spaces]
+def require_one_brain(spaces: list[Space]) -> None:
+    """Refuse sources beside sensors, or beside those of another source space."""
     if not all(isinstance(space, Sensors) for space in spaces):
         subjects = {s.subject if isinstance(s, Sources) else "sensors" for s in spaces}
-        if any(each != names[0] for each in names) or len(subjects) > 1:
+        first = spaces[0].names
+        if len(subjects) > 1 or any(space.names != first for space in spaces):
             raise ValueError(
                 "The results lie in different source spaces. Morph them to one first."
             )
-        kept = wanted or names[0]
-        return first.subset(kept), [np.flatnonzero(np.isin(names[0], kept))] * len(
-            spaces
-        )
+
+
+def common_space(spaces: list[Space]) -> tuple[Space, list[Array]]:
+    """Find the channels that are shared, and each result's rows of them."""
+    require_one_brain(spaces)
+    first, names = spaces[0], [space.names for space in spaces]
+    if isinstance(first, Sources):
+        return first, [np.arange(len(names[0]))] * len(spaces)
     shared = [name for name in names[0] if all(name in each for each in names)]
-    if wanted is not None:
-        shared = [name for name in shared if name in wanted]
     if not shared:
         raise ValueError(
             "The results have no channel in common. Rename the channels to match."
         )
-    if lost := sorted(set(wanted or chain(*names)) - set(shared)):
+    if lost := sorted(set(chain(*names)) - set(shared)):
         warn(
             f"Left out {listing(lost)}, which not every result has. Interpolate bad "
             "channels before fitting to keep them."

@@ -2,8 +2,8 @@
 
 from .bootstrap.refits import bootstrap
 from .check.check import check_fit
-from .contrast.group import group_test
 from .contrast.within import contrast_test
+from .group.between import group_test
 from .prediction.comparison import compare_models, compare_subjects
 from .prediction.permutation import permutation_test
 from .validation import cross_validate

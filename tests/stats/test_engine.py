@@ -1,6 +1,6 @@
 """The engine of all tests, against SciPy, MNE and plain loops."""
 
-from itertools import combinations, product
+from itertools import product
 
 import mne
 import numpy as np
@@ -13,9 +13,9 @@ from scipy import ndimage, sparse, stats
 import mne_volterra as mv
 from mne_volterra.stats.resampling import statistics
 from mne_volterra.stats.resampling.correction import cluster_masses, rank
-from mne_volterra.stats.resampling.draws import exchanges, sign_flips
+from mne_volterra.stats.resampling.draws import sign_flips
 from mne_volterra.stats.resampling.engine import run
-from mne_volterra.stats.resampling.statistics import Sum, Welch
+from mne_volterra.stats.resampling.statistics import Linear, Sum
 
 from .test_contrast import DIFFERENCE, WINDOWS, two_kinds
 
@@ -36,20 +36,27 @@ def test_all_signs_give_the_exact_p(seed, n, one_sided):
     assert_allclose(found.p, np.mean(strength.max(1)[:, None] >= strength[0], axis=0))
 
 
-@given(seeds)
-def test_batches_of_exchanges_equal_one_at_a_time(seed):
+@given(seeds, st.integers(1, 2), st.integers(1, 2))
+def test_batches_of_a_linear_model_equal_plain_refits(seed, q, k):
     rng = np.random.default_rng(seed)
-    values = 1e-6 * (rng.standard_normal((9, 1, 5)) + 1000)
-    draws = exchanges(20, (3, 6), rng).values
-    expected = [
-        stats.ttest_ind(values[g == 0, 0], values[g == 1, 0], equal_var=False).statistic
-        for g in draws
-    ]
+    basis = np.linalg.qr(rng.standard_normal((9, 4)))[0]
+    values, signs = (
+        1e-6 * rng.standard_normal((9, k, 70)),
+        sign_flips(20, 9, rng).values,
+    )
+    weights = (basis[:, :q] ** 2).sum(1) / (1 - (basis**2).sum(1))
+    expected = []
+    for own in signs:
+        y = own[:, None] * values.reshape(9, -1)
+        coef = np.linalg.lstsq(basis, y)[0]
+        variance = (weights @ (y - basis @ coef) ** 2).reshape(k, -1).sum(0)
+        expected.append((coef[:q] ** 2).reshape(q * k, -1).sum(0) / variance)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(statistics, "_BATCH", 1)
-        batches = list(Welch(values[:3], values[3:]).null(draws))
+        patch.setattr(statistics, "_CACHED", 1)
+        batches = list(Linear(values, basis, q).null(signs))
     assert len(batches) == 3
-    assert_allclose(np.vstack(batches), expected, atol=1e-8)
+    assert_allclose(np.vstack(batches) ** 2, expected, rtol=1e-6)
 
 
 @given(seeds, st.sampled_from([0.3, 1.5, 9]))
@@ -92,14 +99,15 @@ def test_clusters_between_groups_are_two_sided():
     fits = [mv.fit_erv(two_kinds(k, 0.3 * (k < 4)), WINDOWS) for k in range(8)]
     data = np.array([fit[DIFFERENCE].data[0] for fit in fits])
 
-    def largest(first):
-        t = stats.ttest_ind(data[first], data[~first], equal_var=False).statistic
+    def largest(signs):
+        y = signs[:, None] * (data - data.mean(0))
+        t = stats.ttest_ind(y[:4], y[4:], equal_var=False).statistic
         return max(
             ndimage.sum(side, ndimage.label(side > 1)[0], range(1, len(t))).max()
             for side in (t, -t)
         )
 
-    null = np.array([largest(np.isin(range(8), c)) for c in combinations(range(8), 4)])
+    null = np.array([largest(np.array(s)) for s in product((1, -1), repeat=8)])
     options = {
         "correction": "cluster",
         "threshold": 1,
@@ -109,7 +117,7 @@ def test_clusters_between_groups_are_two_sided():
     test = mv.group_test(
         fits[:4], DIFFERENCE, versus=fits[4:], n_permutations=9999, **options
     )
-    assert test.p.min() == pytest.approx(np.mean(null >= null[0] - 1e-9), rel=0.2)
+    assert test.p.min() == pytest.approx(np.mean(null >= null[0] - 1e-9))
 
 
 @pytest.mark.parametrize("correction", ["max", "cluster"])

@@ -61,26 +61,26 @@ def decode(path: Path, encoding: str | None) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
-def parse(text: str, onset: str, origin: str) -> "DataFrame":
-    """Find the header and its separator, and let pandas read the cells as text."""
+def parse(text: str, needed: str, origin: str, remedy: str) -> "DataFrame":
+    """Find the header by a ``needed`` column, and let pandas read the cells as text."""
     lines = re.split(r"\r\n|\r|\n", text)
     headers = (
         (number, separator)
         for separator in _SEPARATORS
         for number, line in enumerate(lines[:_HEADER_LINES])
         if len(cells := re.split(separator.replace("|", r"\|"), line.strip())) > 1
-        and header_key(onset) in map(header_key, cells)
+        and header_key(needed) in map(header_key, cells)
     )
     alone = (
         (k, "\t")
         for k, line in enumerate(lines)
-        if header_key(line) == header_key(onset)
+        if header_key(line) == header_key(needed)
     )
     if (header := next(headers, None) or next(alone, None)) is None:
         first = next((line for line in lines if line.strip()), "")
         raise ValueError(
-            f"{origin} has no column {onset!r}; it begins with {first[:80]!r}. Name "
-            "the column with read_event_table(..., onset=...)."
+            f"{origin} has no column {needed!r}; it begins with {first[:80]!r}. "
+            f"{remedy}"
         )
     cells = _split(lines[header[0] :], header[1], origin)
     table = cells.iloc[1:].set_axis([str(c).strip() for c in cells.iloc[0]], axis=1)

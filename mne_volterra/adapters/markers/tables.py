@@ -104,7 +104,8 @@ def read_event_table(
         table, origin = _with_numbers(source.reset_index(drop=True)), "The table"
     elif isinstance(source, str | PathLike):
         origin = repr(Path(source).name)
-        table = parse(text := decode(Path(source), encoding), onset, origin)
+        remedy = "Name the column with read_event_table(..., onset=...)."
+        table = parse(text := decode(Path(source), encoding), onset, origin, remedy)
     else:
         raise TypeError(
             f"Expected a DataFrame or a file name; got {type(source).__name__}."

@@ -160,12 +160,13 @@ class Sources:
             return np.arange(len(names))[picks or slice(None)]
         wanted = np.atleast_1d(picks)
         if wanted.dtype.kind == "U":
-            if unknown := [name for name in wanted if name not in names]:
+            rows = {name: row for row, name in enumerate(names)}
+            if unknown := [name for name in wanted if name not in rows]:
                 raise ValueError(
                     f"No source is called {listing(unknown)}; names look like "
                     f"{names[0]!r}."
                 )
-            return np.array([names.index(name) for name in wanted])
+            return np.array([rows[name] for name in wanted])
         return np.arange(len(names))[wanted]
 
     def subset(self, names: list[str]) -> "Sources":

@@ -107,7 +107,7 @@ class Family(ABC):
 
     def sample_points(self, n_values: int) -> list[tuple[Index, ...]]:
         """List arguments for ``at``: every category, and evenly spaced numbers."""
-        return _spread(self.grids(), n_values)
+        return spread_over(self.grids(), n_values)
 
     def quantiles(self, shares: Array) -> list[Array]:
         """Get each index's observed values at some shares; else its whole grid."""
@@ -115,7 +115,7 @@ class Family(ABC):
 
     def typical_points(self, n_values: int) -> list[tuple[Index, ...]]:
         """List arguments for ``at`` that the data support: their central 80%."""
-        return _spread(self.quantiles(np.linspace(0.1, 0.9, n_values)), n_values)
+        return spread_over(self.quantiles(np.linspace(0.1, 0.9, n_values)), n_values)
 
     def at(self, *values: Index) -> Waveform:
         """Get the waveform at one value of each index."""
@@ -137,7 +137,7 @@ class Family(ABC):
 KernelArrays = Waveform | Family
 
 
-def _spread(grids: list[Array], n_values: int) -> list[tuple[Index, ...]]:
+def spread_over(grids: list[Array], n_values: int) -> list[tuple[Index, ...]]:
     """Combine every category with up to ``n_values`` numbers along each grid."""
     axes = []
     for grid in grids:
@@ -356,7 +356,7 @@ class MeanFamily(Family):
 
     def grids(self) -> list[Array]:
         axes = zip(*(member.grids() for member in self.members), strict=True)
-        return [_shared_grid(grids) for grids in axes]
+        return [shared_grid(grids) for grids in axes]
 
     def quantiles(self, shares: Array) -> list[Array]:
         axes = zip(*(member.quantiles(shares) for member in self.members), strict=True)
@@ -371,7 +371,8 @@ class MeanFamily(Family):
         return mean_waveform([m._at(values) for m in self.members], self.channels)
 
 
-def _shared_grid(grids: tuple[Array, ...]) -> Array:
+def shared_grid(grids: tuple[Array, ...]) -> Array:
+    """Keep the categories, or the range of numbers, that all grids cover."""
     if grids[0].dtype.kind == "U":
         shared = np.array([v for v in grids[0] if all(v in grid for grid in grids)])
     else:

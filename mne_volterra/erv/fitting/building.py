@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import null_space
 
+from ...adapters.formula.parsing import Formula, columns_of, parse_formulas
 from ...core.base.checks import window_lags
 from ...core.base.journal import count, listing, note, record, warn
 from ...core.base.types import Array, BasisChoice, Lags, Term
@@ -19,7 +20,6 @@ from ..events.trials import EventTable, Trials, is_present
 from ..model import ERVModel, observe
 from ..terms.choices import Setting, TermChoices, list_covariates, select_interactions
 from ..terms.event_terms import EventTerm, product_moments
-from ..terms.formula import Formula, columns_of, parse_formulas
 from ..terms.formula_terms import formula_terms
 
 # A column with no more numbers than this may code conditions.

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import mne
 import numpy as np
 
+from ...adapters.formula.parsing import Formulas
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.opening import Selection
 from ...adapters.reporting import VERSIONS, reporting
@@ -24,7 +25,6 @@ from ...core.base.types import Array, BasisChoice, Seed, Term, Window
 from ..estimator import ERV, Solver
 from ..inputs import EventRecipe
 from ..reading.values import Amplitudes, Covariates
-from ..terms.formula import Formulas
 from .analysis import analyse_design
 from .result import DesignCheck, DesignPlan
 

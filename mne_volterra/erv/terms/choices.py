@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple, TypeVar
 
+from ...adapters.formula.parsing import Formulas
 from ...core.base.checks import check_integer
 from ...core.base.journal import listing
 from ...core.base.types import BasisChoice, Term, Window
-from .formula import Formulas
 
 Setting = TypeVar("Setting")
 

@@ -7,24 +7,20 @@ from itertools import product
 
 import numpy as np
 
-from ...core.base.journal import count, listing, note, warn
-from ...core.base.types import Array, BasisChoice
+from ...adapters.formula.factors import factor_basis
+from ...adapters.formula.parsing import Formula, columns_of
+from ...core.base.journal import count, listing, note
+from ...core.base.types import Array
 from ...core.design.bases import (
     Basis,
     category_labels,
-    fit_basis,
-    fit_cyclic_basis,
-    is_number,
     orthonormalise,
 )
 from ..events.trials import is_present
 from .event_terms import EventTerm, Incomplete, product_moments
-from .formula import Factor, Formula, columns_of
 
 # Incomplete events get slopes of their own only with this many events for each.
 _EVENTS_PER_FUNCTION = 4
-# A designed factor has no more numbers than this for levels.
-_MANY_NUMBERS = 10
 
 
 def formula_terms(
@@ -48,7 +44,9 @@ def formula_terms(
     for (factor,) in (term for term in formula if len(term) == 1):
         column = values[factor.column]
         try:
-            basis = bases[factor] = _basis(factor, column[complete])
+            basis = bases[factor] = factor_basis(
+                factor, column[complete], "usable events"
+            )
             given = column[present[factor.column]]
             if basis.levels:
                 others = np.setdiff1d(category_labels(given), basis.levels)
@@ -97,56 +95,6 @@ def _note_complete(
             "response of their own"
         )
     note(f"{kind} of {event!r}", text)
-
-
-def _basis(factor: Factor, values: Array) -> Basis:
-    is_text = values.dtype.kind not in "fiu"
-    if is_text and factor.kind != "categorical":
-        _check_text(factor, values)
-    if is_text or factor.kind == "categorical":
-        basis = fit_basis("categorical", 1, values)
-    elif factor.period is not None:
-        basis = fit_cyclic_basis(factor.size, factor.period, values)
-        _warn_of_gap(factor.written, factor.period, values)
-    else:
-        family: BasisChoice = "spline" if factor.kind == "spline" else "linear"
-        basis = fit_basis(family, factor.size, values, factor.steps)
-    if not basis.transform.any():
-        raise ValueError(
-            f"it does not vary over the usable events ({listing(values[:1].tolist())})"
-            ". Leave it out of the formula."
-        )
-    if basis.size < factor.size:
-        raise ValueError(
-            f"its {len(np.unique(values))} distinct values determine only "
-            f"{count(basis.size, 'function')}. Ask for fewer, or use "
-            f"C({factor.column})."
-        )
-    return basis
-
-
-def _check_text(factor: Factor, values: Array) -> None:
-    levels = np.unique(category_labels(values)).tolist()
-    words = [level for level in levels if not is_number(level)]
-    n_numbers = len(levels) - len(words)
-    measured = n_numbers > _MANY_NUMBERS or (words and n_numbers >= 3 * len(words))
-    if factor.kind != "plain" or measured:
-        cause = f"it holds {listing(words, 3)}" if words else "its numbers are labels"
-        raise ValueError(
-            f"the column {factor.column!r} is text, because {cause}. Give numbers, "
-            f"with n/a or NaN where one is missing, or write C({factor.column}) for "
-            f"{len(levels)} categories."
-        )
-
-
-def _warn_of_gap(written: str, period: float, values: Array) -> None:
-    phases = np.sort(values % period)
-    if np.diff(phases, append=phases[0] + period).max() > period / 2:
-        warn(
-            f"The values in {written}, {values.min():g} to {values.max():g}, cover "
-            "less than half of the period, so the rest of the curve is a guess. Check "
-            "their unit (degrees or radians), or use spline()."
-        )
 
 
 def _describe(basis: Basis) -> str:

@@ -110,5 +110,20 @@ def dict_of(codec: Codec[T]) -> Codec[dict[Any, T]]:
     )
 
 
+def one_of(**choices: tuple[type, Codec]) -> Codec[Any]:
+    """Keep an object of one of several classes, under the name of its own."""
+
+    def write(value: object) -> Record:
+        name = next(n for n, (kind, _) in choices.items() if type(value) is kind)
+        return {name: choices[name][1].write(value)}
+
+    def read(record: Record) -> Any:
+        require_known(record, set(choices))
+        ((name, value),) = record.items()
+        return choices[name][1].read(value)
+
+    return Codec(write, read)
+
+
 def _unless_none(convert: Callable[[Any], T], value: object) -> T | None:
     return None if value is None else convert(value)

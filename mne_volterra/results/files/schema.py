@@ -18,6 +18,7 @@ from ...core.base.units import Unit
 from ...core.base.usage import EventCount, Extent, Rules, Usage
 from ...core.design.bases import Basis
 from ...core.design.margins import Margins
+from ...core.effects.kernels import ByLevel, Expansion, LagSurface, Waveform
 from ...core.effects.mixing import JointGain
 from ...core.effects.model import Solution
 from ...core.fitting.ensemble import Ensemble
@@ -35,6 +36,7 @@ from .layout import (
     later,
     layout,
     list_of,
+    one_of,
     optional,
     require_known,
 )
@@ -119,6 +121,18 @@ BASIS = layout(
     Basis, "family knots centre transform levels steps span quantiles", samples="table"
 )
 MARGINS = dict_of(layout(Margins, "before after anchored"))
+_WAVEFORM = layout(Waveform, "data first_lag sfreq noise_gain")
+_SURFACE = layout(LagSurface, "coef functions first_lag sfreq signed hollow gain")
+_PART = one_of(waveform=(Waveform, _WAVEFORM), surface=(LagSurface, _SURFACE))
+_EXPANSION = layout(
+    Expansion, "coef timed first_lag sfreq gain centre", bases=list_of(BASIS)
+)
+#: A whole term's kernel, without the model that it came from.
+FAMILY = one_of(
+    expansion=(Expansion, _EXPANSION),
+    surface=(LagSurface, _SURFACE),
+    by_level=(ByLevel, layout(ByLevel, "levels coding gain", parts=list_of(_PART))),
+)
 _CURVE = layout(ValidationCurve, "name alphas errors chosen automatic")
 _ROWS: Codec[Rows] = Codec(
     np.array, lambda table: tuple(Span(*row) for row in table.tolist())

@@ -61,7 +61,7 @@ class Uncertainty:
             np.sqrt(variance * (1 + errors.missing)),
             errors.dof,
             np.sort(maxima(errors.null(signs))),
-            None if signed else _n_columns(errors.values),
+            None if signed else effective_columns(errors.values),
             signed,
             shrunk,
         )
@@ -93,11 +93,18 @@ class Uncertainty:
         return min(int((1 - level) * (len(self.maxima) + 1) + 1e-9), len(self.maxima))
 
 
-def _n_columns(shares: Array) -> float:
-    """Match the variance of the squared error, as Satterthwaite's formula does."""
-    live = np.flatnonzero(shares.any((0, 1)))
+def effective_columns(errors: Array, weights: Array | None = None) -> float:
+    """Match the variance of the squared error, as Satterthwaite's formula does.
+
+    ``errors`` has shape (n_units, k, n_tests). With ``weights``, shape (n_units, q),
+    each of the k columns is weighted in q ways.
+    """
+    live = np.flatnonzero(errors.any((0, 1)))
     if not len(live):
         return 1.0
-    sample = shares[:, :, live[:: -(-len(live) // _SAMPLED)]].transpose(2, 1, 0)
-    covariance = sample @ sample.swapaxes(1, 2)  # each has a trace of 1
-    return float(len(sample) / np.sum(covariance**2))
+    sample = errors[:, :, live[:: -(-len(live) // _SAMPLED)]]
+    if weights is not None:
+        sample = np.einsum("uq,ukn->uqkn", weights, sample)
+    shares = Sum.of(sample.reshape(len(sample), -1, sample.shape[-1])).values.T
+    covariance = shares @ shares.swapaxes(1, 2)  # each has a trace of 1
+    return float(len(shares) / np.sum(covariance**2))

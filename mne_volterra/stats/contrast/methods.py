@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 from ...core.base.journal import count
 from ...results.files.layout import layout
@@ -15,8 +16,18 @@ _SIGN_FLIPS = Reference(
     "linear models by sign flipping score contributions. Journal of the Royal "
     "Statistical Society B, 82, 841-864. doi:10.1111/rssb.12369",
 )
+_LINEAR_MODEL = Reference(
+    "Winkler et al., 2014",
+    "Winkler, A. M., Ridgway, G. R., Webster, M. A., Smith, S. M., and Nichols, T. E. "
+    "(2014). Permutation inference for the general linear model. NeuroImage, 92, "
+    "381-397. doi:10.1016/j.neuroimage.2014.01.060",
+)
 # A variance that is raised by less than this is not worth a word.
 _NOTABLE = 1.005
+
+Source: TypeAlias = Literal[
+    "fits", "tests", "depth maps", "Evokeds", "source estimates", "scores"
+]
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,64 @@ class Steps:
 
 
 @dataclass(frozen=True)
+class Group:
+    """The model of a test over subjects.
+
+    Attributes
+    ----------
+    source : str
+        What kind of result each subject gave.
+    n_subjects, n_versus : int
+        How many there are, and how many of those are in a second group.
+    paired : bool
+        Whether each gave a difference of two results.
+    formula : str | None
+        The covariates.
+    effect : str
+        The tested term in words; empty for a mean, or the difference of the two groups.
+    """
+
+    source: Source
+    n_subjects: int
+    n_versus: int
+    paired: bool
+    formula: str | None
+    effect: str
+
+    def subjects(self) -> str:
+        """Count the subjects, for a summary."""
+        sizes = self.n_subjects - self.n_versus, self.n_versus
+        text = " less ".join(count(size, "subject") for size in sizes if size)
+        return text + ", each with a difference of two results" * self.paired
+
+    def sentences(self) -> Iterator[str]:
+        """Describe the model, for a paper."""
+        if self.source == "tests":
+            yield "Each subject's estimate came from their own test of the contrast."
+        elif self.source == "fits":
+            yield "Each subject's estimate came from their kernels as they were fitted."
+        values = "paired differences" if self.paired else "values"
+        values = f"The {values} of {self.n_subjects} subjects"
+        tested = "their mean was compared with zero"
+        if self.n_versus:
+            sizes = f"{self.n_subjects - self.n_versus} and {self.n_versus}"
+            tested = f"groups of {sizes} subjects were compared"
+        if self.formula is None:
+            statistic = "Welch's" if self.n_versus else "Student's"
+            yield f"{values} weighed alike, and {tested} by {statistic} t."
+        else:
+            if self.effect:
+                tested = f"the term tested was '{self.effect}'"
+            yield (
+                f"{values} were regressed on {self.formula}"
+                f"{' and their group' * bool(self.n_versus)}, with centred columns, "
+                f"and {tested}, by a t that allows unequal variances (HC2)."
+            )
+        what = "residuals under the null" if self.formula or self.n_versus else "values"
+        yield f"The signs of the subjects' {what} were changed ({_LINEAR_MODEL.short})."
+
+
+@dataclass(frozen=True)
 class Procedure:
     """How a contrast was tested.
 
@@ -105,25 +174,22 @@ class Procedure:
         The times whose mean was subtracted.
     steps : Steps | None
         What was done within one subject.
-    n_subjects : tuple of int
-        Or else the size of each group.
+    group : Group | None
+        Or else the model over subjects.
     """
 
     resampling: Resampling
     n_columns: int
     baseline: Baseline
     steps: Steps | None = None
-    n_subjects: tuple[int, ...] = ()
+    group: Group | None = None
 
     def sentences(self, over: str) -> Iterator[str]:
         """Describe the test, which is corrected ``over`` its channels and times."""
         if self.steps is not None:
             yield from self.steps.sentences()
-        elif len(self.n_subjects) == 1:
-            yield f"Its mean over {self.n_subjects[0]} subjects was compared with zero."
-        else:
-            first, second = self.n_subjects
-            yield f"Groups of {first} and {second} subjects were compared by Welch's t."
+        if self.group is not None:
+            yield from self.group.sentences()
         if self.baseline is not None:
             start, end = (
                 name if time is None else f"{time:g} s"
@@ -139,12 +205,16 @@ class Procedure:
     @property
     def references(self) -> list[Reference]:
         """The sources that the sentences cite."""
-        return self.resampling.references + [_SIGN_FLIPS] * bool(self.steps)
+        return [
+            *self.resampling.references,
+            _SIGN_FLIPS if self.steps else _LINEAR_MODEL,
+        ]
 
 
 PROCEDURE = layout(
     Procedure,
-    "n_columns baseline n_subjects",
+    "n_columns baseline",
+    group=layout(Group, "source n_subjects n_versus paired formula effect"),
     resampling=RESAMPLING,
     steps=layout(
         Steps,

@@ -15,13 +15,14 @@ from ...core.base.checks import check_flag, check_share
 from ...core.base.journal import Summary, warn
 from ...core.base.types import Array
 from ...core.effects.effect import Contrast, Effect
-from ...core.effects.kernels import Waveform
+from ...core.effects.kernels import Family, Waveform
 from ...results.base import ReportItems, Result, read_result
 from ...results.files.layout import Codec, layout
-from ...results.files.schema import CHANNELS, SUMMARY, UNIT
+from ...results.files.schema import CHANNELS, FAMILY, ORIGIN, SUMMARY, UNIT
 from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
 from ...results.methods import Reference
+from ...results.origin import Origin
 from ...results.tables import as_text
 from ...viz.canvas import Canvas, Limits, si_unit, term_label
 from ...viz.significance import plot_significance
@@ -35,11 +36,33 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+@dataclass(frozen=True)
+class Members:
+    """The subjects of a test over a group.
+
+    Attributes
+    ----------
+    names : list of str
+        Their keys.
+    values : array, shape (n_subjects, n_channels, n_times)
+        What each gave, in single precision; for a term of several columns, its size.
+    by : array, shape (n_subjects,) | None
+        Each one's group as text, or their number, if that is what was tested.
+    """
+
+    names: list[str]
+    values: Array
+    by: Array | None = None
+
+
 _LAYOUT: Codec = layout(
     dict,
     "contrast t p correction",
     summary=SUMMARY,
     procedure=PROCEDURE,
+    origin=ORIGIN,
+    family=FAMILY,
+    members=layout(Members, "names values by"),
     estimate=(
         "waveform",
         layout(Waveform, "first_lag sfreq noise_gain", values="data"),
@@ -97,6 +120,13 @@ class ContrastTest(Result):
         What :meth:`confidence_band` draws on.
     procedure : object
         What :meth:`methods` describes: the resamples, and the steps that were taken.
+    origin : object
+        Where the data come from, which decides what the test can be pooled with.
+    family : object | None
+        For a whole term in one subject, its signed parts, for :func:`group_test`.
+    members : object | None
+        For a group, the subjects' ``names`` and ``values``, shape (n_subjects,
+        n_channels, n_times).
     """
 
     contrast: str
@@ -108,6 +138,9 @@ class ContrastTest(Result):
     wrapper: Wrapper
     uncertainty: Uncertainty | None = None
     procedure: Procedure | None = None
+    origin: Origin | None = None
+    family: Family | None = None
+    members: Members | None = None
 
     file_kind = "test"
     file_layout = _LAYOUT
@@ -150,6 +183,13 @@ class ContrastTest(Result):
     def ch_names(self) -> list[str]:
         """The names of the tested channels or sources."""
         return self.wrapper.space.names
+
+    @property
+    def is_of_group(self) -> bool:
+        """Whether the test is over subjects."""
+        if self.procedure is None:  # saved by release 0.2
+            return "Subjects" in self.summary.facts
+        return self.procedure.group is not None
 
     @property
     def section(self) -> str:
@@ -312,16 +352,17 @@ class ContrastTest(Result):
         )
 
     def _sentences(self) -> Iterator[str]:
+        span = f" from {self.times[0]:.3g} to {self.times[-1]:.3g} s"
+        over_time = len(self.times) > 1 or self.times[0] != 0
         yield (
-            f"The contrast {self.contrast} was tested at "
-            f"{self.wrapper.space.describe()} from "
-            f"{self.times[0]:.3g} to {self.times[-1]:.3g} s, two-sided."
+            f"We tested {self.contrast} at "
+            f"{self.wrapper.space.describe()}{span * over_time}, two-sided."
         )
         if self.procedure is None:
             yield "[Saved before version 0.3: test again for the rest of the method.]"
         else:
             yield from self.procedure.sentences(
-                f"{self.wrapper.space.tally()[1]}s and times"
+                f"{self.wrapper.space.tally()[1]}s" + " and times" * over_time
             )
 
     def _references(self) -> list[Reference]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import linalg
@@ -253,10 +253,14 @@ def _test(
     errors, tie = _as_sum(split.errors, split, whole, window)
     signs = sign_flips(n_permutations, len(errors.values), same_rng)
     inflation = tie.inflation * split.inflation
-    more = {
+    more: dict[str, Any] = {
         "uncertainty": Uncertainty.of(errors, signs.values, inflation, split.shrunk),
         "procedure": Procedure(how, len(shapes), scope.baseline, steps),
+        "origin": fit.origin,
     }
+    if isinstance(contrast, tuple):
+        coef = reading.axes.T @ split.shares.sum(0)
+        more["family"] = model.kernel(contrast, replace(regression.solution, coef=coef))
     estimate = shapes @ split.shares.sum(0)
     gain = np.sum(shapes @ split.covariance * shapes) / shapes.shape[1]
     data = estimate[0] if len(shapes) == 1 else np.linalg.norm(estimate, axis=0)

@@ -1,14 +1,11 @@
-"""Random resamples of the units: signs, exchanges between groups, and weights."""
+"""Random resamples of the units: signs, and weights."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.base.checks import seeded
 from ...core.base.types import Array, Seed
-
-Scheme: TypeAlias = Literal["signs", "exchanges", "shifts"]
 
 
 class Draws(NamedTuple):
@@ -17,15 +14,12 @@ class Draws(NamedTuple):
     Attributes
     ----------
     values : array, shape (n_resamples, n_units)
-        Each unit's sign, or its group.
-    scheme : "signs" | "exchanges"
-        Which of those.
+        Each unit's sign.
     exhaustive : bool
         Whether they are all that there are.
     """
 
     values: Array
-    scheme: Scheme
     exhaustive: bool = False
 
 
@@ -52,18 +46,9 @@ def sign_flips(
     # To a two-sided test, a pattern and its opposite are the same.
     n_patterns = 2 ** (n_units if one_sided else n_units - 1)
     if n_patterns - 1 > n_resamples:
-        return Draws(random_signs(n_resamples, n_units, rng, one_sided), "signs")
+        return Draws(random_signs(n_resamples, n_units, rng, one_sided))
     bits = np.arange(1, n_patterns)[:, None] >> np.arange(n_units)[::-1] & 1
-    return Draws(1.0 - 2 * bits, "signs", exhaustive=True)
-
-
-def exchanges(
-    n_resamples: int, sizes: Sequence[int], rng: np.random.Generator
-) -> Draws:
-    """Deal the units at random into groups of given sizes, numbered from 0."""
-    groups = np.repeat(np.arange(len(sizes)), sizes)
-    orders = [rng.permutation(len(groups)) for _ in range(n_resamples)]
-    return Draws(groups[np.argsort(orders, axis=1)], "exchanges")
+    return Draws(1.0 - 2 * bits, exhaustive=True)
 
 
 def dirichlet_weights(

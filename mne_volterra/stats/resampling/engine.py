@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import mne
 import numpy as np
@@ -14,13 +14,12 @@ from ...core.base.types import Array
 from ...results.files.layout import layout
 from ...results.methods import Reference
 from .correction import Correction, Strength, cluster_masses, maxima, rank, rank_each
-from .draws import Draws, Scheme
+from .draws import Draws
 from .scope import Tests
 from .statistics import Statistic
 
 _SCHEMES = {
     "signs": "patterns of signs",
-    "exchanges": "exchanges of subjects between the groups",
     "shifts": "circular shifts, or signs in any short epochs",
 }
 _SOURCES = {
@@ -44,7 +43,7 @@ class Resampling:
 
     Attributes
     ----------
-    scheme : "signs" | "exchanges" | "shifts"
+    scheme : "signs" | "shifts"
         What made the null.
     n_resamples : int
         How many resamples it has, beside the data as they are.
@@ -56,7 +55,7 @@ class Resampling:
         The t at which a cluster formed.
     """
 
-    scheme: Scheme
+    scheme: Literal["signs", "shifts"]
     n_resamples: int
     exhaustive: bool = False
     correction: Correction = "max"
@@ -130,7 +129,7 @@ def run(
         links = sparse.csr_array(sparse.triu(both_ways + both_ways.T, 1))
         strength = partial(cluster_masses, links=links, threshold=threshold)
     how = Resampling(
-        draws.scheme, len(draws.values), draws.exhaustive, correction, threshold
+        "signs", len(draws.values), draws.exhaustive, correction, threshold
     )
     if correction is None:
         return Outcome(t, rank_each(t, null), np.empty(0), how)

@@ -1,6 +1,6 @@
 """The channels and times that a test covers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...adapters.recording.space import Space
 from ...adapters.types import Picks
 from ...core.base.checks import check_number, check_option, check_positive, warn_unused
 from ...core.base.types import Array
+from ...core.effects.kernels import Waveform
 from .correction import Correction
 from .neighbours import Adjacency, find_neighbours
 
@@ -73,6 +74,15 @@ class Scope(NamedTuple):
     tmin: float | None
     tmax: float | None
     baseline: Baseline
+
+    def of(self, waveform: Waveform) -> Waveform:
+        """Correct and crop a waveform."""
+        # A source estimate's times need not be whole samples.
+        start = round(waveform.first_lag)
+        data, first = self.apply(waveform.data, start, waveform.sfreq)
+        return replace(
+            waveform, data=data, first_lag=waveform.first_lag + first - start
+        )
 
     def apply(self, data: Array, first_lag: int, sfreq: float) -> tuple[Array, int]:
         """Correct and crop along the last axis, and give the new first lag."""

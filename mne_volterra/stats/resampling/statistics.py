@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from ...core.base.arithmetic import FLAT, inverse_or_zero
+from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.types import Array
 
-# Statistics held at a time.
-_BATCH = 2**20
+# Statistics held at a time, and products worked on at a time.
+_BATCH, _CACHED = 2**20, 2**17
 
 
 class Statistic(ABC):
@@ -103,31 +103,59 @@ class Sum(Statistic):
         return size * np.sqrt((1 - concentration) / np.maximum(error, 1e-12))
 
 
-class Welch(Statistic):
-    """The difference of two groups' means over sqrt(s₁²/n₁ + s₂²/n₂).
+class Linear(Statistic):
+    """Some columns of a linear model of the units, whose residuals change sign.
 
-    The draws exchange units between the groups, or with ``flips`` change their signs.
+    Let Q be orthonormal columns that span the model, of which Z are tested, and h the
+    diagonal of QQ'. For data y with the residuals e = y - QQ'y,
+
+        t = |Z'y| / sqrt(Σ c_u·e_u²),    c_u = |Z_u|² / (1 - h_u).
+
+    That error allows each unit its own variance (HC2). For a mean, t is Student's, and
+    for two groups Welch's. A draw changes the signs of what the untested columns leave
+    of y, and fits the whole model again.
+
+    Parameters
+    ----------
+    values : array, shape (n_units, k, n_tests)
+        What the untested columns leave of the data.
+    basis : array, shape (n_units, p)
+        Q, with the tested columns first.
+    n_tested : int
+        How many those are.
     """
 
-    def __init__(self, first: Array, second: Array, flips: bool = False) -> None:
-        self.values = np.vstack([first, second])
-        self.values -= self.values.mean(0)
-        self._squares = self.values[:, 0] ** 2
-        self._groups = np.repeat([0, 1], [len(first), len(second)])
-        self._flips = flips
+    def __init__(self, values: Array, basis: Array, n_tested: int) -> None:
+        self.values, self._basis, self._n_tested = values, basis, n_tested
+        left = 1 - (basis**2).sum(1)
+        #: Each unit's c.
+        self.weights = (basis[:, :n_tested] ** 2).sum(1) / np.where(
+            left > 1e-9, left, 1
+        )
+        self._power = np.einsum("u,ukn,ukn->n", self.weights, values, values)
 
     @property
     def dof(self) -> float:
-        return len(self.values) - 2
+        return len(self._basis) - self._basis.shape[1]
 
     def t(self, draws: Array | None = None) -> Array:
-        groups, signs = self._groups[None], np.ones(1)
-        if draws is not None:
-            groups, signs = (groups, draws) if self._flips else (draws, signs)
-        means, variance = [], np.zeros(())
-        for group, n in enumerate(np.bincount(self._groups)):
-            weights = (groups == group) / n
-            means.append((weights * signs) @ self.values[:, 0])
-            variance = variance + (weights @ self._squares - means[-1] ** 2) / (n - 1)
-        variance = np.maximum(variance, FLAT * self._squares.mean(0))
-        return (means[0] - means[1]) * np.sqrt(inverse_or_zero(variance))
+        (n_units, k, n_tests), basis = self.values.shape, self._basis.T
+        signs = np.ones((1, n_units)) if draws is None else draws
+        # With b = Q'y, Σ c·e² = Σ c·y² + b'(Q'CQQ' - 2Q'C)y, and signs leave the first.
+        weighted = basis * self.weights
+        rows = np.stack([basis, weighted @ basis.T @ basis - 2 * weighted])
+        rows = (rows[:, :, None] * signs).reshape(-1, n_units)
+        t, step = np.empty((len(signs), n_tests)), max(_CACHED // (len(rows) * k), 64)
+        for start in range(0, n_tests, step):
+            part = self.values[..., start : start + step]
+            power = self._power[start : start + step]
+            b, rest = (rows @ part.reshape(n_units, -1)).reshape(
+                2, len(basis), len(signs), k, -1
+            )
+            error = power + np.einsum("pskn,pskn->sn", b, rest)
+            size, tested = b[0, :, 0], b[: self._n_tested]
+            if k * self._n_tested > 1:
+                size = np.sqrt(np.einsum("pskn,pskn->sn", tested, tested))
+            error = np.maximum(error, 1e-12 * power + np.finfo(float).tiny)
+            t[:, start : start + step] = size / np.sqrt(error)
+        return t

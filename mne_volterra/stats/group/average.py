@@ -7,16 +7,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..adapters.recording.measurement import pool_results
-from ..adapters.reporting import reporting
-from ..core.base.journal import Summary, count, listing
-from ..core.base.types import Array, Index
-from ..core.effects.effect import Contrast, Effect
-from ..core.effects.kernels import Family
-from ..core.fitting.ensemble import Ensemble
-from ..results.fit import VolterraFit
-from ..results.origin import Origin
-from ..results.pooling import Several, as_list, common_space
+from ...adapters.recording.measurement import pool_results
+from ...adapters.reporting import reporting
+from ...core.base.journal import Summary, count, listing
+from ...core.base.types import Array, Index
+from ...core.effects.effect import Contrast, Effect
+from ...core.effects.kernels import Family
+from ...core.fitting.ensemble import Ensemble
+from ...results.fit import VolterraFit
+from ...results.origin import Origin
+from ...results.pooling import Several, as_list, common_space
 
 Fit = TypeVar("Fit", bound=VolterraFit)
 
@@ -62,7 +62,7 @@ def average_fits(fits: Several[Fit]) -> Fit:
     """
     fits = as_list(fits, VolterraFit)
     with reporting() as summary:
-        pooled = pool_fits(fits)
+        pooled = _pool(fits)
     summary.usage = pooled.summary.usage
     average = replace(pooled, summary=summary)
     summary.facts["Average"] = f"of {count(len(fits), 'fit')}"
@@ -73,8 +73,29 @@ def average_fits(fits: Several[Fit]) -> Fit:
     return average
 
 
-def pool_fits(fits: list[Fit], names: list[str] | None = None) -> Fit:
-    """Make the mean of like fits, over some or all of the channels that they share."""
+def _pool(fits: list[Fit]) -> Fit:
+    """Make the mean of like fits, over the channels that they share."""
+    require_same_model(fits)
+    first = fits[0]
+    for fit in fits:
+        expected, found = (each.estimator.model_.levels() for each in (first, fit))
+        unlike = (n for n in expected if n in found and expected[n] != found[n])
+        if name := next(unlike, None):
+            raise ValueError(
+                f"The fits have different levels of {name}: {listing(expected[name])} "
+                f"in one, and {listing(found[name])} in another. Name them "
+                "alike, and write NaN for a level that not every subject has."
+            )
+    summary = Summary(usage=Origin.pooled([fit.origin for fit in fits]).usage)
+    spaces = [fit.space for fit in fits]
+    space, channels = common_space(spaces)
+    space, matrices = pool_results(spaces, space)
+    ensemble = Ensemble([fit.estimator for fit in fits], channels, matrices)
+    return type(first)(ensemble, first.recipe.for_group(space), space, summary)
+
+
+def require_same_model(fits: list[Fit]) -> None:
+    """Refuse fits of different methods or terms."""
     first = fits[0]
     for fit in fits:
         if (fit.method, set(fit), fit.output_space is fit.space) != (
@@ -86,20 +107,6 @@ def pool_fits(fits: list[Fit], names: list[str] | None = None) -> Fit:
                 f"The fits are different models: {first.method} with {listing(first)}, "
                 f"and {fit.method} with {listing(fit)}. Fit them all alike."
             )
-        expected, found = (each.estimator.model_.levels() for each in (first, fit))
-        unlike = (n for n in expected if n in found and expected[n] != found[n])
-        if name := next(unlike, None):
-            raise ValueError(
-                f"The fits have different levels of {name}: {listing(expected[name])} "
-                f"in one, and {listing(found[name])} in another. Name them "
-                "alike, and write NaN for a level that not every subject has."
-            )
-    summary = Summary(usage=Origin.pooled([fit.origin for fit in fits]).usage)
-    spaces = [fit.space for fit in fits]
-    space, channels = common_space(spaces, names)
-    space, matrices = pool_results(spaces, space)
-    ensemble = Ensemble([fit.estimator for fit in fits], channels, matrices)
-    return type(first)(ensemble, first.recipe.for_group(space), space, summary)
 
 
 def stack_kernels(

@@ -3,14 +3,14 @@
 import ast
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Literal, TypeAlias
 
-from ...adapters.optional import require
 from ...core.base.journal import listing
 from ...core.design.transforms import FUNCTIONS, Step
+from ..optional import require
 
 #: For each event, the right-hand side of a formula.
 Formulas: TypeAlias = Mapping[str, str] | None
@@ -59,7 +59,7 @@ def parse_formulas(events: list[str], formulas: Formulas) -> dict[str, Formula]:
     parsed = {}
     for event, text in formulas.items():
         try:
-            parsed[event] = _parse(text, events)
+            parsed[event] = parse_formula(text, events)
         except ValueError as error:
             raise ValueError(f"In the formula {text!r} of {event!r}: {error}") from None
     return parsed
@@ -70,7 +70,8 @@ def columns_of(formula: Formula) -> list[str]:
     return list(dict.fromkeys(factor.column for term in formula for factor in term))
 
 
-def _parse(text: str, events: list[str]) -> Formula:
+def parse_formula(text: str, events: Collection[str] = ()) -> Formula:
+    """List a formula's terms. No column may have the name of one of the ``events``."""
     terms: dict[frozenset[Factor], tuple[Factor, ...]] = {}
     for product in _products(text):
         if len({factor.column for factor in product}) < len(product):
@@ -81,8 +82,8 @@ def _parse(text: str, events: list[str]) -> Formula:
         terms.setdefault(frozenset(product), product)
     if terms.pop(frozenset(), None) is None:
         raise ValueError(
-            "the event's own kernel is always included. Leave out '0 +' or '- 1', and "
-            "get the response to each level with Effect."
+            "the mean is always included. Leave out '0 +' or '- 1'; for a fit, get the "
+            "response to each level with Effect."
         )
     for term in terms.values():
         parts = combinations(term, len(term) - 1)

@@ -1,0 +1,1 @@
+"""Formulas, read as data, and the bases of their factors."""

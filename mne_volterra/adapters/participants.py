@@ -1,0 +1,93 @@
+"""Read what a table says about each subject."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.base.journal import listing
+from ..core.base.types import Array
+from .markers.columns import column_values, warn_of_doubtful_values
+from .markers.table_files import decode, header_key, parse
+from .markers.table_numbers import read_numbers, unread_cells
+from .optional import is_data_frame
+from .types import FileName
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+_ID = "participant_id"
+
+
+def read_participants(
+    source: "FileName | DataFrame", keys: list[object], columns: list[str]
+) -> dict[str, Array]:
+    """Get some columns, as numbers or text, with a row for each of the ``keys``.
+
+    A column is typed by the rows that are used, so other subjects play no part.
+    """
+    if isinstance(source, str | PathLike):
+        path = Path(source).expanduser()
+        table = parse(decode(path, None), _ID, repr(path.name), "Give it one.")
+        table = table.map(_stripped)
+    elif is_data_frame(source):
+        table = source
+    else:
+        raise TypeError(
+            "subjects must be a DataFrame, or a file such as participants.tsv; got "
+            f"{type(source).__name__}."
+        )
+    table = table.iloc[_rows(table, keys)]
+    found = {}
+    for name in columns:
+        if (n := list(table.columns).count(name)) != 1:
+            raise ValueError(
+                f"The formula needs one column {name!r}, but the table of subjects has "
+                f"{n or 'none'}. Its columns are {listing(table.columns)}."
+            )
+        column = table[name] if is_data_frame(source) else _typed(table[name])
+        values = found[name] = column_values(column)
+        blank = ~np.isfinite(values) if values.dtype.kind == "f" else values == None  # noqa: E711
+        if blank.any():
+            lacking = listing(keys[k] for k in np.flatnonzero(blank))
+            raise ValueError(
+                f"{name!r} is missing for {lacking}. Fill it in, or leave out those "
+                "subjects or the column."
+            )
+        if values.dtype.kind == "f":
+            warn_of_doubtful_values(name, values)
+    return found
+
+
+def _rows(table: "DataFrame", keys: list[object]) -> list[int]:
+    named = [c for c in table.columns if header_key(str(c)) == header_key(_ID)]
+    names = list(table[named[0]] if named else table.index)
+    labels = list(map(_label, names))
+    if lost := [key for key in keys if _label(key) not in labels]:
+        raise ValueError(
+            f"The table of subjects has no row for {listing(lost)}. Its "
+            f"{_ID if named else 'index'} holds {listing(names, 6)}. Add the rows, or "
+            "pass the results as a dict with those keys."
+        )
+    if twice := [key for key in keys if labels.count(_label(key)) > 1]:
+        raise ValueError(
+            f"The table of subjects has several rows for {listing(twice)}. Keep one."
+        )
+    return [labels.index(_label(key)) for key in keys]
+
+
+def _label(key: object) -> str:
+    """BIDS writes one subject as "sub-01" in tables, and as "01" in paths."""
+    return str(key).strip().removeprefix("sub-")
+
+
+def _stripped(cell: object) -> object:
+    return cell.strip() if isinstance(cell, str) else cell
+
+
+def _typed(cells: "Series") -> "Series":
+    """Read a file's column as numbers if it is that, with either decimal mark."""
+    has_point = cells.astype(str).str.contains(r"\d\.\d").any()
+    numbers = read_numbers(cells, "." if has_point else ",")
+    return cells if unread_cells(cells, numbers).any() else numbers

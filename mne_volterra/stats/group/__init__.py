@@ -1,0 +1,1 @@
+"""Several subjects together: their mean, and tests over them."""

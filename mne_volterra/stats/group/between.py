@@ -1,0 +1,212 @@
+"""Test what subjects give, in one linear model over them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...adapters.reporting import reporting
+from ...adapters.types import FileName, Picks, Verbose
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.checks import check_flag, check_integer
+from ...core.base.journal import note, warn
+from ...core.base.types import Array, Seed
+from ...core.effects.effect import Contrast
+from ...core.effects.kernels import Waveform
+from ...results.pooling import Several
+from ..contrast.bands import Uncertainty, effective_columns
+from ..contrast.methods import Group, Procedure
+from ..contrast.result import ContrastTest, Members
+from ..resampling.correction import Correction, maxima
+from ..resampling.draws import generator, sign_flips
+from ..resampling.engine import run
+from ..resampling.neighbours import Adjacency
+from ..resampling.scope import Baseline, Scope, Tests
+from ..resampling.statistics import Linear
+from .cohort import Cohort
+from .design import GroupDesign, remove
+from .samples import SubjectResult
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def group_test(
+    fits: Several[SubjectResult],
+    contrast: Contrast | None = None,
+    *,
+    versus: Several[SubjectResult] | None = None,
+    paired: bool = False,
+    subjects: FileName | DataFrame | None = None,
+    formula: str | None = None,
+    term: str | None = None,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: Baseline = None,
+    correction: Correction = "max",
+    adjacency: Adjacency = None,
+    threshold: float | None = None,
+    n_permutations: int = 1000,
+    random_state: Seed = None,
+    verbose: Verbose = None,
+) -> ContrastTest:
+    """Test over subjects: their mean, a difference between groups, or a covariate.
+
+    Parameters
+    ----------
+    fits : list | dict
+        One result for each subject, all of one kind and with the same channels or
+        sources: a :class:`ContrastTest`, a fit, a depth map, an Evoked, a source
+        estimate, or held-out scores. Scores are a number, a value for each channel, the
+        result of :func:`cross_validate`, or a test of prediction.
+    contrast : Effect | str | tuple of str | None
+        For fits, what to test, as in :func:`contrast_test`. For depth maps, a condition
+        or an Effect of conditions; None takes their mean.
+    versus : list | dict | None
+        A second group or session, which is subtracted.
+    paired : bool
+        Whether ``versus`` holds the same subjects. Dicts are paired by key, and lists
+        by position.
+    subjects : path-like | DataFrame | None
+        A table with a row for each subject, such as ``participants.tsv``. Its
+        ``participant_id``, or else its index, matches the keys of ``fits``.
+    formula : str | None
+        The model of that table's columns, such as ``"group + age"``, written as for
+        :func:`fit_erv`.
+    term : str | None
+        The term of the formula to test. None tests the mean, or the difference from
+        ``versus``, adjusted for all of them.
+    picks, tmin, tmax, baseline, correction, adjacency, threshold
+        As in :func:`contrast_test`.
+    n_permutations, random_state, verbose
+        As in :func:`contrast_test`.
+
+    Returns
+    -------
+    test : ContrastTest
+        With the ``estimate``, ``t`` and ``p``. The estimate of a numeric term is per
+        unit, and that of two levels is the second less the first, in alphabetical
+        order. For more levels it is the root mean square of what they explain.
+
+    Notes
+    -----
+    **Model.** At each channel and time, the subjects' values are regressed on the
+    formula's columns and a mean, by least squares, so that subjects weigh alike. Every
+    column is centred: the mean, and a term that is part of an interaction, are those at
+    the sample's mean of the other columns. A pair gives its difference. A whole term of
+    a fit is read at its levels and across the range that all subjects cover.
+
+    **Statistic.** The estimate over a standard error that allows each subject their own
+    variance (HC2; MacKinnon and White, 1985). That is Student's t for a mean or for
+    pairs, and Welch's for two groups. Several columns are summed as in an F ratio.
+
+    **Null.** The model is fitted without the tested term, the signs of its residuals
+    are changed at random, and the whole model is fitted again (the scheme of Freedman
+    and Lane, with signs; Winkler et al., 2014). Exchanging subjects would instead
+    assume equal variances. Corrections are as in :func:`contrast_test`.
+
+    **Assumptions.** Subjects are independent, and their errors symmetric. p is exact
+    for a mean or pairs without covariates, and otherwise approximate. Kernels enter as
+    they were fitted, with any bias from a penalty or from missing margins, which adds
+    up over subjects. The subjects' own tests have neither, so pool those where you can.
+
+    References
+    ----------
+    - MacKinnon and White (1985). Some heteroskedasticity-consistent covariance matrix
+      estimators with improved finite sample properties. Journal of Econometrics, 29,
+      305-325.
+    - Winkler, Ridgway, Webster, Smith and Nichols (2014). Permutation inference for the
+      general linear model. NeuroImage, 92, 381-397.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sims = [mv.simulate_erv(40, sfreq=50, random_state=k) for k in range(8)]
+    >>> fits = [mv.fit_erv(sim.raw, sim.inputs) for sim in sims]
+    >>> difference = mv.Effect("stimulus") - mv.Effect("response")
+    >>> test = mv.group_test(fits, difference, correction="cluster", random_state=0)
+    >>> print(test.p.min() < 0.05)
+    True
+    """
+    check_integer("n_permutations", n_permutations, 1)
+    check_flag("paired", paired)
+    rng = generator(random_state)
+    with reporting(verbose) as summary:
+        cohort = Cohort.of(fits, versus, paired, contrast)
+        design = GroupDesign.of(cohort.keys, cohort.n_versus, subjects, formula, term)
+        origin = cohort.origin()
+        tests = Tests.of(*cohort.channels(picks), correction, adjacency, threshold)
+        data, axes, wrapper = cohort.stack(tests, Scope(tmin, tmax, baseline))
+        if not (design.compares or paired):
+            _warn_if_sizes(data, cohort)
+        n, k = data.shape[:2]
+        members = Members(
+            cohort.names, _size(data.swapaxes(0, 1), np.float32), design.by
+        )
+        parts = np.tensordot(design.weights, data, 1).reshape(-1, *data.shape[2:])
+        estimate = _size(parts) * np.sqrt(len(design.weights))
+        values = design.remove_untested(data).reshape(n, k, -1)
+        signs, q = sign_flips(n_permutations, n, rng), len(design.weights)
+        t, p, _, how = run(Linear(values, design.basis, q), signs, tests)
+        group = Group(cohort.source, n, cohort.n_versus, paired, formula, design.effect)
+        note("Subjects", group.subjects())
+        if formula:
+            note("Model", f"{formula}; tested: {design.effect or 'the adjusted mean'}")
+    gain = axes.noise_gain * np.sum(design.weights**2) / q
+    label = cohort.label + f", {design.effect}" * bool(design.effect)
+    return ContrastTest.of(
+        label,
+        wrapper,
+        Waveform(estimate, axes.first_lag, axes.sfreq, float(gain)),
+        k * q,
+        t,
+        p,
+        tests,
+        summary,
+        uncertainty=_uncertainty(values, design, signs.values),
+        procedure=Procedure(how, k * q, baseline, group=group),
+        origin=origin,
+        members=members,
+    )
+
+
+def _size(columns: Array, dtype: type = float) -> Array:
+    """Copy one column with its sign, or give the root mean square of several."""
+    if len(columns) == 1:
+        return columns[0].astype(dtype)
+    return np.sqrt(np.einsum("k...,k...->...", columns, columns) / len(columns)).astype(
+        dtype
+    )
+
+
+def _warn_if_sizes(data: Array, cohort: Cohort) -> None:
+    """Object to a test against zero of what cannot be below zero."""
+    is_response = cohort.source in ("Evokeds", "source estimates")
+    if is_response and data.shape[-1] > 1 and data.min() >= 0 < data.max():
+        warn(
+            f"These {cohort.source} are never negative, as magnitudes are not, so they "
+            "are above zero whatever the effect. Compare two conditions with versus= "
+            "and paired=True, or project with pick_ori='normal'."
+        )
+
+
+def _uncertainty(values: Array, design: GroupDesign, signs: Array) -> Uncertainty:
+    """Measure the error from the residuals of the whole model. Uses up ``values``."""
+    basis, (q, n), k = design.basis, design.weights.shape, values.shape[1]
+    errors = Linear(remove(basis[:, :q], values), basis, q)
+    residual = np.eye(n) - basis @ basis.T
+    variance, spread = np.zeros((2, values.shape[2]))
+    # Satterthwaite's degrees of freedom, with one variance for each cell: Welch's.
+    for cell in np.unique(design.cells):
+        own = errors.weights * (design.cells == cell)
+        if (expected := own @ residual.diagonal()) > 1e-12:
+            part = np.einsum("u,ukn,ukn->n", own, values, values)
+            variance += part
+            spread += part**2 * (own @ residual**2 @ own) / expected**2
+    error = np.sqrt(variance * np.sum(design.weights**2) / (q * k))
+    dof = np.maximum(variance**2 * inverse_or_zero(spread), 1)
+    n_columns = effective_columns(values, basis[:, :q]) if k * q > 1 else None
+    largest = np.sort(maxima(errors.null(signs)))
+    return Uncertainty(error, error, dof, largest, n_columns, n_columns is None)

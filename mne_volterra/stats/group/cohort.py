@@ -1,0 +1,238 @@
+"""The subjects of a group test: named, paired, checked and stacked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from ...adapters.recording.measurement import pool_results
+from ...adapters.recording.space import Space, is_source_estimate
+from ...adapters.types import Picks
+from ...core.base.journal import listing
+from ...core.base.types import Array
+from ...core.effects.effect import Contrast
+from ...core.effects.kernels import Waveform
+from ...core.effects.mixing import terms_of
+from ...core.effects.spill import note_risk
+from ...results.base import Result
+from ...results.fit import VolterraFit
+from ...results.kernel import Wrapper
+from ...results.origin import Origin, require_independent
+from ...results.pooling import Several, require_one_brain
+from ..contrast.methods import Source
+from ..contrast.result import check_contrast
+from ..resampling.scope import Scope, Tests
+from .average import require_same_model
+from .samples import Sample, SubjectResult, as_sample, naming, waveforms
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """What the subjects gave.
+
+    Attributes
+    ----------
+    samples : dict of str to Sample
+        Every result, by where the user gave it, such as ``fits['sub-01']``.
+    rows : list of tuple of str
+        For each subject the name of their result, and of any that is subtracted.
+    keys : list
+        For each subject, their key or position.
+    n_versus : int
+        How many of the last subjects are a second group.
+    label : str
+        What the values are.
+    """
+
+    samples: dict[str, Sample]
+    rows: list[tuple[str, ...]]
+    keys: list[object]
+    n_versus: int
+    label: str
+
+    @classmethod
+    def of(
+        cls,
+        first: Several[SubjectResult],
+        second: Several[SubjectResult] | None,
+        paired: bool,
+        contrast: Contrast | None,
+    ) -> Self:
+        """Take each subject's values, and check that they are of one kind."""
+        sides = {"fits": _by_key(first, "fits")}
+        if second is not None:
+            sides["versus"] = _by_key(second, "versus")
+        elif paired:
+            raise ValueError("paired=True needs the other session, as versus=.")
+        keys = [key for side in sides.values() for key in side]
+        samples, labels = dict[str, Sample](), []
+        for side, results in sides.items():
+            own = {}
+            for key, result in results.items():
+                with naming(name := f"{side}[{key!r}]"):
+                    own[name] = as_sample(result, contrast)
+            labels.append(_one("contrast", {n: s.label for n, s in own.items()}))
+            samples |= own
+        _one("kind", {name: sample.source for name, sample in samples.items()})
+        _one("unit", {name: s.wrapper.unit.label for name, s in samples.items()})
+        given = [result for side in sides.values() for result in side.values()]
+        if fits := [result for result in given if isinstance(result, VolterraFit)]:
+            require_same_model(fits)
+            _note_margins(fits, check_contrast(fits[0], contrast))
+        label = labels[0] if len(set(labels)) == 1 else "({}) - ({})".format(*labels)
+        if not paired:
+            rows: list[tuple[str, ...]] = [(name,) for name in samples]
+            return cls(samples, rows, keys, len(sides.get("versus", ())), label)
+        _check_pairs(sides, isinstance(first, Mapping), isinstance(second, Mapping))
+        rows = [(f"fits[{key!r}]", f"versus[{key!r}]") for key in sides["fits"]]
+        return cls(samples, rows, list(sides["fits"]), 0, label)
+
+    @property
+    def source(self) -> Source:
+        """What kind of result the subjects gave."""
+        return next(iter(self.samples.values())).source
+
+    @property
+    def names(self) -> list[str]:
+        """Each subject's key; where those repeat, with its argument."""
+        names = list(map(str, self.keys))
+        return names if len(set(names)) == len(names) else [row[0] for row in self.rows]
+
+    def origin(self) -> Origin:
+        """Check that the subjects can be pooled, and give the origin of the group."""
+        origins = {
+            row[0]: Origin.pooled([self.samples[name].origin for name in row])
+            for row in self.rows
+        }
+        require_independent(origins)
+        return Origin.pooled([sample.origin for sample in self.samples.values()])
+
+    def channels(self, picks: Picks) -> tuple[Space, list[str]]:
+        """Give the first subject's whole space, and the picks, which all must have."""
+        spaces = {name: sample.wrapper.space for name, sample in self.samples.items()}
+        require_one_brain(list(spaces.values()))
+        chosen = {}
+        for name, space in spaces.items():
+            with naming(name):
+                chosen[name] = np.array(space.names)[space.indices(picks)].tolist()
+        every = list(dict.fromkeys(row for rows in chosen.values() for row in rows))
+        for name, rows in chosen.items():
+            if lacking := sorted(set(every) - set(rows)):
+                raise ValueError(
+                    f"The subjects have different channels: {name} lacks "
+                    f"{listing(lacking, 8)}. Interpolate bad channels or morph sources "
+                    "before fitting, or pick by name those that all have."
+                )
+        return next(iter(spaces.values())), every
+
+    def stack(self, tests: Tests, scope: Scope) -> tuple[Array, Waveform, Wrapper]:
+        """Get the values, shape (n_subjects, k, n_channels, n_times).
+
+        Also gives a waveform with their times and a subject's mean noise gain, and the
+        wrapper of the tested channels.
+        """
+        wrappers = {name: sample.wrapper for name, sample in self.samples.items()}
+        space, matrices = pool_results(
+            [w.space for w in wrappers.values()], tests.space
+        )
+        projectors = dict(zip(wrappers, matrices, strict=True))
+        waves, wanted = waveforms(self.samples), space.names
+        _one("times", {name: _times(own[0]) for name, own in waves.items()})
+
+        def values(name: str) -> Array:
+            index = {row: k for k, row in enumerate(wrappers[name].space.names)}
+            rows, matrix = [index[row] for row in wanted], projectors[name]
+            parts = [scope.of(waveform).data for waveform in waves[name]]
+            if matrix is not None and wrappers[name].unit.linear:
+                parts = [matrix @ part for part in parts]
+            own = np.array([part[rows] for part in parts], float)
+            if (lost := ~np.isfinite(own).all((0, 2))).any():
+                where = listing(np.array(wanted)[lost], 5)
+                raise ValueError(
+                    f"{name} has no finite value at {where}. Leave those out with "
+                    "picks, or leave the subject out."
+                )
+            return own
+
+        some = waves[self.rows[0][0]]
+        axes = scope.of(some[0])
+        data = np.empty((len(self.rows), len(some), len(wanted), len(axes.times)))
+        for own, (name, *subtracted) in zip(data, self.rows, strict=True):
+            own[:] = values(name)
+            for other in subtracted:
+                had_any = own.any()
+                own -= values(other)
+                if had_any and not own.any():
+                    raise ValueError(
+                        f"{name} and {other} are the same. Give each subject's two "
+                        "sessions or conditions."
+                    )
+        gain = sum(own[0].noise_gain for own in waves.values()) / len(data)
+        wrapper = replace(
+            wrappers[self.rows[0][0]], space=space, uneven=False, variance=None
+        )
+        return data, replace(axes, noise_gain=gain), wrapper
+
+
+def _by_key(results: Any, name: str) -> dict[object, SubjectResult]:
+    is_one = isinstance(results, Result | mne.Evoked | str) or is_source_estimate(
+        results
+    )
+    if hasattr(results, "iloc"):  # a table has a row for each subject
+        if not results.index.is_unique:
+            raise ValueError(f"{name} names a subject twice. Give each one row.")
+        results = {key: results.iloc[k] for k, key in enumerate(results.index)}
+    found: dict[object, SubjectResult] = {}
+    if isinstance(results, Iterable) and not is_one:
+        found = dict(
+            results.items() if isinstance(results, Mapping) else enumerate(results)
+        )
+    if len(found) < 2:
+        raise TypeError(
+            f"{name} must be a list or dict of at least 2 results, one for each "
+            f"subject; got {type(results).__name__}"
+            + f" of {len(found)}."
+            * (not is_one)
+        )
+    return found
+
+
+def _one(what: str, values: Mapping[str, str]) -> str:
+    """Give the value that all subjects have, or name those who differ from most."""
+    listed = list(values.values())
+    usual = max(listed, key=listed.count)
+    if odd := [name for name, value in values.items() if value != usual]:
+        raise ValueError(
+            f"The subjects differ in {what}: {values[odd[0]]} in {', '.join(odd[:8])}, "
+            f"but {usual} in the others. Analyse them all alike."
+        )
+    return usual
+
+
+def _times(waveform: Waveform) -> str:
+    first, last = np.round(waveform.times[[0, -1]], 6) + 0.0
+    return f"{first:g} to {last:g} s in {len(waveform.times)} samples"
+
+
+def _check_pairs(sides: dict[str, dict], *are_dicts: bool) -> None:
+    if len(set(are_dicts)) > 1:
+        raise TypeError(
+            "To be paired, fits and versus must both be dicts, or both lists."
+        )
+    first, second = sides.values()
+    alone = [f"fits[{key!r}]" for key in first if key not in second]
+    alone += [f"versus[{key!r}]" for key in second if key not in first]
+    if alone:
+        raise ValueError(
+            f"{', '.join(alone[:8])} cannot be paired: fits has {len(first)} subjects "
+            f"and versus {len(second)}. Give both sessions of each, or leave them out."
+        )
+
+
+def _note_margins(fits: list[VolterraFit], contrast: Contrast) -> None:
+    models = [each.model_ for fit in fits for each in fit.estimator.solved()]
+    if bare := [model for model in models if model.margins is None]:
+        terms = terms_of(bare[0], contrast)
+        note_risk([term for term in bare[0].second_order_terms(None) if term in terms])

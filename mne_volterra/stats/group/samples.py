@@ -1,0 +1,277 @@
+"""Whatever a subject gives, as waveforms on the same channels and times."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...adapters.recording.space import Sensors, Sources, Space, is_source_estimate
+from ...adapters.types import SourceCourses
+from ...core.base.journal import listing, note, warn
+from ...core.base.types import Array, Index
+from ...core.base.units import Unit
+from ...core.effects.effect import Contrast, Effect
+from ...core.effects.kernels import (
+    Expansion,
+    Family,
+    Waveform,
+    shared_grid,
+    spread_over,
+)
+from ...orf.depth.result import ModulationDepth
+from ...results.fit import VolterraFit
+from ...results.kernel import Kernel, Wrapper
+from ...results.origin import Origin
+from ...viz.canvas import term_label
+from ..contrast.methods import Source
+from ..contrast.result import ContrastTest, check_contrast
+from ..prediction.result import ModelComparison, PermutationTest
+from ..resampling.scope import Scope
+
+#: What one subject gives to :func:`group_test`.
+SubjectResult: TypeAlias = (
+    VolterraFit
+    | ContrastTest
+    | ModulationDepth
+    | PermutationTest
+    | mne.Evoked
+    | SourceCourses
+    | ArrayLike
+)
+# A term is compared between subjects at this many values of each number in it.
+_N_VALUES = 7
+
+
+class Sample(NamedTuple):
+    """One subject's values.
+
+    Attributes
+    ----------
+    source : str
+        What kind of result they came from.
+    label : str
+        What they are.
+    wrapper : Wrapper
+        Their channels and unit.
+    origin : Origin
+        Where they come from.
+    waveform : Waveform | None
+        The values, if they are one for each channel and time, with a sign.
+    family : Family | None
+        A whole term, which can be read at any value of its predictors.
+    scope : Scope
+        What is still to be done to the family's waveforms.
+    """
+
+    source: Source
+    label: str
+    wrapper: Wrapper
+    origin: Origin
+    waveform: Waveform | None
+    family: Family | None = None
+    scope: Scope = Scope(None, None, None)
+
+
+@contextmanager
+def naming(subject: str) -> Iterator[None]:
+    """Say in which subject an error arose."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In {subject}: {error}") from None
+
+
+def as_sample(result: SubjectResult, contrast: Contrast | None) -> Sample:
+    """Take the values of a contrast, or the only ones there are, from a result."""
+    if isinstance(result, VolterraFit):
+        return _of_fit(result, check_contrast(result, contrast))
+    if isinstance(result, ModulationDepth):
+        return _of_depth(result, contrast)
+    sample = (
+        _of_test(result) if isinstance(result, ContrastTest) else _of_values(result)
+    )
+    if contrast is not None and _label(contrast) != sample.label:
+        raise ValueError(
+            f"These {sample.source} hold only {sample.label}, so {_label(contrast)} "
+            "cannot be taken of them. Leave contrast out."
+        )
+    return sample
+
+
+def _label(contrast: Contrast) -> str:
+    return str(contrast) if isinstance(contrast, Effect) else term_label(contrast)
+
+
+def _of_fit(fit: VolterraFit, contrast: Contrast) -> Sample:
+    sample = Sample("fits", _label(contrast), fit.wrapper(contrast), fit.origin, None)
+    if isinstance(contrast, Effect):
+        return sample._replace(waveform=fit.estimator.effect(contrast))
+    family = fit.arrays[contrast]
+    assert isinstance(family, Family)
+    return sample._replace(family=family)
+
+
+def _of_depth(depth: ModulationDepth, contrast: Contrast | None) -> Sample:
+    if isinstance(contrast, tuple):
+        raise ValueError(f"A depth map has conditions, but no term {contrast}.")
+    try:
+        chosen = depth if contrast is None else depth[contrast]
+    except KeyError as error:
+        raise ValueError(*error.args) from None
+    wrapper = Wrapper(depth.space, Unit.fixed("%"), envelope=True)
+    waveform = Waveform(chosen.values[:, None], 0, depth.sfreq)
+    return Sample("depth maps", chosen.measure, wrapper, depth.origin, waveform)
+
+
+def _of_test(test: ContrastTest) -> Sample:
+    if test.is_of_group:
+        raise ValueError("This is a test of a group. Give each subject's own test.")
+    signed = test.wrapper.spread is None
+    if not signed and test.family is None:
+        raise ValueError(
+            f"This test kept only the size of {test.contrast}, which is never "
+            "negative, so a group would always find it. Run contrast_test again."
+        )
+    origin = test.origin or Origin.of_values(test.wrapper.space, test.waveform.data)
+    if test.origin is None and any(mark in test.contrast for mark in "=×"):
+        warn(
+            f"A test of {test.contrast} was saved before version 0.3. If that depends "
+            "on a time between events, or is a quadratic term, a filter can fake it in "
+            "every subject. Run contrast_test again, which now allows for that."
+        )
+    baseline = test.procedure.baseline if test.procedure else None
+    scope = Scope(test.times[0], test.times[-1], baseline)
+    wrapper, waveform = replace(test.wrapper, spread=None), test.waveform
+    return Sample(
+        "tests",
+        test.contrast,
+        wrapper,
+        origin,
+        waveform if signed else None,
+        test.family,
+        scope,
+    )
+
+
+def _of_values(result: Any) -> Sample:
+    """Read an Evoked, a source estimate or scores, which keep no origin."""
+    source: Source = "scores"
+    space: Space
+    if isinstance(result, mne.Evoked):
+        source, label = "Evokeds", "the response"
+        good = Sensors(result.info).indices("all")
+        space = Sensors(result.info).subset([result.ch_names[row] for row in good])
+        wrapper = (
+            result.wrapper(space) if isinstance(result, Kernel) else Wrapper(space)
+        )
+        sfreq = result.info["sfreq"]
+        first = round(result.times[0] * sfreq, 2)
+        waveform = Waveform(result.data[good], first, sfreq, 1 / result.nave)
+    elif is_source_estimate(result):
+        source, label, space = "source estimates", "the response", Sources.of(result)
+        wrapper, first = Wrapper(space), round(result.tmin * result.sfreq, 2)
+        data = result.data.reshape(-1, len(result.times))
+        waveform = Waveform(data, first, result.sfreq)
+    else:
+        label, space, scores = _scores(result)
+        wrapper = Wrapper(space, Unit.fixed("r" if label != "the score" else "score"))
+        sfreq = space.info["sfreq"] if isinstance(space, Sensors) else 1.0
+        waveform = Waveform(scores[:, None], 0, sfreq)
+    if np.iscomplexobj(waveform.data):
+        raise ValueError("The values are complex. Take their real part or their size.")
+    return Sample(
+        source, label, wrapper, Origin.of_values(space, waveform.data), waveform
+    )
+
+
+def _scores(result: Any) -> tuple[str, Space, Array]:
+    if isinstance(result, ModelComparison):
+        return "the gain in held-out r", result.space, result.gain
+    if isinstance(result, PermutationTest):
+        return "held-out r", result.space, result.scores
+    is_array = isinstance(result, Real | np.ndarray | list | tuple) or hasattr(
+        result, "iloc"
+    )
+    if not is_array or (scores := np.atleast_2d(result)).dtype.kind not in "fiu":
+        raise TypeError(
+            "Each subject gives a fit, a test, a depth map, an Evoked, a source "
+            f"estimate or an array of scores; got {type(result).__name__}."
+        )
+    if scores.ndim > 2:
+        raise ValueError(
+            "Scores have one value for each channel, or a row of those for each fold; "
+            f"got shape {scores.shape}. Give a response over time as an Evoked."
+        )
+    if len(scores) > 1:
+        note("Scores", "each subject's rows were taken for folds, and averaged")
+    # A table's labels name the channels, so that their order need not agree.
+    names = result.axes[-1] if hasattr(result, "iloc") else range(scores.shape[1])
+    return "the score", Sensors.named(list(map(str, names)), 1.0), scores.mean(0)
+
+
+def waveforms(samples: Mapping[str, Sample]) -> dict[str, list[Waveform]]:
+    """Give each subject's one waveform, or their term at points that all cover."""
+    families = {name: s.family for name, s in samples.items() if s.family is not None}
+    _require_same_levels(families)
+    if all(sample.waveform is not None for sample in samples.values()):
+        return {name: [s.waveform] for name, s in samples.items() if s.waveform}
+    if lacking := [name for name in samples if name not in families]:
+        raise ValueError(
+            f"Some subjects give a whole term, and {listing(lacking)} one waveform. "
+            "Test the same contrast in all."
+        )
+    points, beyond = _shared_points(families)
+    found = {}
+    for name, family in families.items():
+        own = [samples[name].scope.of(family.continued(point)) for point in points]
+        # A line is zero at the subject's own mean. Far from that, keep just its slope.
+        level = np.mean([each.data for each in own], 0) if beyond else 0
+        found[name] = [replace(each, data=each.data - level) for each in own]
+    return found
+
+
+def _require_same_levels(families: dict[str, Family]) -> None:
+    levels = {
+        name: [sorted(grid.tolist()) for grid in own.grids() if grid.dtype.kind == "U"]
+        for name, own in families.items()
+    }
+    first = next(iter(levels), "")
+    for name, found in levels.items():
+        if found != levels[first]:
+            raise ValueError(
+                f"The subjects have different levels of the term: {levels[first]} in "
+                f"{first} and {found} in {name}. Test a difference of Effects "
+                "between levels that all have."
+            )
+
+
+def _shared_points(families: dict[str, Family]) -> tuple[list[tuple[Index, ...]], bool]:
+    """List where to read a term, and tell if that is beyond some subject's range."""
+    names, grids, beyond = list(families), [], False
+    for axis, own in enumerate(
+        zip(*(f.grids() for f in families.values()), strict=True)
+    ):
+        latest = int(np.argmax([grid[0] for grid in own]))
+        earliest = int(np.argmin([grid[-1] for grid in own]))
+        start, end = own[latest][0], own[earliest][-1]
+        if own[0].dtype.kind == "U" or start <= end:
+            grids.append(shared_grid(own))
+        elif all(
+            isinstance(family, Expansion) and family.bases[axis].is_line
+            for family in families.values()
+        ):  # a straight line can be read anywhere
+            low, high = np.median([grid[[0, -1]] for grid in own], 0)
+            grids.append(np.linspace(low, high, _N_VALUES))
+            beyond = True
+        else:
+            raise ValueError(
+                f"The subjects have no value of this term in common: it ends at "
+                f"{end:g} in {names[earliest]}, and starts at {start:g} in "
+                f"{names[latest]}. Leave one of them out, or fit a straight line."
+            )
+    return spread_over(grids, _N_VALUES), beyond
