@@ -275,7 +275,7 @@ def test_tests_pool_as_their_fits_do():
 def curved(seed, gain=0.0, low=0.0, formula="spline(size, 3)"):
     rng = np.random.default_rng(seed)
     size, data = rng.uniform(low, low + 1, 60), rng.standard_normal((60, 2, 11))
-    data[:, 0] += gain * size[:, None] ** 2 * BUMP
+    data[:, 0] += gain * (size[:, None] - low) ** 2 * BUMP
     epochs = as_epochs(data)
     epochs.metadata = pd.DataFrame({"size": size})
     return mv.fit_erv(epochs, {"a": (0, 0.1)}, formulas={"a": formula}, alpha=0), epochs
