@@ -202,7 +202,9 @@ def fit_erv(
       0.
     - *Amplitudes.* ``"fit"`` alternates least squares for the kernels and for one
       amplitude per event, as Pflieger suggests. The channels share it, and each kind of
-      event keeps a mean of 1.
+      event keeps a mean of 1. An event of which only a few samples are usable gets a
+      wild amplitude, which through that mean rescales its kernel. So let a BAD span
+      cover an event's whole window, or little of it.
     - *Level.* An intercept is added if 99% of some channel's values have one sign.
 
     References

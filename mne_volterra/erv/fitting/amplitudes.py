@@ -28,7 +28,8 @@ from ..model import ERVModel
 MAX_ITERATIONS = 200
 # The iteration ends when amplitudes move by less than this, root mean square.
 TOLERANCE = 1e-4
-# Keeps an event with next to no data at its present amplitude.
+# Keeps a step solvable if an event has no data. It slows the iteration for one with
+# few data, but does not change where that ends.
 _DAMPING = 1e-3
 
 
