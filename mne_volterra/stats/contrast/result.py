@@ -240,8 +240,7 @@ class ContrastTest(Result):
         A simultaneous band leaves out zero exactly where a ``"max"``-corrected p is at
         most ``1 - level``, and a pointwise band where an uncorrected p is. At the few
         points where the two would differ, the band is moved to agree. The band of a
-        size is only widened for that, and that of two groups is left as it is. A
-        cluster's p has no matching band.
+        size is only widened for that. A cluster's p has no matching band.
 
         For a term of several columns the band is for their true size. Its width bounds
         the size of the error in any direction, so it is wider than it need be where
