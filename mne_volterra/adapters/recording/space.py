@@ -198,11 +198,8 @@ Space = Sensors | Sources
 
 def pick_names(info: mne.Info, picks: Picks) -> list[str]:
     """Resolve ``picks`` as MNE does: types leave bad channels out, names do not."""
+    if picks is None:
+        return list(info["ch_names"])
     with quiet():
         holder = mne.EvokedArray(np.zeros((info["nchan"], 1)), info)
-        return list(
-            holder.pick(
-                "all" if picks is None else picks,
-                exclude="bads" if picks is not None else (),
-            ).ch_names
-        )
+        return list(holder.pick(picks, exclude="bads").ch_names)

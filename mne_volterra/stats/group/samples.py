@@ -164,8 +164,8 @@ def _of_values(result: Any) -> Sample:
     space: Space
     if isinstance(result, mne.Evoked):
         source, label = "Evokeds", "the response"
-        good = Sensors(result.info).indices("all")
-        space = Sensors(result.info).subset([result.ch_names[row] for row in good])
+        good = ~np.isin(result.ch_names, result.info["bads"])
+        space = Sensors(result.info).subset(np.array(result.ch_names)[good].tolist())
         wrapper = (
             result.wrapper(space) if isinstance(result, Kernel) else Wrapper(space)
         )
