@@ -12,7 +12,8 @@ from scipy import ndimage, sparse, stats
 
 import mne_volterra as mv
 from mne_volterra.stats.resampling import statistics
-from mne_volterra.stats.resampling.correction import cluster_masses, rank
+from mne_volterra.stats.resampling.clusters import cluster_masses
+from mne_volterra.stats.resampling.correction import rank
 from mne_volterra.stats.resampling.draws import sign_flips
 from mne_volterra.stats.resampling.engine import run
 from mne_volterra.stats.resampling.statistics import Linear, Sum

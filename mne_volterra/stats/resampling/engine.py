@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple
 
-import mne
 import numpy as np
-from scipy import sparse, stats
+from scipy import stats
 
 from ...core.base.journal import note
 from ...core.base.types import Array
 from ...results.files.layout import layout
 from ...results.methods import Reference
-from .correction import Correction, Strength, cluster_masses, maxima, rank, rank_each
+from .clusters import cluster_masses, tfce
+from .correction import Correction, Strength, maxima, rank, rank_each
 from .draws import Draws
 from .scope import Tests
 from .statistics import Statistic
@@ -34,6 +34,12 @@ _SOURCES = {
         "Maris, E., and Oostenveld, R. (2007). Nonparametric statistical testing of "
         "EEG- and MEG-data. Journal of Neuroscience Methods, 164, 177-190.",
     ),
+    "tfce": Reference(
+        "Smith and Nichols, 2009",
+        "Smith, S. M., and Nichols, T. E. (2009). Threshold-free cluster enhancement: "
+        "addressing problems of smoothing, threshold dependence and localisation in "
+        "cluster inference. NeuroImage, 44, 83-98.",
+    ),
 }
 
 
@@ -49,7 +55,7 @@ class Resampling:
         How many resamples it has, beside the data as they are.
     exhaustive : bool
         Whether those are all that there are.
-    correction : "max" | "cluster" | None
+    correction : "max" | "cluster" | "tfce" | None
         How p was corrected.
     threshold : float | None
         The t at which a cluster formed.
@@ -71,7 +77,9 @@ class Resampling:
             yield f"p was not corrected over {over}."
             return
         how = "the largest statistic"
-        if self.threshold is not None:
+        if self.correction == "tfce":
+            how += " after threshold-free cluster enhancement, with E = 0.5 and H = 2"
+        elif self.threshold is not None:
             how = f"the largest mass of a cluster of |t| > {self.threshold:.3g}"
         yield f"p was corrected over {over} by {how} ({self.references[0].short})."
 
@@ -124,10 +132,9 @@ def run(
         default = np.sqrt(stats.f.isf(0.05, k, k * statistic.dof))
         threshold = float(tests.threshold or default)
         note("Clusters", f"formed at |t| > {threshold:.3g}")
-        n_times = len(t) // len(tests.rows)
-        both_ways = mne.stats.combine_adjacency(tests.neighbours, n_times)
-        links = sparse.csr_array(sparse.triu(both_ways + both_ways.T, 1))
-        strength = partial(cluster_masses, links=links, threshold=threshold)
+        strength = partial(cluster_masses, links=tests.neighbours, threshold=threshold)
+    elif tests and correction == "tfce":
+        strength = partial(tfce, links=tests.neighbours)
     how = Resampling(
         "signs", len(draws.values), draws.exhaustive, correction, threshold
     )

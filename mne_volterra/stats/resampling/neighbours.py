@@ -21,7 +21,8 @@ def find_neighbours(
         adjacency = sparse.eye_array(len(rows))
     elif adjacency is None:
         adjacency = _from_positions(space, rows)
-    return picked_adjacency(adjacency, len(space.names), rows)
+    matrix = picked_adjacency(adjacency, len(space.names), rows)
+    return sparse.csr_array(sparse.triu(matrix + matrix.T, 1))
 
 
 def picked_adjacency(adjacency: Adjacency, size: int, rows: Array) -> sparse.csr_array:

@@ -27,10 +27,10 @@ class Tests:
         The tested channels.
     rows : array
         Their rows in the fit.
-    correction : "max" | "cluster" | None
+    correction : "max" | "cluster" | "tfce" | None
         The correction.
     neighbours : sparse array | None
-        For clusters, which of the channels adjoin.
+        For clusters and TFCE, each pair of channels that adjoin, once.
     threshold : float | None
         The t at which a cluster forms, if it was given.
     """
@@ -52,18 +52,19 @@ class Tests:
     ) -> Self:
         """Check a test's options against the channels of a fit."""
         if correction is not None:
-            check_option("correction", correction, ("max", "cluster"))
+            check_option("correction", correction, ("max", "cluster", "tfce"))
         if threshold is not None:
             check_positive("threshold", threshold)
         rows = np.unique(space.indices(picks))
         picked = space.subset(np.array(space.names)[rows].tolist())
-        if correction == "cluster":
+        if correction != "cluster":
+            warn_unused("without correction='cluster'", threshold=threshold is not None)
+            threshold = None
+        if correction in ("cluster", "tfce"):
             neighbours = find_neighbours(adjacency, space, rows)
             return cls(picked, rows, correction, neighbours, threshold)
         warn_unused(
-            "without correction='cluster'",
-            adjacency=adjacency is not None,
-            threshold=threshold is not None,
+            "without correction='cluster' or 'tfce'", adjacency=adjacency is not None
         )
         return cls(picked, rows, correction, None, None)
 
