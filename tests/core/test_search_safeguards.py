@@ -176,3 +176,11 @@ def test_runs_fitted_alone_are_as_shrunk_and_as_precise_as_when_pooled():
     assert_close(alone.coef_, pooled.coef_, 0.1)
     gains = (model.kernels_["stimulus"].noise_gain for model in (alone, pooled))
     assert_close(*gains, 0.15)
+
+
+@pytest.mark.parametrize("noise", [6, 10, 15])
+def test_a_search_finds_the_best_of_all_half_decades(noise):
+    x, y = listening(noise=noise)
+    searched = mv.AESPA(0, 4).fit(x, y).alpha_["stimulus"]
+    every = mv.AESPA(0, 4, alpha=list(searched * np.logspace(-2, 2, 9))).fit(x, y)
+    assert every.alpha_["stimulus"] == pytest.approx(searched)

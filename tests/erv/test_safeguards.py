@@ -1,9 +1,10 @@
-"""Each step that keeps fitted amplitudes and margins honest, where it matters."""
+"""Each step that keeps amplitudes, margins and bases honest, where it matters."""
 
 import numpy as np
 import pytest
 
 import mne_volterra as mv
+from mne_volterra.core.design.bases import fit_basis
 from mne_volterra.erv.fitting import amplitudes
 
 from ..reference import add_responses, annotate, assert_close, make_raw, mark_bad
@@ -66,3 +67,21 @@ def test_slow_waves_at_the_ends_of_short_runs_do_not_stand_in_for_a_response():
     raws = [annotate(make_raw(x, 20), a=[4]) for x in rng.standard_normal((20, 1, 20))]
     fit = mv.fit_erv(raws, {"a": (0, 0.75)}, margins=True)
     assert float(fit["a"].nave) > 10
+
+
+@pytest.mark.parametrize("family", ["spline", "polynomial", "fourier"])
+def test_a_curve_stays_level_beyond_the_observed_range(family):
+    basis = fit_basis(family, 3, np.linspace(0.2, 0.6, 30))
+    assert_close(basis(np.array([0.1, 0.9])), basis(np.array([0.2, 0.6])))
+
+
+def test_one_common_interval_does_not_cost_a_spline_its_functions():
+    intervals = np.append(np.full(90, 0.2), np.linspace(0.3, 0.8, 10))
+    functions = fit_basis("spline", 6, intervals)(intervals)
+    assert_close(functions.T @ functions / 100, np.eye(6))
+
+
+def test_a_penalty_does_not_hide_that_two_events_cannot_be_separated():
+    raw = annotate(varying(0.2), b=SAMPLES + 3)
+    with pytest.warns(RuntimeWarning, match="singular: the kernels 'a', 'b'"):
+        mv.fit_erv(raw, WINDOW | {"b": (0, 0.2)}, alpha=10)

@@ -5,10 +5,21 @@ import pytest
 from scipy import stats
 
 import mne_volterra as mv
+from mne_volterra.core.base import parallel
+from mne_volterra.core.series.signals import ArraySignal, Span
 from mne_volterra.orf.depth.spectrum import level_weights
+from mne_volterra.orf.envelope import analytic
+from mne_volterra.orf.envelope.filtering import analytic_filter
 from mne_volterra.orf.laguerre.pole import Equations, PoleGrid, search_pole
 
-from ..reference import assert_close, boxcar, make_raw, orf_design, random_blocks
+from ..reference import (
+    ar_noise,
+    assert_close,
+    boxcar,
+    make_raw,
+    orf_design,
+    random_blocks,
+)
 from .test_depth_noise import ENVELOPE as BOXCAR
 from .test_depth_noise import epochs_of, regular_blocks, slow_noise
 from .test_orf import ENVELOPE, SHAPE, subject
@@ -138,3 +149,37 @@ def test_the_mean_of_conditions_is_as_sure_as_the_rarest():
     fit = mv.fit_orf(raw, blocks, pole=0.8, **ENVELOPE)
     errors = mv.bootstrap(fit, raw, blocks, n_resamples=5, random_state=0)
     assert errors.degrees_of_freedom("onset") == pytest.approx(4 - 1)
+
+
+def envelope_of(data, projection=None, period=1):
+    """The envelope from 17 to 23 Hz of data at 100 Hz, to be read in blocks."""
+    whole, band = [Span(0, 0, data.shape[1])], analytic_filter(100, 17, 23)
+    return analytic.EnvelopeSignal(ArraySignal(data), whole, period, band, projection)
+
+
+def test_rhythms_that_a_projection_cancels_stay_cancelled_to_the_ends():
+    a, b = ar_noise(np.random.default_rng(0), (2, 300))
+    envelope = envelope_of(np.array([a, a + b, b]), np.array([[1.0, -1, 1]]))
+    assert envelope.read(0, 300).max() < 1e-10
+
+
+@pytest.mark.parametrize("n_cores", [1, 3])
+def test_many_sources_get_the_envelopes_that_few_get(n_cores, monkeypatch):
+    monkeypatch.setattr(parallel, "n_cores", lambda: n_cores)
+    rng = np.random.default_rng(0)
+    data, matrix = rng.standard_normal((4, 200)), rng.standard_normal((300, 4))
+    expected = envelope_of(data, matrix).read(0, 200)
+    monkeypatch.setattr(analytic, "_TILE", 1)
+    assert_close(envelope_of(2 * data, matrix).read(0, 200), 2 * expected)
+
+
+def test_an_envelope_is_the_same_however_it_is_read():
+    envelope = envelope_of(
+        np.random.default_rng(0).standard_normal((2, 2000)), None, 10
+    )
+    pieces = [envelope.read(start, start + 25) for start in range(0, 200, 25)]
+    assert_close(np.hstack(pieces), envelope.read(0, 200))
+
+
+def test_a_flat_channel_has_an_envelope_of_exactly_zero():
+    assert not mv.array_envelope(np.full(300, 0.1), 100, 17, 23).any()
