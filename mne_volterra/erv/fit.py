@@ -202,9 +202,8 @@ def fit_erv(
       0.
     - *Amplitudes.* ``"fit"`` alternates least squares for the kernels and for one
       amplitude per event, as Pflieger suggests. The channels share it, and each kind of
-      event keeps a mean of 1. An event of which only a few samples are usable gets a
-      wild amplitude, which through that mean rescales its kernel. So let a BAD span
-      cover an event's whole window, or little of it.
+      event keeps a mean of 1. An event with under 5% of the usual response in its
+      usable samples is modelled at 1, and reported as NaN.
     - *Level.* An intercept is added if 99% of some channel's values have one sign.
 
     References

@@ -41,6 +41,18 @@ def test_an_event_without_data_has_no_amplitude_and_spoils_no_other():
     )
 
 
+@pytest.mark.parametrize("n_usable", [1, 2, 3])
+def test_an_event_with_a_few_samples_does_not_rescale_the_kernel(n_usable):
+    start, stop = SAMPLES[10], SAMPLES[10] + 25
+    fit, expected = (
+        fitted(mark_bad(varying(0.2), start + n, stop)) for n in (n_usable, 0)
+    )
+    assert_close(fit["a"].data[:, 4:], expected["a"].data[:, 4:], 1e-3)
+    assert np.isnan(fit.amplitudes["a_amplitude"]).tolist() == [
+        k == 10 for k in range(30)
+    ]
+
+
 def test_the_penalty_is_chosen_for_the_noise_that_amplitudes_leave():
     raw = varying(1e-3, spread=3)
     plain, fit = mv.fit_erv(raw, WINDOW, alpha="auto"), fitted(raw, alpha="auto")

@@ -28,8 +28,10 @@ from ..model import ERVModel
 MAX_ITERATIONS = 200
 # The iteration ends when amplitudes move by less than this, root mean square.
 TOLERANCE = 1e-4
-# Keeps a step solvable if an event has no data. It slows the iteration for one with
-# few data, but does not change where that ends.
+# An event whose usable response has less than this share of the usual power keeps an
+# amplitude of 1. A fitted one would be wild, and rescale the kernel through the mean.
+_SEEN = 0.05
+# Keeps a step solvable. It slows the iteration, but does not change where that ends.
 _DAMPING = 1e-3
 
 
@@ -160,11 +162,14 @@ class AmplitudeProblem(StagedProblem[Stage]):
         first, second, products = zip(*pairs, strict=True)
         normal = sparse.csc_array((products, (first, second)), shape=(len(old),) * 2)
         energy = normal.diagonal()
-        seen = energy > 0
-        damping = np.ones(len(old))
+        seen, damping = energy > 0, np.ones(len(old))
         for kind in self._kinds():
-            damping[kind] = _DAMPING * energy[kind].max() or 1.0
-        new = old + spsolve(normal + sparse.diags_array(damping), gradient)
+            if seen[kind].any():
+                seen[kind] = energy[kind] > _SEEN * np.median(energy[kind][seen[kind]])
+                damping[kind] = _DAMPING * energy[kind].max()
+        free, new = np.flatnonzero(seen), old.copy()
+        damped = (normal + sparse.diags_array(damping)).tocsc()[free][:, free]
+        new[free] += spsolve(damped, gradient[free])
         for kind in self._kinds():
             if seen[kind].any():
                 new[kind] /= new[kind][seen[kind]].mean()
