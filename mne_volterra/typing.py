@@ -52,6 +52,7 @@ from .results.pooling import Arguments, Several, Subjects
 from .stats.bootstrap.refits import Units
 from .stats.group.samples import SubjectResult
 from .stats.resampling.correction import Correction
+from .stats.resampling.maps import Regions
 from .stats.resampling.neighbours import Adjacency
 from .stats.resampling.scope import Baseline
 from .viz.canvas import Canvas, Limits
@@ -96,6 +97,7 @@ __all__ = [
     "Pole",
     "Rebuilt",
     "Recording",
+    "Regions",
     "Response",
     "RowNames",
     "Run",

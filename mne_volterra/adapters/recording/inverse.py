@@ -5,6 +5,7 @@ from typing import get_args
 
 import mne
 import numpy as np
+from scipy import sparse
 
 from ...core.base.checks import check_number, check_option, warn_unused
 from ...core.base.journal import listing, warn
@@ -114,17 +115,20 @@ def apply_operator(
 
 
 def source_projection(
-    inverse: Inverse, infos: list[mne.Info], method: str, lambda2: float
+    inverse: Inverse,
+    infos: list[mne.Info],
+    method: str,
+    lambda2: float,
+    pick_ori: str | None = None,
 ) -> Projection:
     """Get an operator as one matrix, with its whitening and normalisation."""
     sensors = Sensors(infos[0]).subset(operator_channels(inverse, infos))
-    pick_ori = None
     if isinstance(inverse, mne.beamformer.Beamformer):
         if inverse["is_free_ori"]:  # pooling orientations would not be linear
             inverse = inverse.copy()
             inverse["pick_ori"] = "vector"
     elif inverse["source_ori"] != mne.io.constants.FIFF.FIFFV_MNE_FIXED_ORI:
-        pick_ori = "vector"
+        pick_ori = pick_ori or "vector"
     with quiet():
         identity = mne.EvokedArray(np.eye(len(sensors.names)), sensors.info, nave=1)
         stc = apply_operator(identity, inverse, method, lambda2, pick_ori)
@@ -132,6 +136,25 @@ def source_projection(
     n_orientations = 3 if sources.vector else 1
     matrix = np.ascontiguousarray(stc.data.reshape(-1, len(sensors.names)))
     return Projection(sensors, matrix, n_orientations, replace(sources, vector=False))
+
+
+def source_normals(inverse: Inverse) -> Array:
+    """Get the direction of each source that has only one, shape (n_sources, 3)."""
+    if not isinstance(inverse, mne.beamformer.Beamformer):
+        return np.concatenate([part["nn"][part["vertno"]] for part in inverse["src"]])
+    # A free forward has three axes for each source, of which the last is the normal.
+    axes = inverse["source_nn"].reshape(inverse["n_sources"], -1, 3)
+    if inverse["pick_ori"] == "max-power":
+        return np.einsum("sa,sax->sx", inverse["max_power_ori"], axes)
+    return axes[:, -1]
+
+
+def source_adjacency(inverse: Inverse) -> sparse.sparray | None:
+    """Find which sources adjoin, unless the operator keeps no source space."""
+    if isinstance(inverse, mne.beamformer.Beamformer):
+        return None
+    with quiet():
+        return mne.spatial_src_adjacency(inverse["src"])
 
 
 def pending_projection(infos: list[mne.Info], picked: Sensors) -> Projection | None:

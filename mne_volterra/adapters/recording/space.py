@@ -30,6 +30,58 @@ def is_source_estimate(inst: object) -> bool:
 
 
 @dataclass(frozen=True)
+class Region:
+    """A weighted sum of channels or sources.
+
+    Attributes
+    ----------
+    name : str
+        What the sum is called.
+    channels, weights : list of str, array
+        Its parts.
+    label, brain : str | None
+        The name and subject of the Label that it stands for, if any.
+    flipped : bool
+        Whether sources that face the other way were given a negative weight.
+    """
+
+    name: str
+    channels: list[str]
+    weights: Array
+    label: str | None = None
+    brain: str | None = None
+    flipped: bool = False
+
+    def matches(self, other: "Region") -> bool:
+        """Tell whether two are the same sum, or the same Label on different brains."""
+        if self.flipped != other.flipped:
+            return False
+        if None not in (self.brain, other.brain) and self.brain != other.brain:
+            return self.label == other.label
+        return self.channels == other.channels and (
+            self.flipped or np.allclose(self.weights, other.weights, atol=0)
+        )
+
+    def __str__(self) -> str:
+        if self.label is not None:
+            how = "sign-flipped mean (mean_flip)" if self.flipped else "plain mean"
+            what = f"the {how} of {count(len(self.channels), 'source')} in "
+            what += f"the label {self.label}" if self.label else "a label"
+        elif np.allclose(self.weights, 1 / len(self.weights)):
+            what = "the mean of " * (len(self.weights) > 1) + _few(self.channels)
+        else:
+            pairs = zip(self.weights, self.channels, strict=True)
+            what = "the sum of " + _few([f"{w:.3g} × {name}" for w, name in pairs])
+        return f"{self.name!r} is {what}"
+
+
+def _few(parts: list[str], most: int = 12) -> str:
+    return ", ".join(parts[:most]) + f" and {len(parts) - most} more" * (
+        len(parts) > most
+    )
+
+
+@dataclass(frozen=True)
 class Sensors:
     """Channels, and how they were measured.
 
@@ -43,12 +95,15 @@ class Sensors:
         Whether each run or subject went through projectors of its own.
     group : bool
         Whether subjects were averaged, so that there is no one head position.
+    regions : list of Region | None
+        What the channels are sums of, if they are regions.
     """
 
     info: mne.Info
     reference: Reference | None = None
     own_projectors: bool = False
     group: bool = False
+    regions: list[Region] | None = None
 
     @classmethod
     def named(cls, names: list[str], sfreq: float) -> "Sensors":
@@ -72,7 +127,7 @@ class Sensors:
 
     def tally(self) -> tuple[int, str]:
         """Give the number of channels, and that noun."""
-        return len(self.names), "channel"
+        return len(self.names), "region" if self.regions else "channel"
 
     def describe(self) -> str:
         """Count the channels in words."""
@@ -100,13 +155,17 @@ class Sensors:
 
 @dataclass(frozen=True)
 class Sources:
-    """The sources of an estimate. A vector estimate has three rows for each."""
+    """The sources of an estimate. A vector estimate has three rows for each.
+
+    ``normals``, shape (n_sources, 3), are the directions that count as positive.
+    """
 
     kind: str
     vertices: list[Array]
     subject: str | None
     vector: bool
     envelope: str | None = None
+    normals: Array | None = None
 
     @classmethod
     def of(cls, stc: SourceCourses) -> "Sources":
@@ -169,6 +228,24 @@ class Sources:
             return np.array([rows[name] for name in wanted])
         return np.arange(len(names))[wanted]
 
+    def rows_in(self, label: mne.Label | mne.BiHemiLabel) -> Array:
+        """Find the sources that lie in a Label."""
+        if label.subject not in (None, self.subject):
+            raise ValueError(
+                f"A label of {label.subject!r} needs a source map of that subject; "
+                f"these sources are of {self.subject!r}. Use their own label, or morph."
+            )
+        if self.vector or "lh" not in self.parts:
+            raise ValueError(
+                "A label needs sources on the cortex, with one value for each. Name "
+                "the sources instead, or project with pick_ori='normal'."
+            )
+        halves = [label.lh, label.rh] if label.hemi == "both" else [label]
+        inside = {half.hemi: half.vertices for half in halves}
+        pairs = zip(self.parts, self.vertices, strict=True)
+        found = [np.isin(own, inside.get(part, [])) for part, own in pairs]
+        return np.flatnonzero(np.concatenate(found))
+
     def subset(self, names: list[str]) -> "Sources":
         """Keep some whole sources, in their own order."""
         kept = np.isin(self.names, names).reshape(-1, 3 if self.vector else 1)
@@ -176,7 +253,11 @@ class Sources:
             raise ValueError("Pick all three orientations of a source, or none.")
         masks = np.split(kept[:, 0], np.cumsum(list(map(len, self.vertices)))[:-1])
         pairs = zip(self.vertices, masks, strict=True)
-        return replace(self, vertices=[part[mask] for part, mask in pairs])
+        return replace(
+            self,
+            vertices=[part[mask] for part, mask in pairs],
+            normals=None if self.normals is None else self.normals[kept[:, 0]],
+        )
 
     def estimate(self, data: Array, tmin: float, sfreq: float) -> SourceCourses:
         """Wrap an array of shape (n_rows, n_times)."""

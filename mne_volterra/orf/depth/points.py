@@ -26,7 +26,7 @@ def region_rows(
         check_option("hemi", hemi, ("lh", "rh"))
         rows = rows[_in_hemisphere(space, hemi)[rows]]
     if label is not None:
-        rows = rows[_in_label(space, label)[rows]]
+        rows = rows[np.isin(rows, _in_label(space, label))]
     return rows
 
 
@@ -42,12 +42,11 @@ def _in_hemisphere(space: Space, hemi: Hemisphere) -> Array:
 def _in_label(space: Space, label: Label) -> Array:
     if not isinstance(label, Label):
         raise TypeError(f"label must be an mne.Label; got {label!r}.")
-    if not isinstance(space, Sources) or label.subject not in (None, space.subject):
+    if not isinstance(space, Sources):
         raise ValueError(
             f"A label of {label.subject!r} needs a source map of that subject."
         )
-    halves = [label.lh, label.rh] if label.hemi == "both" else [label]
-    return np.isin(space.names, [f"{h.hemi}:{v}" for h in halves for v in h.vertices])
+    return space.rows_in(label)
 
 
 def corrected(p: Array, correction: MapCorrection) -> Array:

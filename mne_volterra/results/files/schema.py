@@ -12,7 +12,7 @@ from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.opening import Selection
 from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.reference import Reference
-from ...adapters.recording.space import Sensors, Sources, Space
+from ...adapters.recording.space import Region, Sensors, Sources, Space
 from ...core.base.journal import Summary
 from ...core.base.units import Unit
 from ...core.base.usage import EventCount, Extent, Rules, Usage
@@ -51,7 +51,7 @@ _GEOMETRY = Codec(
     {v: k for k, v in _GEOMETRIES.items()}.__getitem__, _GEOMETRIES.__getitem__
 )
 _SOURCES = layout(
-    Sources, "vertices subject vector envelope", geometry=("kind", _GEOMETRY)
+    Sources, "vertices subject vector envelope normals", geometry=("kind", _GEOMETRY)
 )
 _INFO: Codec[mne.Info] = Codec(
     lambda info: json.dumps(info.to_json_dict()),
@@ -63,6 +63,7 @@ _SENSORS = layout(
     info=_INFO,
     reference=layout(Reference, "custom channels average examined"),
     averaged="group",
+    regions=list_of(layout(Region, "name channels weights label brain flipped")),
 )
 
 

@@ -55,13 +55,13 @@ class Uncertainty:
     ) -> Self:
         """Summarise shares that hold no effect, given the test's random signs."""
         variance = inflation * errors.power / (1 - 1 / errors.n_effective)
-        signed = errors.values.shape[1] == 1
+        signed = errors.shape[1] == 1
         return cls(
             np.sqrt(variance),
             np.sqrt(variance * (1 + errors.missing)),
             errors.dof,
             np.sort(maxima(errors.null(signs))),
-            None if signed else effective_columns(errors.values),
+            None if signed else _effective_in(errors),
             signed,
             shrunk,
         )
@@ -91,6 +91,17 @@ class Uncertainty:
 
     def _n_beyond(self, level: float) -> int:
         return min(int((1 - level) * (len(self.maxima) + 1) + 1e-9), len(self.maxima))
+
+
+def _effective_in(errors: Sum) -> float:
+    """Average the inverse of ``effective_columns`` over blocks of tests."""
+    parts = [
+        (part.shape[2], 1 / effective_columns(part))
+        for _, part in errors.blocks()
+        if part.any()
+    ]
+    sizes, inverses = zip(*parts or [(1, 1.0)], strict=True)
+    return float(1 / np.average(inverses, weights=sizes))
 
 
 def effective_columns(errors: Array, weights: Array | None = None) -> float:

@@ -8,6 +8,7 @@ from ...core.base.journal import count
 from ...results.files.layout import layout
 from ...results.methods import Reference
 from ..resampling.engine import RESAMPLING, Resampling
+from ..resampling.maps import Localisation
 from ..resampling.scope import Baseline
 
 _SIGN_FLIPS = Reference(
@@ -176,6 +177,8 @@ class Procedure:
         What was done within one subject.
     group : Group | None
         Or else the model over subjects.
+    localisation : Localisation | None
+        How the contrast was projected to sources, if the test did that.
     """
 
     resampling: Resampling
@@ -183,6 +186,7 @@ class Procedure:
     baseline: Baseline
     steps: Steps | None = None
     group: Group | None = None
+    localisation: Localisation | None = None
 
     def sentences(self, over: str) -> Iterator[str]:
         """Describe the test, which is corrected ``over`` its channels and times."""
@@ -190,6 +194,8 @@ class Procedure:
             yield from self.steps.sentences()
         if self.group is not None:
             yield from self.group.sentences()
+        if self.localisation is not None:
+            yield f"The contrast was projected to sources ({self.localisation})."
         if self.baseline is not None:
             start, end = (
                 name if time is None else f"{time:g} s"
@@ -216,6 +222,7 @@ PROCEDURE = layout(
     "n_columns baseline",
     group=layout(Group, "source n_subjects n_versus paired formula effect"),
     resampling=RESAMPLING,
+    localisation=layout(Localisation, "method lambda2 orientation"),
     steps=layout(
         Steps,
         "n_cut n_units n_effective for_ties for_margins margins floored shrunk retuned",

@@ -28,6 +28,7 @@ from ...viz.canvas import Canvas, Limits, si_unit, term_label
 from ...viz.significance import plot_significance
 from ..prediction.result import PermutationTest
 from ..resampling.correction import Correction
+from ..resampling.maps import regions_of
 from ..resampling.scope import Tests
 from .bands import Uncertainty
 from .methods import PROCEDURE, Procedure
@@ -123,7 +124,8 @@ class ContrastTest(Result):
     origin : object
         Where the data come from, which decides what the test can be pooled with.
     family : object | None
-        For a whole term in one subject, its signed parts, for :func:`group_test`.
+        For a whole term or a free orientation in one subject, its signed parts, for
+        :func:`group_test`.
     members : object | None
         For a group, the subjects' ``names`` and ``values``, shape (n_subjects,
         n_channels, n_times).
@@ -357,6 +359,8 @@ class ContrastTest(Result):
             f"We tested {self.contrast} at "
             f"{self.wrapper.space.describe()}{span * over_time}, two-sided."
         )
+        if regions := regions_of(self.wrapper.space):
+            yield f"Of the regions, {'; '.join(map(str, regions.values()))}."
         if self.procedure is None:
             yield "[Saved before version 0.3: test again for the rest of the method.]"
         else:

@@ -44,14 +44,17 @@ def untied(units: Sum) -> tuple[Sum, Tie]:
 
 def _tie(units: Sum) -> Tie:
     """Measure how consecutive units' errors agree, over all tests."""
-    shares = units.values.reshape(len(units.values), -1)
-    total, part = shares.sum(0), units.leverage
-    along = shares @ total
-    # Products of the errors s - leverage·total, without forming them.
-    products = np.einsum("un,un->u", shares[1:], shares[:-1])
-    products -= part[1:] * along[:-1] + part[:-1] * along[1:]
-    products += part[1:] * part[:-1] * (total @ total)
-    power = np.vdot(shares, shares) - 2 * part @ along + part @ part * total @ total
+    part, power = units.leverage, 0.0
+    products = np.zeros(len(part) - 1)
+    for _, block in units.blocks():
+        shares = block.reshape(len(part), -1)
+        total = shares.sum(0)
+        along, size = shares @ total, total @ total
+        # Products of the errors s - leverage·total, without forming them.
+        products += np.einsum("un,un->u", shares[1:], shares[:-1])
+        products -= part[1:] * along[:-1] + part[:-1] * along[1:]
+        products += part[1:] * part[:-1] * size
+        power += np.vdot(shares, shares) - 2 * part @ along + part @ part * size
     # Taking the estimate out leaves independent errors slightly opposed.
     products += part[1:] * part[:-1] * power
     excess = products.sum()
@@ -66,9 +69,8 @@ def _in_pairs(units: Sum) -> Sum:
     firsts = np.arange(0, len(units.values), 2)
     shares = units.values[::2].copy()
     shares[: len(units.values) // 2] += units.values[1::2]
-    merged = Sum.of(shares, np.add.reduceat(units.leverage, firsts))
-    missing = units.missing * inverse_or_zero(merged.power)
-    return _lacking(replace(merged, power=units.power * merged.power), missing)
+    merged = units.regrouped(shares, np.add.reduceat(units.leverage, firsts))
+    return _lacking(merged, units.missing * units.power * inverse_or_zero(merged.power))
 
 
 def floored(units: Sum, floor: Array | float) -> Sum:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -10,13 +11,14 @@ from typing import Any, Literal
 import numpy as np
 from scipy import linalg
 
+from ...adapters.recording.inverse import source_adjacency
 from ...adapters.reporting import reporting
-from ...adapters.types import Picks, Recording, Verbose
+from ...adapters.types import Inverse, InverseMethod, Picks, Recording, Verbose
 from ...core.base.checks import check_integer, check_memory, check_option
 from ...core.base.journal import Summary, note, warn
 from ...core.base.types import Array, Seed
 from ...core.effects.effect import Contrast
-from ...core.effects.kernels import Waveform
+from ...core.effects.kernels import ByLevel, Waveform
 from ...core.effects.mixing import Readout, readout, terms_of
 from ...core.effects.spill import model_to_test
 from ...core.fitting.problem import Problem, Regression
@@ -25,9 +27,10 @@ from ...results.fit import Inputs, VolterraFit
 from ..resampling.correction import Correction
 from ..resampling.draws import generator, sign_flips
 from ..resampling.engine import run
+from ..resampling.maps import ChannelMap, Regions, refuse_both
 from ..resampling.neighbours import Adjacency
 from ..resampling.scope import Baseline, Scope, Tests
-from ..resampling.statistics import Sum
+from ..resampling.statistics import MappedSum, Sum
 from ..validation import refittable
 from .bands import Uncertainty
 from .methods import Procedure, Steps
@@ -41,6 +44,8 @@ _FEWEST_UNITS = 6
 _CERTAIN = 3.5
 # From this corrected p, regressors may be tuned to the contrast.
 _ESTABLISHED = 0.05
+# Sources whose errors are held at a time.
+_CHUNK = 32
 
 
 def contrast_test(
@@ -50,6 +55,11 @@ def contrast_test(
     contrast: Contrast | None = None,
     *,
     picks: Picks = None,
+    regions: Regions | None = None,
+    inverse: Inverse | None = None,
+    method: InverseMethod = "dSPM",
+    lambda2: float = 1 / 9,
+    pick_ori: Literal["normal"] | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     baseline: Baseline = None,
@@ -81,6 +91,19 @@ def contrast_test(
         a whole term such as ``("response", "stimulus")``.
     picks : str | array-like | None
         The channels or sources to test, by default all.
+    regions : dict | list of mne.Label | None
+        In place of ``picks``, a row for each of these, in order. A name maps to a list
+        of channels or sources for their mean, to a dict of their weights, or to a
+        :class:`mne.Label`. Clusters then form over time only, unless ``adjacency``
+        links regions.
+    inverse : mne.minimum_norm.InverseOperator | mne.beamformer.Beamformer | None
+        To test an ERV or AESPA fit at the sources, which ``picks`` and ``regions`` then
+        name.
+    method, lambda2 : str, float
+        As in :func:`mne.minimum_norm.apply_inverse`.
+    pick_ori : None | "normal"
+        For a loose or free operator, None tests the three orientations jointly, and the
+        estimate is their magnitude. ``"normal"`` tests the one normal to the cortex.
     tmin, tmax : float | None
         The times to test in seconds, by default all.
     baseline : (float | None, float | None) | None
@@ -121,6 +144,11 @@ def contrast_test(
     weighted sum of the data, and is split into a share for each unit: a trial, or a
     stretch of five windows where responses span trials. The shares come from the
     residuals of the model in which the contrast is zero.
+
+    **Regions and sources.** These are linear maps of the shares, after any pending
+    projectors, so the test is that of the mapped data under the fit's model. A Label's
+    signed sources are averaged as by MNE's ``"mean_flip"`` if ``inverse`` gives their
+    orientations; vectors and envelopes take a plain mean.
 
     **Statistic.** t is the estimate over a standard error from the scatter of those
     shares (a sandwich estimate). For one mean it is Student's t, and for a difference
@@ -183,14 +211,24 @@ def contrast_test(
     check_option("margins", margins, ("auto", True, False))
     rng = generator(random_state)
     with reporting(verbose) as summary:
-        tests = Tests.of(fit.space, picks, correction, adjacency, threshold)
-        data, model = fit.recipe.prepare(inst, inputs).data, estimator.model_
-        terms, intercept = terms_of(model, contrast), bool(estimator.fit_intercept)
+        model, intercept = estimator.model_, bool(estimator.fit_intercept)
+        terms = terms_of(model, contrast)
+        refuse_both(regions, picks)
+        options = regions, inverse, method, lambda2, pick_ori
+        mapping = ChannelMap.of(fit.wrapper(contrast), model.sfreq, *options)
+        needs_links = adjacency is None and correction in ("cluster", "tfce")
+        if needs_links and inverse is not None and regions is None:
+            adjacency = source_adjacency(inverse)
+        space = mapping.space if mapping else fit.space
+        tests = Tests.of(space, picks, correction, adjacency, threshold)
+        data = fit.recipe.prepare(inst, inputs).data
         model = model_to_test(model, terms, data, margins, intercept)
         problem = estimator.problem_for(data, model)
         regression = problem.regression(estimator.solution_, contrast)
         scope = Scope(tmin, tmax, baseline)
-        test_in = partial(_test, fit, contrast, problem, scope, n_permutations, rng)
+        test_in = partial(
+            _test, fit, contrast, problem, scope, mapping, n_permutations, rng
+        )
         test = test_in(regression, tests)
         if regression.if_present is not None:
             corrected = replace(tests, correction="max")
@@ -208,6 +246,7 @@ def _test(
     contrast: Contrast,
     problem: Problem,
     scope: Scope,
+    mapping: ChannelMap | None,
     n_permutations: int,
     rng: np.random.Generator,
     regression: Regression,
@@ -221,17 +260,25 @@ def _test(
     whole = whole * _direction(fit, contrast, len(whole))
     shapes, first_lag = whole[:, window], reading.first_lag + window.start
     units = finest_units(problem.folder, regression.rows, model.sfreq)
+    channels = mapping.inputs if mapping else tests.rows
+    size = 2.0 * len(units) * len(channels) * (len(reading.axes) + shapes[..., 0].size)
+    n_orientations = len(mapping.matrix) if mapping else 1
+    if mapping:  # the matrix, the estimate, and a batch of resamples
+        own = 2 * len(channels) + 3 * whole[..., 0].size + len(reading.axes)
+        size += len(tests.rows) * (n_orientations * own + 32 * shapes.shape[1])
     check_memory(
-        2.0 * len(units) * len(tests.rows) * (len(reading.axes) + shapes[..., 0].size),
+        size,
         estimator.max_memory,
-        f"A test of {len(tests.rows):,} channels at {shapes.shape[1]:,} times",
+        f"A test of {tests.space.describe()} at {shapes.shape[1]:,} times",
         "Narrow it with picks, tmin and tmax, or raise max_memory",
     )
     penalised = any(np.any(estimator.alpha_[term]) for term in reading.terms)
-    split = split_estimate(regression, reading, units, tests.rows, penalised)
+    split = split_estimate(regression, reading, units, channels, penalised)
+    gain = float(np.sum(shapes @ split.covariance * shapes) / shapes.shape[1])
+    matrix = mapping.weights(tests.rows, gain) if mapping else None
     tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
 
-    total, tie = _as_sum(split.shares, split, tested, window)
+    total, tie = _as_sum(split.shares, split, tested, window, matrix)
     steps = Steps(
         len(units),
         len(total.values),
@@ -250,25 +297,43 @@ def _test(
     del total  # to make room for the errors
 
     # The band comes from residuals that hold none of the effect.
-    errors, tie = _as_sum(split.errors, split, whole, window)
+    errors, tie = _as_sum(split.errors, split, whole, window, matrix)
     signs = sign_flips(n_permutations, len(errors.values), same_rng)
     inflation = tie.inflation * split.inflation
+    n_columns, localisation = errors.shape[1], mapping.localisation if mapping else None
     more: dict[str, Any] = {
         "uncertainty": Uncertainty.of(errors, signs.values, inflation, split.shrunk),
-        "procedure": Procedure(how, len(shapes), scope.baseline, steps),
+        "procedure": Procedure(
+            how, n_columns, scope.baseline, steps, localisation=localisation
+        ),
         "origin": fit.origin,
     }
-    if isinstance(contrast, tuple):
-        coef = reading.axes.T @ split.shares.sum(0)
+    summed = split.shares.sum(0)[None]
+    if matrix is not None:
+        summed = summed @ matrix.swapaxes(1, 2)
+    if n_orientations > 1 and len(whole) == 1:
+        more["family"] = _as_vector(
+            whole @ summed, reading.first_lag, model.sfreq, gain
+        )
+    elif n_orientations == 1 and isinstance(contrast, tuple):
+        coef = reading.axes.T @ summed[0]
         more["family"] = model.kernel(contrast, replace(regression.solution, coef=coef))
-    estimate = shapes @ split.shares.sum(0)
-    gain = np.sum(shapes @ split.covariance * shapes) / shapes.shape[1]
-    data = estimate[0] if len(shapes) == 1 else np.linalg.norm(estimate, axis=0)
+    estimate = np.concatenate([shapes @ part for part in summed])
+    data = estimate[0] if n_columns == 1 else np.linalg.norm(estimate, axis=0)
     wrapper = replace(fit.wrapper(contrast), space=tests.space, uneven=False)
-    waveform = Waveform(data.T, first_lag, model.sfreq, float(gain))
+    if mapping:
+        wrapper = replace(wrapper, variance=None)
+    waveform = Waveform(data.T, first_lag, model.sfreq, gain)
     return ContrastTest.of(
-        contrast, wrapper, waveform, len(shapes), t, p, tests, Summary(), **more
+        contrast, wrapper, waveform, n_columns, t, p, tests, Summary(), **more
     )
+
+
+def _as_vector(parts: Array, first_lag: int, sfreq: float, gain: float) -> ByLevel:
+    """Keep three orientations as levels, whose root mean square is their magnitude."""
+    waveforms = (Waveform(part.T, first_lag, sfreq, gain) for part in parts)
+    coding = np.sqrt(3) * np.eye(3)
+    return ByLevel(list(waveforms), ["x", "y", "z"], coding, gain / 3 * np.eye(3))
 
 
 def _shapes(reading: Readout, scope: Scope, sfreq: float) -> tuple[Array, slice]:
@@ -292,21 +357,37 @@ def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
 
 
 def _as_sum(
-    parts: Array, split: Shares, whole: Array, window: slice
+    parts: Array, split: Shares, whole: Array, window: slice, matrix: Array | None
 ) -> tuple[Sum, Tie]:
-    """Read the shares or the errors out at every channel and tested time."""
+    """Read the shares or the errors out at every tested row and time."""
     n_units, _, n_channels = parts.shape
     # The floor draws on the whole window, so that t does not depend on tmin and tmax.
     floors = [
-        variance_floor(np.tensordot(errors, whole, (1, 2)), split.leverage)[window]
-        for errors in np.moveaxis(split.errors, 2, 0)
+        variance_floor(
+            np.tensordot(errors, whole, (2, 2)).reshape(n_units, -1, whole.shape[1]),
+            split.leverage,
+        )[window]
+        for errors in _by_row(split.errors, matrix)
     ]
     shapes = whole[:, window]
     shares = np.empty((n_units, len(shapes), n_channels, shapes.shape[1]))
     for unit, part in zip(shares, parts, strict=True):
         np.matmul(part.T, shapes.swapaxes(1, 2), out=unit)
-    flat = shares.reshape(n_units, len(shapes), -1)
-    return untied(floored(Sum.of(flat, split.leverage), np.concatenate(floors)))
+    if matrix is None:
+        total = Sum.of(shares.reshape(n_units, len(shapes), -1), split.leverage)
+    else:
+        total = MappedSum.through(matrix, shares, split.leverage)
+    return untied(floored(total, np.concatenate(floors)))
+
+
+def _by_row(errors: Array, matrix: Array | None) -> Iterator[Array]:
+    """Yield each tested row's errors, shape (n_units, n_orientations, r)."""
+    if matrix is None:
+        yield from np.moveaxis(errors[:, None], 3, 0)
+        return
+    for start in range(0, matrix.shape[1], _CHUNK):
+        part = np.tensordot(matrix[:, start : start + _CHUNK], errors, (2, 2))
+        yield from part.transpose(1, 2, 0, 3)
 
 
 def _review(steps: Steps, tie: Tie, penalised: bool) -> None:

@@ -21,6 +21,7 @@ from ..contrast.result import ContrastTest, Members
 from ..resampling.correction import Correction, maxima
 from ..resampling.draws import generator, sign_flips
 from ..resampling.engine import run
+from ..resampling.maps import Regions, refuse_both
 from ..resampling.neighbours import Adjacency
 from ..resampling.scope import Baseline, Scope, Tests
 from ..resampling.statistics import Linear
@@ -42,6 +43,7 @@ def group_test(
     formula: str | None = None,
     term: str | None = None,
     picks: Picks = None,
+    regions: Regions | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     baseline: Baseline = None,
@@ -78,7 +80,7 @@ def group_test(
     term : str | None
         The term of the formula to test. None tests the mean, or the difference from
         ``versus``, adjusted for all of them.
-    picks, tmin, tmax, baseline, correction, adjacency, threshold
+    picks, regions, tmin, tmax, baseline, correction, adjacency, threshold
         As in :func:`contrast_test`.
     n_permutations, random_state, verbose
         As in :func:`contrast_test`.
@@ -132,11 +134,14 @@ def group_test(
     """
     check_integer("n_permutations", n_permutations, 1)
     check_flag("paired", paired)
+    refuse_both(regions, picks)
     rng = generator(random_state)
     with reporting(verbose) as summary:
         cohort = Cohort.of(fits, versus, paired, contrast)
         design = GroupDesign.of(cohort.keys, cohort.n_versus, subjects, formula, term)
         origin = cohort.origin()
+        if regions is not None:
+            cohort = cohort.in_regions(regions)
         tests = Tests.of(*cohort.channels(picks), correction, adjacency, threshold)
         data, axes, wrapper = cohort.stack(tests, Scope(tmin, tmax, baseline))
         if not (design.compares or paired):
@@ -166,7 +171,9 @@ def group_test(
         tests,
         summary,
         uncertainty=_uncertainty(values, design, signs.values),
-        procedure=Procedure(how, k * q, baseline, group=group),
+        procedure=Procedure(
+            how, k * q, baseline, group=group, localisation=cohort.localisation
+        ),
         origin=origin,
         members=members,
     )

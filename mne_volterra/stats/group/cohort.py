@@ -23,6 +23,7 @@ from ...results.origin import Origin, require_independent
 from ...results.pooling import Several, require_one_brain
 from ..contrast.methods import Source
 from ..contrast.result import check_contrast
+from ..resampling.maps import Localisation, Regions, require_same_regions
 from ..resampling.scope import Scope, Tests
 from .average import require_same_model
 from .samples import Sample, SubjectResult, as_sample, naming, waveforms
@@ -77,6 +78,8 @@ class Cohort:
             samples |= own
         _one("kind", {name: sample.source for name, sample in samples.items()})
         _one("unit", {name: s.wrapper.unit.label for name, s in samples.items()})
+        _one("inverse", {n: str(s.localisation or "none") for n, s in samples.items()})
+        require_same_regions({n: s.wrapper.space for n, s in samples.items()})
         given = [result for side in sides.values() for result in side.values()]
         if fits := [result for result in given if isinstance(result, VolterraFit)]:
             require_same_model(fits)
@@ -95,6 +98,11 @@ class Cohort:
         return next(iter(self.samples.values())).source
 
     @property
+    def localisation(self) -> Localisation | None:
+        """How the subjects' tests projected to sources, if they did."""
+        return next(iter(self.samples.values())).localisation
+
+    @property
     def names(self) -> list[str]:
         """Each subject's key; where those repeat, with its argument."""
         names = list(map(str, self.keys))
@@ -108,6 +116,16 @@ class Cohort:
         }
         require_independent(origins)
         return Origin.pooled([sample.origin for sample in self.samples.values()])
+
+    def in_regions(self, regions: Regions) -> Self:
+        """Combine each subject's own channels, so that no others need be shared."""
+        require_one_brain([sample.wrapper.space for sample in self.samples.values()])
+        samples = {}
+        for name, sample in self.samples.items():
+            with naming(name):
+                samples[name] = sample.in_regions(regions)
+        require_same_regions({name: s.wrapper.space for name, s in samples.items()})
+        return replace(self, samples=samples)
 
     def channels(self, picks: Picks) -> tuple[Space, list[str]]:
         """Give the first subject's whole space, and the picks, which all must have."""

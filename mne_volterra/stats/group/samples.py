@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ...adapters.recording.space import Sensors, Sources, Space, is_source_estimate
 from ...adapters.types import SourceCourses
@@ -31,6 +32,7 @@ from ...viz.canvas import term_label
 from ..contrast.methods import Source
 from ..contrast.result import ContrastTest, check_contrast
 from ..prediction.result import ModelComparison, PermutationTest
+from ..resampling.maps import Localisation, Regions, region_weights
 from ..resampling.scope import Scope
 
 #: What one subject gives to :func:`group_test`.
@@ -66,6 +68,10 @@ class Sample(NamedTuple):
         A whole term, which can be read at any value of its predictors.
     scope : Scope
         What is still to be done to the family's waveforms.
+    weights : sparse array | None
+        What is still to turn their channels into the wrapper's regions.
+    localisation : Localisation | None
+        How a test projected the values to sources.
     """
 
     source: Source
@@ -75,6 +81,31 @@ class Sample(NamedTuple):
     waveform: Waveform | None
     family: Family | None = None
     scope: Scope = Scope(None, None, None)
+    weights: sparse.csr_array | None = None
+    localisation: Localisation | None = None
+
+    def in_regions(self, regions: Regions) -> "Sample":
+        """Combine the channels or sources."""
+        some = self.waveform
+        if some is None:
+            assert self.family is not None
+            some = self.family.at(*self.family.sample_points(1)[0])
+        # Magnitudes and scores have no sign that an orientation could turn.
+        is_size = self.source == "source estimates" and not (some.data < 0).any()
+        weights, space = region_weights(
+            regions, self.wrapper, some.sfreq, self.localisation, not is_size
+        )
+        mixed = self.waveform and replace(some, data=weights @ some.data)
+        wrapper = replace(self.wrapper, space=space, variance=None)
+        return self._replace(wrapper=wrapper, waveform=mixed, weights=weights)
+
+    def read(self, point: tuple[Index, ...]) -> Waveform:
+        """Get the family's waveform at some values of its predictors."""
+        assert self.family is not None
+        found = self.scope.of(self.family.continued(point))
+        if self.weights is None:
+            return found
+        return replace(found, data=self.weights @ found.data)
 
 
 @contextmanager
@@ -132,6 +163,13 @@ def _of_test(test: ContrastTest) -> Sample:
     if test.is_of_group:
         raise ValueError("This is a test of a group. Give each subject's own test.")
     signed = test.wrapper.spread is None
+    localisation = test.procedure.localisation if test.procedure else None
+    if not signed and test.family is None and localisation:
+        raise ValueError(
+            f"This test kept only the size of {test.contrast} over its columns and "
+            "three orientations, which a group would always find. Test with "
+            "pick_ori='normal', or test a difference of two Effects."
+        )
     if not signed and test.family is None:
         raise ValueError(
             f"This test kept only the size of {test.contrast}, which is never "
@@ -155,6 +193,7 @@ def _of_test(test: ContrastTest) -> Sample:
         waveform if signed else None,
         test.family,
         scope,
+        localisation=localisation,
     )
 
 
@@ -227,8 +266,8 @@ def waveforms(samples: Mapping[str, Sample]) -> dict[str, list[Waveform]]:
         )
     points, beyond = _shared_points(families)
     found = {}
-    for name, family in families.items():
-        own = [samples[name].scope.of(family.continued(point)) for point in points]
+    for name in families:
+        own = [samples[name].read(point) for point in points]
         # A line is zero at the subject's own mean. Far from that, keep just its slope.
         level = np.mean([each.data for each in own], 0) if beyond else 0
         found[name] = [replace(each, data=each.data - level) for each in own]

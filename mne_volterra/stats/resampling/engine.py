@@ -128,7 +128,7 @@ def run(
     correction, threshold = tests.correction if tests else "max", None
     strength: Strength = np.positive if one_sided else np.abs
     if tests and correction == "cluster":
-        k = statistic.values.shape[1]
+        k = statistic.shape[1]
         default = np.sqrt(stats.f.isf(0.05, k, k * statistic.dof))
         threshold = float(tests.threshold or default)
         note("Clusters", f"formed at |t| > {threshold:.3g}")

@@ -17,7 +17,8 @@ def find_neighbours(
     adjacency: Adjacency, space: Space, rows: Array
 ) -> sparse.csr_array:
     """Link some rows of a space as the user asked, by default from their positions."""
-    if adjacency is False or (adjacency is None and len(rows) == 1):
+    apart = len(rows) == 1 or (isinstance(space, Sensors) and bool(space.regions))
+    if adjacency is False or (adjacency is None and apart):
         adjacency = sparse.eye_array(len(rows))
     elif adjacency is None:
         adjacency = _from_positions(space, rows)

@@ -2,8 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +22,11 @@ class Statistic(ABC):
     values: Array
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of units, of columns and of tests."""
+        return self.values.shape
+
+    @property
     @abstractmethod
     def dof(self) -> float:
         """The degrees of freedom that set a cluster's default threshold."""
@@ -33,7 +37,7 @@ class Statistic(ABC):
 
     def null(self, draws: Array) -> Iterator[Array]:
         """Yield ``t`` in batches, so that memory does not grow with the draws."""
-        step = max(_BATCH // self.values[0].size, 8)
+        step = max(_BATCH // (self.shape[1] * self.shape[2]), 8)
         for start in range(0, len(draws), step):
             yield self.t(draws[start : start + step])
 
@@ -70,7 +74,7 @@ class Sum(Statistic):
     missing_in_null: Array | float = 0.0
 
     @classmethod
-    def of(cls, shares: Array, leverage: Array | None = None) -> Self:
+    def of(cls, shares: Array, leverage: Array | None = None) -> "Sum":
         """Put every test on one scale, in place. By default all units weigh alike."""
         if leverage is None:
             leverage = np.full(len(shares), 1 / len(shares))
@@ -87,20 +91,81 @@ class Sum(Statistic):
     def dof(self) -> float:
         return self.n_effective - 1
 
+    def blocks(self, values: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        """Yield runs of tests, with their scaled shares or any sums of ``values``."""
+        yield slice(None), self.values if values is None else values
+
+    def regrouped(self, values: Array, leverage: Array) -> "Sum":
+        """Make other units from sums of ``values``."""
+        other = Sum.of(values, leverage)
+        return replace(other, power=self.power * other.power)
+
     def t(self, draws: Array | None = None) -> Array:
-        n_units, k, n_tests = self.values.shape
+        n_units, k, n_tests = self.shape
         missing = self.missing if draws is None else self.missing_in_null
         signs = np.ones((1, n_units)) if draws is None else draws
         both = np.vstack([signs, signs * self.leverage])
-        total, weighted = (both @ self.values.reshape(n_units, -1)).reshape(
-            2, len(signs), k, n_tests
+        t, concentration = np.empty((len(signs), n_tests)), 1 / self.n_effective
+        for tests, sums in self.blocks(np.tensordot(both, self.values, 1)):
+            total, weighted = np.split(sums, 2)
+            error = (1 + np.broadcast_to(missing, n_tests)[tests]) + np.einsum(
+                "skn,skn->sn", total, concentration * total - 2 * weighted
+            )
+            size = total[:, 0] if k == 1 else np.sqrt((total**2).sum(1))
+            t[:, tests] = size * np.sqrt((1 - concentration) / np.maximum(error, 1e-12))
+        return t
+
+
+@dataclass(frozen=True)
+class MappedSum(Sum):
+    """A ``Sum`` at many sources, whose shares are only ever held at the channels.
+
+    Sums over units commute with the map, so they are taken first.
+
+    Attributes
+    ----------
+    values : array, shape (n_units, k, n_channels, n_times)
+        The shares, not scaled.
+    matrix : array, shape (n_orientations, n_sources, n_channels)
+        The map. Each orientation adds k columns to the joint test.
+    """
+
+    matrix: Array = field(kw_only=True)
+
+    @classmethod
+    def through(cls, matrix: Array, shares: Array, leverage: Array) -> Sum:
+        """Map shares, at once if that makes them no larger."""
+        if matrix[..., 0].size <= matrix.shape[2]:
+            return Sum.of(_mapped(matrix, shares), leverage)
+        unscaled = cls(
+            shares, leverage, np.ones(matrix.shape[1] * shares.shape[3]), matrix=matrix
         )
-        concentration = 1 / self.n_effective
-        error = (1 + missing) + np.einsum(
-            "skn,skn->sn", total, concentration * total - 2 * weighted
-        )
-        size = total[:, 0] if k == 1 else np.sqrt((total**2).sum(1))
-        return size * np.sqrt((1 - concentration) / np.maximum(error, 1e-12))
+        power = [np.einsum("ukn,ukn->n", part, part) for _, part in unscaled.blocks()]
+        return replace(unscaled, power=np.concatenate(power))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        n_units, k = self.values.shape[:2]
+        return n_units, k * len(self.matrix), len(self.power)
+
+    def blocks(self, values: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        values = self.values if values is None else values
+        n_times = values.shape[3]
+        step = max(_BATCH // (len(values) * self.shape[1] * n_times), 16)
+        for start in range(0, self.matrix.shape[1], step):
+            tests = slice(start * n_times, (start + step) * n_times)
+            part = _mapped(self.matrix[:, start : start + step], values)
+            part *= np.sqrt(inverse_or_zero(self.power[tests]))
+            yield tests, part
+
+    def regrouped(self, values: Array, leverage: Array) -> Sum:
+        return self.through(self.matrix, values, leverage)
+
+
+def _mapped(matrix: Array, values: Array) -> Array:
+    """Apply a ``MappedSum``'s matrix, for shape (n, k * n_orientations, n_tests)."""
+    mapped = matrix.reshape(-1, matrix.shape[2]) @ values
+    return mapped.reshape(len(values), values.shape[1] * len(matrix), -1)
 
 
 class Linear(Statistic):
