@@ -261,5 +261,6 @@ def simulate_aespa(
 def _check_sizes(sfreq: float, noise: float, **strengths: float) -> None:
     check_positive("sfreq", sfreq)
     for name, size in ({"noise": noise} | strengths).items():
-        if not isinstance(size, bool):  # False leaves that part out
-            check_number(name, size, 0 if name == "noise" else -np.inf)
+        for each in np.ravel(size).tolist():  # noise can differ by channel
+            if not isinstance(each, bool):  # False leaves that part out
+                check_number(name, each, 0 if name == "noise" else -np.inf)

@@ -36,8 +36,13 @@ def check_integer(name: str, value: object, minimum: int) -> None:
         raise ValueError(f"{name} must be at least {minimum}; got {value}.")
 
 
+def _unboxed(value: Any) -> Any:
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+
+
 def check_number(name: str, value: Any, minimum: float = -np.inf) -> None:
     """Require a finite number of at least ``minimum``."""
+    value = _unboxed(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}.")
     if not np.isfinite(float(value)) or value < minimum:
@@ -54,11 +59,12 @@ def check_positive(name: str, value: Any) -> None:
 
 def check_share(name: str, value: Any, or_all: bool = False) -> None:
     """Require a number above 0 and below 1, or with ``or_all`` at most 1."""
+    value = _unboxed(value)
     if not isinstance(value, Real) or not (
         0 < float(value) < 1 or (or_all and value == 1)
     ):
         raise OptionError(
-            f"{name} is a share between 0 and 1, such as 0.05 or 0.95; got {value!r}."
+            f"{name} is a share, so must lie between 0 and 1; got {value!r}."
         )
 
 

@@ -62,6 +62,8 @@ class Folder:
         The events of each kind, which every fold should hold some of.
     marks : dict of term to Train
         The events that inform each term. Any other term draws evenly on all rows.
+    origins : list of int | None
+        Where each segment starts in the recording, if that is known.
     """
 
     groups: list[int]
@@ -73,11 +75,18 @@ class Folder:
     spills: bool = False
     kinds: dict[str, Train] = field(default_factory=dict)
     marks: dict[Term, Train] = field(default_factory=dict)
+    origins: list[int] | None = None
 
     @property
     def entangled(self) -> bool:
         """Whether parts of segments, rather than whole ones, belong together."""
         return self.overlap or bool(self.repeats)
+
+    def in_order(self, rows: Rows) -> Rows:
+        """Sort rows as they were recorded, however the user sorted the epochs."""
+        if (origins := self.origins) is None:
+            return rows
+        return tuple(sorted(rows, key=lambda span: (origins[span.segment], span)))
 
     def units(self, rows: Rows) -> list[Rows]:
         """Give the rows of each group."""
@@ -278,10 +287,10 @@ def _pack(units: list[Rows], n_folds: int) -> list[Rows]:
 
 
 def with_overlaps(folder: Folder, data: Dataset) -> Folder:
-    """Put overlapping epochs on their recording's timeline, to be cut together."""
+    """Put epochs on their recording's timeline, to cut those that overlap together."""
     if data.origins is None:
         return folder
-    origins = np.array(data.origins)
+    folder, origins = replace(folder, origins=data.origins), np.array(data.origins)
     order = np.argsort(origins, kind="stable")
     ends = origins + [signal.n_times for signal in data.signals]
     shared = ends[order[:-1]] - origins[order[1:]]

@@ -15,7 +15,7 @@ _MOST = 400
 def cut_units(
     folder: Folder, rows: Rows, length: float, fewest: int | None, most: int
 ) -> list[Rows]:
-    """Cut rows, in order, into units of ``length`` distinct samples or more.
+    """Cut rows, in the order of recording, into units of ``length`` samples or more.
 
     Their number is kept between ``fewest``, or one for each run if that is None, and
     ``most``. No trial is split, since its parts are no replicates of it, and whatever
@@ -26,7 +26,7 @@ def cut_units(
     if folder.cuts and not folder.entangled:
         most = min(most, len(folder.trials(rows)))
     number = min(max(folder.n_distinct(rows) // length, fewest), most)
-    return folder.blocks(rows, int(number))
+    return folder.blocks(folder.in_order(rows), int(number))
 
 
 def finest_units(folder: Folder, rows: Rows, sfreq: float) -> list[Rows]:
@@ -35,7 +35,7 @@ def finest_units(folder: Folder, rows: Rows, sfreq: float) -> list[Rows]:
     length = max(_WINDOWS * window, _SECONDS * sfreq)
     if not folder.cuts or folder.entangled:
         return cut_units(folder, rows, length, None, _MOST)
-    trials = folder.trials(rows)
+    trials = folder.trials(folder.in_order(rows))
     starts = to_position(*np.array([trial[0][:2] for trial in trials]).T)
     spanned = np.full(len(trials), folder.spills)
     for train in folder.kinds.values():

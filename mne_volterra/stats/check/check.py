@@ -218,7 +218,13 @@ class _Search:
         scores, errors = refit.score(probes.sizes, stretches)
         power = partial(refit.power, errors)
         self.has_response = refit.has_response(errors)
-        yield from self._lags(probes, scores, flips, power)
+        if len(stretches) >= _FEWEST:
+            yield from self._lags(probes, scores, flips, power)
+        else:
+            self.skipped.append(
+                "the windows and other events, since the stimulus is too short apart "
+                "from its repeats"
+            )
         yield from self._levels(power())
         yield from self._runs(refit.pilot)
 
@@ -228,8 +234,6 @@ class _Search:
         if len(set(groups := folder.groups)) == len(groups):
             return self._stretches, self._flips
         pooled = cut_units(folder, self._data.rows, self._shortest, 1, N_STRETCHES)
-        if len(pooled) < _FEWEST:
-            return self._stretches, self._flips
         note("Repeats", f"{len(pooled)} stretches with distinct stimuli test the lags")
         return pooled, self._flips_of(pooled, groups)
 

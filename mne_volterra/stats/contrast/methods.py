@@ -43,9 +43,11 @@ class Steps:
         How many equal units those are worth.
     for_ties, for_margins : float
         The factors by which the variance was raised.
-    margins, floored, shrunk, retuned : bool
-        Whether the model had margins, a floor raised some variance, the contrast was
-        shrunk, and the regressors were tuned again with the contrast in the model.
+    margins, floored, shrunk : bool
+        Whether the model had margins, a floor raised some variance, and the contrast
+        was shrunk.
+    blind, retuned : bool
+        Whether the regressors were tuned without the contrast, or again with it.
     """
 
     n_cut: int
@@ -56,6 +58,7 @@ class Steps:
     margins: bool
     floored: bool
     shrunk: bool
+    blind: bool = False
     retuned: bool = False
 
     def units(self) -> str:
@@ -79,12 +82,12 @@ class Steps:
             f"of {self.n_units:,} trials or stretches of the data, whose scatter gave "
             f"its standard error and whose signs were changed ({_SIGN_FLIPS.short})."
         )
+        if self.n_units < self.n_cut:
+            yield f"They were merged from {self.n_cut:,} correlated shorter ones."
         if self.margins:
             yield "The model included the first-order response outside its windows."
         if self.shrunk:
             yield "Since its regressors were correlated, the contrast alone was shrunk."
-        if self.n_units < self.n_cut:
-            yield f"They were merged from {self.n_cut:,} correlated shorter ones."
         if (factor := self.for_ties * self.for_margins) > _NOTABLE:
             yield (
                 f"The variance was raised {factor:.2f} times, for slow noise that the "
@@ -94,6 +97,12 @@ class Steps:
             yield (
                 "Where noise was heavy-tailed, the variance was kept from falling "
                 "below what all units suggested."
+            )
+        if self.blind:
+            yield (
+                "The basis was tuned to the model without the contrast, so that it "
+                "could not follow that contrast's noise. The estimate therefore "
+                "differs from the fit's."
             )
         if self.retuned:
             yield (
@@ -225,6 +234,7 @@ PROCEDURE = layout(
     localisation=layout(Localisation, "method lambda2 orientation"),
     steps=layout(
         Steps,
-        "n_cut n_units n_effective for_ties for_margins margins floored shrunk retuned",
+        "n_cut n_units n_effective for_ties for_margins margins floored shrunk blind "
+        "retuned",
     ),
 )

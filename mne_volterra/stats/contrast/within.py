@@ -288,6 +288,7 @@ def _test(
         margins=bool(model.margins),
         floored=bool(np.any(np.greater(total.missing, 1e-6))),
         shrunk=split.shrunk,
+        blind=regression.if_present is not None and not retuned,
         retuned=retuned,
     )
     _review(steps, tie, penalised)

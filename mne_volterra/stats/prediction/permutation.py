@@ -140,7 +140,9 @@ def permutation_test(
         shifted = over_problem(_null_scores, problem, tasks, "Permuting")
     statistics = _pooled(np.array(shifted))
     null = statistics[1:].max(1)
-    how = Resampling("shifts" if any_shifted else "signs", n_permutations)
+    how = Resampling("signs", n_permutations)
+    if any_shifted:
+        how = Resampling("both" if signs else "shifts", n_permutations)
     return PermutationTest(
         fit.output_space,
         scores,

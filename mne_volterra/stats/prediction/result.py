@@ -139,8 +139,10 @@ class PermutationTest(Result):
         return self.scores
 
     def _sentences(self) -> Iterator[str]:
-        yield from self._describe_statistic()
-        if self.resampling is not None:
+        if self.resampling is None:
+            yield "[This result does not record how it was tested.]"
+        else:
+            yield from self._describe_statistic()
             yield from self.resampling.sentences(f"{self.space.tally()[1]}s")
 
     def _describe_statistic(self) -> Iterator[str]:

@@ -20,7 +20,8 @@ from .statistics import Statistic
 
 _SCHEMES = {
     "signs": "patterns of signs",
-    "shifts": "circular shifts, or signs in any short epochs",
+    "shifts": "circular shifts",
+    "both": "circular shifts of long stretches, and signs of short ones",
 }
 _SOURCES = {
     "max": Reference(
@@ -49,7 +50,7 @@ class Resampling:
 
     Attributes
     ----------
-    scheme : "signs" | "shifts"
+    scheme : "signs" | "shifts" | "both"
         What made the null.
     n_resamples : int
         How many resamples it has, beside the data as they are.
@@ -61,7 +62,7 @@ class Resampling:
         The t at which a cluster formed.
     """
 
-    scheme: Literal["signs", "shifts"]
+    scheme: Literal["signs", "shifts", "both"]
     n_resamples: int
     exhaustive: bool = False
     correction: Correction = "max"
