@@ -113,7 +113,7 @@ class Result(ABC):
         **content
             For a fit, ``scores=`` adds held-out scores from
             :func:`~mne_volterra.cross_validate`. For a depth map, keywords go to its
-            ``plot``.
+            ``plot``. For a test, ``subjects_dir=`` or ``src=`` adds the brain.
 
         Returns
         -------

@@ -24,17 +24,17 @@ Canvas: TypeAlias = Axes | Sequence[Axes] | Array | None
 Limits: TypeAlias = tuple[float | None, float | None]
 
 DIVERGING = "RdBu_r"
-_PANEL = (4.2, 3.1)
+_WIDTH = 4.2
 
 
 def make_axes(
-    axes: Canvas, n_rows: int, n_columns: int, **options: Any
+    axes: Canvas, n_rows: int, n_columns: int, height: float = 3.1, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """Get a figure and a flat list of its axes, new unless given."""
     if axes is None:
         import matplotlib.pyplot as plt
 
-        size = options.get("figsize", (_PANEL[0] * n_columns + 0.6, _PANEL[1] * n_rows))
+        size = options.get("figsize", (_WIDTH * n_columns + 0.6, height * n_rows))
         # mne.Report shears a figure whose width is not a whole number of pixels.
         options["figsize"] = np.round(np.multiply(size, 4)) / 4
         axes = plt.subplots(n_rows, n_columns, layout="constrained", **options)[1]
@@ -120,6 +120,19 @@ def time_axes(ax: Axes, ylabel: str, title: str, xlabel: str = "Time (s)") -> No
     ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
     ax.margins(x=0)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def legend_below(ax: Axes) -> None:
+    """Put a legend under the axis and its label, where it hides nothing."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4 if ax.get_xlabel() else 0.5,
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+        )
 
 
 def limit(values: Array) -> float:

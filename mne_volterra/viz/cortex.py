@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import matplotlib as mpl
 import mne
@@ -10,19 +11,38 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from scipy.spatial import KDTree
 
 from ..adapters.optional import require
+from ..adapters.recording.anatomy import Anatomy, spacing
 from ..adapters.recording.space import Sources, is_source_estimate
 from ..adapters.types import FileName, SourceCourses
-from ..core.base.checks import check_number
+from ..core.base.checks import check_number, check_option
 from ..core.base.types import Array
 from .canvas import DIVERGING, Canvas, Limits, colour_scale, finish, limit, make_axes
 
-_VIEWS = ((0, "lateral"), (0, "medial"), (1, "medial"), (1, "lateral"))
+
+class _Panel(NamedTuple):
+    view: str
+    title: str
+    hemis: tuple[str, ...]
+    elevation: float
+    azimuth: float
+
+
+_PANELS = (
+    _Panel("lateral", "Left, lateral", ("lh",), 0, 180),
+    _Panel("medial", "Left, medial", ("lh",), 0, 0),
+    _Panel("dorsal", "From above", ("lh", "rh"), 90, -90),
+    _Panel("medial", "Right, medial", ("rh",), 0, 180),
+    _Panel("lateral", "Right, lateral", ("rh",), 0, 0),
+)
 _PLANES = ((0, 1), (1, 2), (0, 2))
 _DIRECTIONS = ("Left to right (mm)", "Back to front (mm)", "Bottom to top (mm)")
-_HEMISPHERES = (("lh", "left"), ("rh", "right"))
+# The opacity of what a mask leaves out.
+_FADED = 0.45
 
 
 def plot_cortex(
@@ -32,6 +52,8 @@ def plot_cortex(
     time: float | None = None,
     subjects_dir: FileName | None = None,
     src: mne.SourceSpaces | None = None,
+    views: str | Sequence[str] = ("lateral", "medial"),
+    mask: Array | None = None,
     vlim: Limits = (None, None),
     axes: Canvas = None,
     show: bool = True,
@@ -41,20 +63,27 @@ def plot_cortex(
     Parameters
     ----------
     stc : mne.SourceEstimate
-        Of any kind. Vectors are shown by their magnitude, and zeros are left blank.
+        Of any kind. Vectors are shown by their magnitude. Zeros, NaN and whatever lies
+        far from every source are left blank.
     label : str
         The colour bar's label.
     time : float | None
         The moment in seconds, by default that of the largest value.
     subjects_dir : path-like | None
-        FreeSurfer's subjects folder, to draw the inflated cortex from four sides.
+        FreeSurfer's subjects folder, to draw the inflated cortex.
     src : mne.SourceSpaces | None
         The sources' positions, as a volume or mixed estimate needs. A volume is cut in
         three slices through the largest value; others are seen from three sides.
+    views : str | list of str
+        For the inflated cortex, any of ``"lateral"`` and ``"medial"``, with a panel for
+        each hemisphere, and ``"dorsal"``, which shows both from above.
+    mask : array of bool | None
+        Shaped like ``stc.data``, such as a test's ``mask()``. What it marks is outlined
+        and the rest is faded. The largest value is then sought within it.
     vlim : (float | None, float | None)
         The ends of the colour scale, in the units shown.
     axes : array of matplotlib.axes.Axes | None
-        Four 3-D axes, or three plain ones with ``src``.
+        A 3-D one for each panel, by default four; or three plain ones with ``src``.
     show : bool
         Whether to show the figure.
 
@@ -76,24 +105,23 @@ def plot_cortex(
         raise TypeError(f"Expected a source estimate; got {type(stc).__name__}.")
     if time is not None:
         check_number("time", time)
-    if not isinstance(src, mne.SourceSpaces | None):
-        raise TypeError(
-            f"src must be source spaces, such as inverse['src']; got {src!r:.60}."
-        )
     space = Sources.of(stc)
+    anatomy = Anatomy(space, subjects_dir, src)
     data = np.nan_to_num(np.linalg.norm(stc.data, axis=1) if space.vector else stc.data)
-    moment = (
-        np.abs(data).max(0).argmax()
-        if time is None
-        else np.abs(stc.times - time).argmin()
-    )
+    marked = _marked(mask, stc)
+    if time is None:
+        sizes = np.abs(data if marked is None or not marked.any() else data * marked)
+        moment = sizes.max(0).argmax()
+    else:
+        moment = np.abs(stc.times - time).argmin()
     values = data[:, moment]
+    marked = None if marked is None else marked[:, moment]
     norm = colour_scale(limit(values), vlim)
     if src is not None:
         draw = _slices if src.kind in ("volume", "discrete") else _projections
-        figure, axes = draw(values, _positions(space, src), norm, axes)
+        figure, axes = draw(values, marked, anatomy.positions(), norm, axes)
     elif space.kind == "SourceEstimate":
-        figure, axes = _surfaces(values, space, subjects_dir, norm, axes)
+        figure, axes = _surfaces(values, marked, anatomy, views, norm, axes)
     else:
         raise ValueError(
             "A volume or mixed estimate needs its positions: pass src=inverse['src']."
@@ -106,87 +134,115 @@ def plot_cortex(
     return finish(figure, show)
 
 
+def _marked(mask: Array | None, stc: SourceCourses) -> Array | None:
+    """Check a mask, and give it the shape (n_sources, n_times)."""
+    if mask is None:
+        return None
+    mask = np.asarray(mask)
+    if mask.dtype != bool or mask.shape != stc.data.shape:
+        raise ValueError(
+            f"mask must hold booleans in the shape of the data, {stc.data.shape}; got "
+            f"{mask.dtype} of shape {mask.shape}."
+        )
+    return mask.max(1) if mask.ndim == 3 else mask
+
+
+def _colours(
+    values: Array, marked: Array | None, norm: Normalize, grey: Array
+) -> Array:
+    """Colour values over a grey, which shows at zeros and through the unmarked."""
+    opacity = (values != 0) * (1 if marked is None else np.where(marked, 1, _FADED))
+    colours = mpl.colormaps[DIVERGING](norm(values))[..., :3]
+    return opacity[..., None] * colours + ((1 - opacity) * grey)[..., None]
+
+
 def _surfaces(
     values: Array,
-    space: Sources,
-    subjects_dir: FileName | None,
+    marked: Array | None,
+    anatomy: Anatomy,
+    views: str | Sequence[str],
     norm: Normalize,
     axes: Canvas,
 ) -> tuple[Figure, list[Axes]]:
-    plotting = require("nilearn.plotting", "cortex", "Drawing the cortex")
-    freesurfer = require("nibabel.freesurfer", "cortex", "Drawing the cortex")
-    folder = Path(
-        subjects_dir or mne.get_config("SUBJECTS_DIR") or "",
-        space.subject or "",
-        "surf",
-    )
-    if not (folder / "lh.inflated").is_file():
-        raise ValueError(
-            f"Found no surfaces for the subject {space.subject!r} in {folder}. Pass "
-            "subjects_dir, or src= to draw the source positions."
-        )
+    views = [views] if isinstance(views, str) else list(views)
+    for view in views or [""]:
+        check_option("views", view, ("lateral", "medial", "dorsal"))
+    panels = [panel for panel in _PANELS if panel.view in views]
+    halves = {h: _hemisphere(values, marked, anatomy, h, norm) for h in ("lh", "rh")}
+    radius = max(np.abs(corners).max() for corners, _ in halves.values())
+    size = (2.5 * len(panels) + 1, 2.8)
     figure, axes = make_axes(
-        axes, 1, 4, subplot_kw={"projection": "3d"}, figsize=(12, 2.8)
+        axes, 1, len(panels), subplot_kw={"projection": "3d"}, figsize=size
     )
-    halves = np.split(values, [len(space.vertices[0])])
-    for ax, (half, view) in zip(axes, _VIEWS, strict=True):
-        short, side = _HEMISPHERES[half]
-        points, faces = freesurfer.read_geometry(folder / f"{short}.inflated")
-        folds = freesurfer.read_morph_data(folder / f"{short}.curv") > 0
-        spread = np.zeros(len(points))
-        if len(used := space.vertices[half]):  # each vertex shows its nearest source
-            spread = halves[half][KDTree(points[used]).query(points)[1]]
-        plotting.plot_surf(
-            (points, faces),
-            spread,
-            bg_map=0.25 + 0.2 * folds,
-            hemi=side,
-            view=view,
-            cmap=DIVERGING,
-            vmin=norm.vmin,
-            vmax=norm.vmax,
-            threshold=1e-9 * limit(values),
-            colorbar=False,
-            axes=ax,
-            figure=figure,
+    for ax, panel in zip(axes, panels, strict=True):
+        if not isinstance(ax, Axes3D):
+            raise ValueError("The cortex needs axes made with projection='3d'.")
+        corners, colours = zip(*(halves[hemi] for hemi in panel.hemis), strict=True)
+        if len(corners) == 2:  # side by side, a little apart
+            left, right = corners
+            corners = (
+                left - [left[..., 0].max() + 1, 0, 0],
+                right - [right[..., 0].min() - 1, 0, 0],
+            )
+        mesh = Poly3DCollection(
+            np.vstack(corners), linewidth=0.1, antialiased=False, rasterized=True
         )
-        ax.set_title(f"{side.capitalize()}, {view}")
-        for collection in ax.collections:
-            collection.set_rasterized(True)
+        mesh.set_color(np.vstack(colours))
+        ax.add_collection3d(mesh)
+        ax.set(**dict.fromkeys(("xlim", "ylim", "zlim"), (-radius, radius)))
+        ax.set_proj_type("ortho")
+        ax.view_init(panel.elevation, panel.azimuth)
+        ax.set_box_aspect((1, 1, 1), zoom=1.6)
+        ax.set_axis_off()
+        ax.set_title(panel.title)
     return figure, axes
 
 
-def _positions(space: Sources, src: mne.SourceSpaces) -> Array:
-    """Locate the sources in mm, shape (n_sources, 3)."""
-    if len(src) != len(space.vertices):
-        raise ValueError("src is not the source space of this estimate.")
-    return 1000 * np.vstack(
-        [part["rr"][used] for part, used in zip(src, space.vertices, strict=True)]
-    )
+def _hemisphere(
+    values: Array, marked: Array | None, anatomy: Anatomy, hemi: str, norm: Normalize
+) -> tuple[Array, Array]:
+    """Give the corners and the colours of one hemisphere's triangles."""
+    points, faces, sources = anatomy.patches(hemi)
+    freesurfer = require("nibabel.freesurfer", "cortex", "Drawing the cortex")
+    folds = freesurfer.read_morph_data(anatomy.folder / "surf" / f"{hemi}.curv") > 0
+    grey = 0.85 - 0.2 * folds[faces].mean(1)
+    shown = np.append(values, 0)[sources[faces]]  # so that -1, no source, is blank
+    mean = shown.sum(1) / np.maximum(np.count_nonzero(shown, 1), 1)
+    mean *= np.count_nonzero(shown, 1) > 1
+    if marked is None:
+        colours = _colours(mean, None, norm, grey)
+    else:
+        n_marked = np.append(marked, False)[sources[faces]].sum(1)
+        colours = _colours(mean, n_marked > 0, norm, grey)
+        colours[(n_marked > 0) & (n_marked < 3)] = 0  # the outline
+    return (points - (points.min(0) + points.max(0)) / 2)[faces], colours
 
 
 def _slices(
-    values: Array, points: Array, norm: Normalize, axes: Canvas
+    values: Array, marked: Array | None, points: Array, norm: Normalize, axes: Canvas
 ) -> tuple[Figure, list[Axes]]:
-    tree = KDTree(points)
-    spacing = np.median(tree.query(points, 2)[0][:, 1]) if len(points) > 1 else 10.0
-    peak = points[np.abs(values).argmax()] if values.any() else points.mean(0)
-    low, high = points.min(0) - spacing, points.max(0) + spacing
+    tree, step = KDTree(points), spacing(points)
+    sizes = np.abs(values if marked is None or not marked.any() else values * marked)
+    peak = points[sizes.argmax()] if values.any() else points.mean(0)
+    low, high = points.min(0) - step, points.max(0) + step
     figure, axes = make_axes(axes, 1, 3, figsize=(11, 3.4))
     for ax, (x, y) in zip(axes, _PLANES, strict=True):
         across, up = (np.linspace(low[k], high[k], 240) for k in (x, y))
         pixels = np.tile(peak, (len(up), len(across), 1))
         pixels[..., x], pixels[..., y] = np.meshgrid(across, up)
         # Over half the spacing, so that a tilted grid leaves no holes.
-        outside = tree.query(pixels, p=np.inf)[0] > 0.75 * spacing
-        shown = values[tree.query(pixels)[1]]
+        outside = tree.query(pixels, p=np.inf)[0] > 0.75 * step
+        nearest = tree.query(pixels)[1]
+        shown, colours = values[nearest], {"cmap": DIVERGING, "norm": norm}
+        if marked is not None:
+            inside = marked[nearest] & ~outside
+            colours["alpha"] = np.where(inside, 1, _FADED)
+            if inside.any():
+                ax.contour(across, up, inside, [0.5], colors="k", linewidths=1)
         extent = (low[x], high[x], low[y], high[y])
         for layer, options in (
             (np.ma.array(0 * shown, mask=outside), {"cmap": ListedColormap(["0.9"])}),
-            (
-                np.ma.array(shown, mask=outside | (shown == 0)),
-                {"cmap": DIVERGING, "norm": norm},
-            ),
+            (np.ma.array(shown, mask=outside | (shown == 0)), colours),
         ):
             ax.imshow(layer, origin="lower", extent=extent, **options)
         cut = 3 - x - y
@@ -196,10 +252,12 @@ def _slices(
 
 
 def _projections(
-    values: Array, points: Array, norm: Normalize, axes: Canvas
+    values: Array, marked: Array | None, points: Array, norm: Normalize, axes: Canvas
 ) -> tuple[Figure, list[Axes]]:
-    order = np.argsort(np.abs(values))  # the strongest end up in front
+    ringed = np.zeros(len(values), bool) if marked is None else marked
+    order = np.lexsort((np.abs(values), ringed))  # the strongest end up in front
     order = order[values[order] != 0]
+    colours = _colours(values, marked, norm, np.array(0.9))[order]
     figure, axes = make_axes(axes, 1, 3, figsize=(11, 3.4))
     size = float(np.clip(9000 / len(points) ** (2 / 3), 6, 150))
     for ax, (x, y) in zip(axes, _PLANES, strict=True):
@@ -208,10 +266,9 @@ def _projections(
             points[order, x],
             points[order, y],
             size,
-            values[order],
-            cmap=DIVERGING,
-            norm=norm,
-            linewidths=0,
+            colours,
+            edgecolors="k",
+            linewidths=0.6 * ringed[order],
         )
         ax.set(xlabel=_DIRECTIONS[x], ylabel=_DIRECTIONS[y], aspect="equal")
     return figure, axes

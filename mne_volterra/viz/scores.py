@@ -63,7 +63,7 @@ def plot_values(
     figure, axes = make_axes(axes, 1, len(groups))
     for ax, (kind, rows) in zip(axes, groups.items(), strict=True):
         if isinstance(space, Sensors) and has_topography(space, rows):
-            _topography(
+            topography(
                 ax,
                 np.nan_to_num(values[rows]),
                 space.subset([space.names[k] for k in rows]),
@@ -78,9 +78,19 @@ def plot_values(
     return finish(figure, show)
 
 
-def _topography(
-    ax: Axes, values: Array, space: Sensors, marked: Array, label: str, vlim: Limits
+def topography(
+    ax: Axes,
+    values: Array,
+    space: Sensors,
+    marked: Array,
+    label: str,
+    vlim: Limits,
+    is_field: bool = False,
 ) -> None:
+    """Draw channels of one type on a head.
+
+    A pair of gradiometers shows its mean, or its RMS if the values are a field.
+    """
     where = space.info
     if space.types[0] == "grad":
         # MNE would take the RMS of each planar pair, which loses the sign.
@@ -88,7 +98,10 @@ def _topography(
         _, first, site = np.unique(
             positions, axis=0, return_index=True, return_inverse=True
         )
-        values = np.bincount(site.ravel(), values) / np.bincount(site.ravel())
+        if is_field and len(first) < len(values):
+            values, label = _by_site(values**2, site) ** 0.5, f"{label}, RMS of pairs"
+        else:
+            values = _by_site(values, site)
         marked = np.bincount(site.ravel(), marked) > 0
         where = space.subset([space.names[k] for k in first]).info
         for channel in where["chs"]:
@@ -106,6 +119,10 @@ def _topography(
         show=False,
     )
     ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.8)
+
+
+def _by_site(values: Array, site: Array) -> Array:
+    return np.bincount(site.ravel(), values) / np.bincount(site.ravel())
 
 
 def _bars(ax: Axes, values: Array, names: list[str], marked: Array, label: str) -> None:

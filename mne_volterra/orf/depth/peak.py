@@ -76,10 +76,11 @@ class Peak:
         Returns
         -------
         table : DataFrame
-            With the columns ``channel``, ``depth``, its ``unit``, ``t`` and ``p``.
+            With the columns ``channel``, ``depth``, its ``unit``, ``t``, ``p`` and its
+            ``correction``, ``"none"``.
         """
         row = {"channel": [as_text(self.name)], "depth": self.depth, "unit": "%"}
-        return table(row | {"t": self.t, "p": self.p})
+        return table(row | {"t": self.t, "p": self.p, "correction": "none"})
 
     def plot(self, *, axes: Canvas = None, show: bool = True) -> Figure:
         """Plot the observed and predicted time courses.

@@ -355,9 +355,9 @@ class ModulationDepth(Result):
         Returns
         -------
         table : DataFrame
-            With the columns ``channel``, ``depth``, its ``unit``, ``t``, ``dof`` and
-            the uncorrected ``p``. With conditions, ``condition`` comes first; it is
-            empty in the rows of their mean.
+            With the columns ``channel``, ``depth``, its ``unit``, ``t``, ``dof``,
+            ``p`` and its ``correction``, ``"none"``. With conditions, ``condition``
+            comes first; it is empty in the rows of their mean.
         """
         table = channel_table(
             self.space,
@@ -366,6 +366,7 @@ class ModulationDepth(Result):
             t=self.t_values,
             dof=self.dof,
             p=self._p_values(),
+            correction="none",
         )
         if not self.conditions:
             return table

@@ -187,7 +187,7 @@ class FitCheck(Result):
             With the columns ``kind`` (``"before"`` or ``"after"`` a window,
             ``"event"``, ``"level"`` or ``"run"``), ``name``, the ``tmin`` and ``tmax``
             searched, the ``channel`` that shows most, ``size`` as a share of the
-            response, the corrected ``p``, and ``flagged``.
+            response, ``p``, ``flagged``, and p's ``correction``, ``"max"``.
         """
         found = self.findings
         ends = [f.times[[0, -1]] if len(f.times) else [np.nan] * 2 for f in found]
@@ -201,6 +201,7 @@ class FitCheck(Result):
                 "size": [f.size for f in found],
                 "p": [f.p for f in found],
                 "flagged": [f.flagged for f in found],
+                "correction": ["max"] * len(found),
             }
         )
 

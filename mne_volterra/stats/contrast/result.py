@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
+import mne
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...adapters.optional import pandas
+from ...adapters.recording.anatomy import Anatomy
+from ...adapters.recording.space import Sources
 from ...adapters.types import FileName, Picks
-from ...core.base.checks import check_flag, check_share
+from ...core.base.checks import check_flag, check_share, warn_unused
 from ...core.base.journal import Summary, warn
 from ...core.base.types import Array
 from ...core.effects.effect import Contrast, Effect
@@ -25,13 +28,15 @@ from ...results.methods import Reference
 from ...results.origin import Origin
 from ...results.tables import as_text
 from ...viz.canvas import Canvas, Limits, si_unit, term_label
-from ...viz.significance import plot_significance
+from ...viz.significance import Tested, plot_significance, plot_test_on_cortex
+from ...viz.subjects import Subjects
 from ..prediction.result import PermutationTest
 from ..resampling.correction import Correction
 from ..resampling.maps import regions_of
 from ..resampling.scope import Tests
 from .bands import Uncertainty
 from .methods import PROCEDURE, Procedure
+from .peaks import as_pairs, default_pairs, find_clusters, peak_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -49,21 +54,24 @@ class Members:
         What each gave, in single precision; for a term of several columns, its size.
     by : array, shape (n_subjects,) | None
         Each one's group as text, or their number, if that is what was tested.
+    by_name : str
+        The column that this came from, if any.
     """
 
     names: list[str]
     values: Array
     by: Array | None = None
+    by_name: str = ""
 
 
 _LAYOUT: Codec = layout(
     dict,
-    "contrast t p correction",
+    "contrast t p correction neighbours",
     summary=SUMMARY,
     procedure=PROCEDURE,
     origin=ORIGIN,
     family=FAMILY,
-    members=layout(Members, "names values by"),
+    members=layout(Members, "names values by by_name"),
     estimate=(
         "waveform",
         layout(Waveform, "first_lag sfreq noise_gain", values="data"),
@@ -129,6 +137,8 @@ class ContrastTest(Result):
     members : object | None
         For a group, the subjects' ``names`` and ``values``, shape (n_subjects,
         n_channels, n_times).
+    neighbours : array of int, shape (2, n_pairs) | None
+        The rows that adjoin, if the correction used that.
     """
 
     contrast: str
@@ -143,6 +153,7 @@ class ContrastTest(Result):
     origin: Origin | None = None
     family: Family | None = None
     members: Members | None = None
+    neighbours: Array | None = None
 
     file_kind = "test"
     file_layout = _LAYOUT
@@ -166,6 +177,8 @@ class ContrastTest(Result):
             wrapper = replace(wrapper, spread="limit")
         shape = wrapper(waveform, label).data.shape
         t, p = t.reshape(shape), p.reshape(shape)
+        if tests.neighbours is not None:
+            more["neighbours"] = as_pairs(tests.neighbours)
         return cls(label, t, p, tests.correction, summary, waveform, wrapper, **more)
 
     @property
@@ -285,11 +298,19 @@ class ContrastTest(Result):
         *,
         alpha: float = 0.05,
         bands: bool = True,
+        subjects_dir: FileName | None = None,
+        src: mne.SourceSpaces | None = None,
+        time: float | None = None,
         vlim: Limits = (None, None),
         axes: Canvas = None,
         show: bool = True,
     ) -> Figure:
-        """Plot the estimate at one channel, beside t at all, marking significance.
+        """Plot the estimate at one channel, beside all channels, marking significance.
+
+        Each channel type has a row. A group's figure shows every subject: as a trace,
+        or as a point if there is one time. Where subjects are compared, they have a
+        panel of their own, as they were before any adjustment for covariates. With
+        ``subjects_dir`` or ``src``, sources are drawn in the brain instead.
 
         Parameters
         ----------
@@ -301,10 +322,14 @@ class ContrastTest(Result):
         bands : bool
             Whether to draw the pointwise and the simultaneous :meth:`confidence_band`,
             at a level of ``1 - alpha``, where the test can give them.
+        subjects_dir, src, time
+            As in :func:`plot_cortex`. The default time is that of the largest t, among
+            the significant points if there are any.
         vlim : (float | None, float | None)
-            The ends of the colour scale of t.
+            The ends of the colour scale: of t over time, and else of the estimate.
         axes : array of matplotlib.axes.Axes | None
-            Two: for the waveform, and for t.
+            One for each panel; five 3-D ones for the cortex. Two always serve at the
+            sensors, for the estimate and all channels of the strongest type.
         show : bool
             Whether to show the figure.
 
@@ -313,21 +338,69 @@ class ContrastTest(Result):
         fig : matplotlib.figure.Figure
             The figure.
         """
-        maps = self.waveform.data, self._rows(self.t), self._rows(self.mask(alpha))
+        marked = self.mask(alpha)
         corrected = f"{self.correction}-corrected" if self.correction else "uncorrected"
-        labels = self.contrast, self.wrapper.unit, f"p ≤ {alpha:g}, {corrected}"
-        limits = self._bands(1 - alpha) if bands else {}
-        return plot_significance(
-            self.times,
-            maps,
-            limits,
-            self.wrapper.space,
-            labels,
-            picks,
-            vlim,
-            axes,
-            show,
-        )
+        criterion = f"p ≤ {alpha:g}, {corrected}"
+        if self._anatomy(subjects_dir, src) and (subjects_dir or src) is not None:
+            warn_unused("on the cortex", picks=picks is not None)
+            drawn = self._drawn(marked, criterion, 0)
+            return plot_test_on_cortex(drawn, time, subjects_dir, src, vlim, axes, show)
+        warn_unused("without subjects_dir or src", time=time is not None)
+        drawn = self._drawn(marked, criterion, (1 - alpha) * bands)
+        return plot_significance(drawn, picks, vlim, axes, show)
+
+    def peaks(
+        self,
+        alpha: float = 0.05,
+        *,
+        subjects_dir: FileName | None = None,
+        src: mne.SourceSpaces | None = None,
+        labels: str | Sequence[mne.Label] | None = None,
+    ) -> DataFrame:
+        """List the significant clusters, each by its peak, the strongest first.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level.
+        subjects_dir : path-like | None
+            FreeSurfer's subjects folder, for the sources' coordinates and regions.
+        src : mne.SourceSpaces | None
+            The source space, which a volume needs too.
+        labels : str | list of mne.Label | None
+            The regions, or a parcellation's name. By default ``"aparc"``, if
+            ``subjects_dir`` has it; for a volume that is ``aparc+aseg.mgz``.
+
+        Returns
+        -------
+        table : DataFrame
+            The rows of :meth:`to_data_frame` at each cluster's largest ``|t|``, if any.
+            Then come the cluster's ``tmin`` and ``tmax``, ``n_channels`` (or sources),
+            ``size`` in points, and ``mass``, its summed ``|t|``. Sources also have
+            ``hemisphere``, ``mni_x``, ``mni_y``, ``mni_z`` (MNI305, in mm) and
+            ``region``. What is unknown is empty, as are the times of a map.
+
+        Notes
+        -----
+        With ``correction="cluster"`` these are the test's own clusters. Their p says
+        that there is an effect, but not that it begins, ends or peaks just there.
+        Otherwise a cluster is a set of significant points of one sign that adjoin in
+        space or time, and p is that of its peak. Channels without positions, and
+        regions, adjoin no others. A peak's estimate tends to be too large, since it was
+        chosen for its t.
+        """
+        anatomy = self._anatomy(subjects_dir, src)
+        if anatomy is None:
+            warn_unused("on a test that is not of sources", labels=labels is not None)
+        kinds = np.where(self.mask(alpha), np.sign(self.t), 0)
+        if self.correction == "cluster":  # a file of release 0.2 lacks the neighbours
+            kinds = kinds * self.p
+        pairs = self.neighbours
+        if pairs is None:
+            pairs = default_pairs(self.wrapper.space, anatomy, bool(kinds.any()))
+        times = self.times if self._has_times else np.array([np.nan])
+        clusters = find_clusters(self._rows(kinds), pairs)
+        return peak_table(self.to_data_frame(), clusters, times, anatomy, labels)
 
     def to_data_frame(self) -> DataFrame:
         """List the test in long format.
@@ -336,7 +409,8 @@ class ContrastTest(Result):
         -------
         table : DataFrame
             With the columns ``contrast``, ``channel``, ``time``, ``estimate``, its
-            ``unit``, ``t`` and ``p``.
+            ``unit``, ``t``, ``p`` and its ``correction``, which is ``"none"`` if it is
+            uncorrected.
         """
         n_times, space = len(self.times), self.wrapper.space
         units = [si_unit(self.wrapper.unit, kind) for kind in space.types]
@@ -349,15 +423,18 @@ class ContrastTest(Result):
                 "unit": np.repeat(units, n_times),
                 "t": self.t.ravel(),
                 "p": self.p.ravel(),
+                "correction": self.correction or "none",
             }
         )
 
     def _sentences(self) -> Iterator[str]:
         span = f" from {self.times[0]:.3g} to {self.times[-1]:.3g} s"
-        over_time = len(self.times) > 1 or self.times[0] != 0
+        over_time = len(self.times) > 1
+        if not over_time:
+            span = f" at {self.times[0]:.3g} s" * self._has_times
         yield (
             f"We tested {self.contrast} at "
-            f"{self.wrapper.space.describe()}{span * over_time}, two-sided."
+            f"{self.wrapper.space.describe()}{span}, two-sided."
         )
         if regions := regions_of(self.wrapper.space):
             yield f"Of the regions, {'; '.join(map(str, regions.values()))}."
@@ -371,8 +448,52 @@ class ContrastTest(Result):
     def _references(self) -> list[Reference]:
         return self.procedure.references if self.procedure else []
 
-    def report_items(self) -> ReportItems:
+    def report_items(
+        self,
+        subjects_dir: FileName | None = None,
+        src: mne.SourceSpaces | None = None,
+    ) -> ReportItems:
         yield "Estimate and t", self.plot(show=False)
+        if (subjects_dir or src) is not None:
+            yield "Sources", self.plot(subjects_dir=subjects_dir, src=src, show=False)
+
+    @property
+    def _has_times(self) -> bool:
+        """Whether its times are real ones, and not the 0 that a map is given."""
+        return len(self.times) > 1 or bool(self.times[0] != 0)
+
+    def _anatomy(
+        self, subjects_dir: FileName | None, src: mne.SourceSpaces | None
+    ) -> Anatomy | None:
+        if isinstance(self.wrapper.space, Sources):
+            return Anatomy(self.wrapper.space, subjects_dir, src)
+        warn_unused(
+            "on a test that is not of sources",
+            subjects_dir=subjects_dir is not None,
+            src=src is not None,
+        )
+        return None
+
+    def _drawn(self, marked: Array, criterion: str, level: float) -> Tested:
+        """Gather what a figure shows, with bands unless their ``level`` is 0."""
+        estimate, subjects = self.waveform.data, None
+        if (own := self.members) and self.procedure and (group := self.procedure.group):
+            is_line = group.effect == f"per unit of {own.by_name}"
+            slope = estimate if is_line and self.wrapper.spread is None else None
+            compared = bool(group.effect or group.n_versus)
+            subjects = Subjects(own.values, compared, own.by, own.by_name, slope, level)
+        return Tested(
+            self.times,
+            estimate,
+            self._rows(self.t),
+            self._rows(marked),
+            self._bands(level) if level else {},
+            self.wrapper.space,
+            self.contrast,
+            self.wrapper.unit,
+            criterion,
+            subjects,
+        )
 
     def _limits(
         self, uncertainty: Uncertainty, level: float, simultaneous: bool
@@ -410,10 +531,11 @@ class ContrastTest(Result):
         t, p = self._rows(self.t), self._rows(self.p)
         best = np.lexsort((-np.abs(t).ravel(), p.ravel()))[0]
         row, column = np.unravel_index(best, t.shape)
+        when = f" and {self.times[column]:.3g} s" * (len(self.times) > 1)
         return (
             f"{self.contrast}: p ≤ 0.05 in {np.sum((p <= 0.05).any(1))} of {len(p)} "
-            f"{self.wrapper.space.tally()[1]}s; at {self.ch_names[row]} and "
-            f"{self.times[column]:.3g} s, t = {t[row, column]:.2f} and "
+            f"{self.wrapper.space.tally()[1]}s; at {self.ch_names[row]}{when}, "
+            f"t = {t[row, column]:.2f} and "
             f"p = {p[row, column]:.3g}"
         )
 

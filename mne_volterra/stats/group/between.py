@@ -148,7 +148,10 @@ def group_test(
             _warn_if_sizes(data, cohort)
         n, k = data.shape[:2]
         members = Members(
-            cohort.names, _size(data.swapaxes(0, 1), np.float32), design.by
+            cohort.names,
+            _size(data.swapaxes(0, 1), np.float32),
+            design.by,
+            design.by_name,
         )
         parts = np.tensordot(design.weights, data, 1).reshape(-1, *data.shape[2:])
         estimate = _size(parts) * np.sqrt(len(design.weights))

@@ -40,6 +40,8 @@ class GroupDesign:
         What the estimate is, in words; empty without a term.
     by : array, shape (n_subjects,) | None
         Each subject's group or number, if the tested term is one column of the table.
+    by_name : str
+        That column.
     """
 
     basis: Array
@@ -47,6 +49,7 @@ class GroupDesign:
     cells: Array
     effect: str
     by: Array | None
+    by_name: str
 
     @classmethod
     def of(
@@ -67,7 +70,7 @@ class GroupDesign:
         coded = {own[0]: _coded(own[0], table) for own in terms if len(own) == 1}
         blocks = {_MEAN: np.ones((len(keys), 1))}
         labels = [table[f.column] for f, (_, levels) in coded.items() if levels]
-        tested, effect, by = _MEAN, "", None
+        tested, effect, by, by_name = _MEAN, "", None, ""
         if n_versus:
             is_first = np.arange(len(keys)) < len(keys) - n_versus
             blocks[_VERSUS] = (is_first - is_first.mean())[:, None]
@@ -80,7 +83,7 @@ class GroupDesign:
             tested, levels = _label(own), coded[own[0]][1]
             effect, by = f"effect of {tested}", None
             if len(own) == 1:
-                by = table[own[0].column]
+                by = table[by_name := own[0].column]
                 by = category_labels(by) if levels else by
                 if len(levels) == 2:
                     effect = f"{own[0].column} {levels[1]} - {levels[0]}"
@@ -90,7 +93,7 @@ class GroupDesign:
         basis, weights = _orthonormal(blocks.pop(tested), list(blocks.values()))
         rows = [category_labels(own) for own in (*labels, np.zeros(len(keys)))]
         cells = np.unique(rows, axis=1, return_inverse=True)[1].ravel()
-        design = cls(basis, weights, cells, effect, by)
+        design = cls(basis, weights, cells, effect, by, by_name)
         design._review(keys)
         return design
 

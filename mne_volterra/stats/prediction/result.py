@@ -128,11 +128,16 @@ class PermutationTest(Result):
         Returns
         -------
         table : DataFrame
-            With the columns ``channel``, ``score``, its ``unit``, ``statistic`` and
-            ``p``.
+            With the columns ``channel``, ``score``, its ``unit``, ``statistic``,
+            ``p`` and its ``correction``, ``"max"``.
         """
         return channel_table(
-            self.space, score=self.scores, unit="r", statistic=self.statistic, p=self.p
+            self.space,
+            score=self.scores,
+            unit="r",
+            statistic=self.statistic,
+            p=self.p,
+            correction="max",
         )
 
     def _effect(self) -> Array:
@@ -203,7 +208,7 @@ class ModelComparison(PermutationTest):
         -------
         table : DataFrame
             With the columns ``channel``, ``score``, ``baseline_score``, ``gain``, their
-            ``unit``, ``statistic`` and ``p``.
+            ``unit``, ``statistic``, ``p`` and its ``correction``, ``"max"``.
         """
         table = super().to_data_frame()
         table.insert(2, "baseline_score", self.baseline_scores.copy())
