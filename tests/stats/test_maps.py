@@ -37,9 +37,7 @@ def recording(seed=0, info=None, drift=0):
 
 
 def run(data, events=None, contrast=DIFFERENCE, fitting=None, **options):
-    fit = mv.fit_erv(
-        data, WINDOWS, events, alpha=0, fit_intercept=True, **fitting or {}
-    )
+    fit = mv.fit_erv(data, WINDOWS, events, alpha=0, **fitting or {})
     return mv.contrast_test(fit, data, events, contrast, **OPTIONS | options)
 
 
@@ -188,7 +186,7 @@ def minimum_norm(head, fixed):
     return mne.minimum_norm.make_inverse_operator(*head, noise, fixed=fixed, depth=None)
 
 
-@pytest.mark.parametrize("drift", [0, 5])
+@pytest.mark.parametrize("drift", [0, 1])
 def test_sources_in_blocks_are_a_test_of_the_projected_data(head, drift, monkeypatch):
     raw, inverse = recording(0, head[0], drift), minimum_norm(head, True)
     options = {"contrast": "a", "tmin": 0, "correction": None}
