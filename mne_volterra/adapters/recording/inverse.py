@@ -5,7 +5,6 @@ from typing import get_args
 
 import mne
 import numpy as np
-from scipy import sparse
 
 from ...core.base.checks import check_number, check_option, warn_unused
 from ...core.base.journal import listing, warn
@@ -132,7 +131,7 @@ def source_projection(
     with quiet():
         identity = mne.EvokedArray(np.eye(len(sensors.names)), sensors.info, nave=1)
         stc = apply_operator(identity, inverse, method, lambda2, pick_ori)
-    sources = Sources.of(stc)
+    sources = Sources.of(stc).within(inverse.get("src"))  # LCMV filters keep none
     n_orientations = 3 if sources.vector else 1
     matrix = np.ascontiguousarray(stc.data.reshape(-1, len(sensors.names)))
     return Projection(sensors, matrix, n_orientations, replace(sources, vector=False))
@@ -147,14 +146,6 @@ def source_normals(inverse: Inverse) -> Array:
     if inverse["pick_ori"] == "max-power":
         return np.einsum("sa,sax->sx", inverse["max_power_ori"], axes)
     return axes[:, -1]
-
-
-def source_adjacency(inverse: Inverse) -> sparse.sparray | None:
-    """Find which sources adjoin, unless the operator keeps no source space."""
-    if isinstance(inverse, mne.beamformer.Beamformer):
-        return None
-    with quiet():
-        return mne.spatial_src_adjacency(inverse["src"])
 
 
 def pending_projection(infos: list[mne.Info], picked: Sensors) -> Projection | None:

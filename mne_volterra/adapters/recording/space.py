@@ -9,6 +9,7 @@ from ...core.base.journal import count, listing
 from ...core.base.types import Array
 from ..reporting import quiet
 from ..types import Picks, SourceCourses
+from .links import Montage, fsaverage_links, links_among, source_links
 from .quantity import Quantity
 from .reference import Reference
 
@@ -97,6 +98,8 @@ class Sensors:
         Whether subjects were averaged, so that there is no one head position.
     regions : list of Region | None
         What the channels are sums of, if they are regions.
+    montage : Montage | None
+        If these are a pick, the sensors that they were picked from.
     """
 
     info: mne.Info
@@ -104,6 +107,7 @@ class Sensors:
     own_projectors: bool = False
     group: bool = False
     regions: list[Region] | None = None
+    montage: Montage | None = None
 
     @classmethod
     def named(cls, names: list[str], sfreq: float) -> "Sensors":
@@ -144,9 +148,10 @@ class Sensors:
             return replace(self, info=self.info.copy())
         rows = {name: row for row, name in enumerate(self.names)}
         with quiet():
-            return replace(
-                self, info=mne.pick_info(self.info, [rows[n] for n in names])
-            )
+            info = mne.pick_info(self.info, [rows[n] for n in names])
+        whole = self.montage or Montage.of(self.info, names)
+        is_pick = bool(set(whole.names) - set(names))
+        return replace(self, info=info, montage=whole if is_pick else None)
 
     def changed(self, **entries: object) -> "Sensors":
         """Copy with other values in the Info, including those MNE locks."""
@@ -158,6 +163,7 @@ class Sources:
     """The sources of an estimate. A vector estimate has three rows for each.
 
     ``normals``, shape (n_sources, 3), are the directions that count as positive.
+    ``links``, shape (n_links, 2), are the pairs of sources that adjoin, if known.
     """
 
     kind: str
@@ -166,6 +172,7 @@ class Sources:
     vector: bool
     envelope: str | None = None
     normals: Array | None = None
+    links: Array | None = None
 
     @classmethod
     def of(cls, stc: SourceCourses) -> "Sources":
@@ -246,6 +253,19 @@ class Sources:
         found = [np.isin(own, inside.get(part, [])) for part, own in pairs]
         return np.flatnonzero(np.concatenate(found))
 
+    def within(self, src: mne.SourceSpaces | None) -> "Sources":
+        """Take the links from the source space that holds these sources, if any."""
+        if src is None:
+            return self
+        return replace(self, links=source_links(src, self.vertices))
+
+    def known_links(self) -> Array | None:
+        """Get ``links``, or else those of a whole surface of fsaverage."""
+        is_template = str(self.subject).startswith("fsaverage")
+        if self.links is None and is_template and self.kind == "SourceEstimate":
+            return fsaverage_links(self.vertices)
+        return self.links
+
     def subset(self, names: list[str]) -> "Sources":
         """Keep some whole sources, in their own order."""
         kept = np.isin(self.names, names).reshape(-1, 3 if self.vector else 1)
@@ -253,10 +273,14 @@ class Sources:
             raise ValueError("Pick all three orientations of a source, or none.")
         masks = np.split(kept[:, 0], np.cumsum(list(map(len, self.vertices)))[:-1])
         pairs = zip(self.vertices, masks, strict=True)
+        links = self.links if kept.all() else self.known_links()
+        if links is not None:
+            links = links_among(links, np.flatnonzero(kept[:, 0]))
         return replace(
             self,
             vertices=[part[mask] for part, mask in pairs],
             normals=None if self.normals is None else self.normals[kept[:, 0]],
+            links=links,
         )
 
     def estimate(self, data: Array, tmin: float, sfreq: float) -> SourceCourses:

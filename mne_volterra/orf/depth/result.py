@@ -271,6 +271,9 @@ class ModulationDepth(Result):
         )
         moved = morph.apply(both)
         depth, t = np.array(moved.data.T)
+        space = Sources.of(moved).within(
+            options.get("src_to") if morph is not to else None
+        )
         conditions = None
         if self.by_condition:
             conditions = self.by_condition.interpolated(
@@ -280,7 +283,7 @@ class ModulationDepth(Result):
         return replace(
             self,
             by_condition=conditions,
-            space=replace(Sources.of(moved), envelope=self.space.envelope),
+            space=replace(space, envelope=self.space.envelope),
             values=depth,
             t_values=t,
             summary=self.summary.adding("Morphed", f"to {moved.subject}"),

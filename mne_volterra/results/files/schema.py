@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from ...adapters.markers.triggers import Triggers
+from ...adapters.recording.links import Montage
 from ...adapters.recording.opening import Selection
 from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.reference import Reference
@@ -51,7 +52,9 @@ _GEOMETRY = Codec(
     {v: k for k, v in _GEOMETRIES.items()}.__getitem__, _GEOMETRIES.__getitem__
 )
 _SOURCES = layout(
-    Sources, "vertices subject vector envelope normals", geometry=("kind", _GEOMETRY)
+    Sources,
+    "vertices subject vector envelope normals links",
+    geometry=("kind", _GEOMETRY),
 )
 _INFO: Codec[mne.Info] = Codec(
     lambda info: json.dumps(info.to_json_dict()),
@@ -64,6 +67,7 @@ _SENSORS = layout(
     reference=layout(Reference, "custom channels average examined"),
     averaged="group",
     regions=list_of(layout(Region, "name channels weights label brain flipped")),
+    montage=layout(Montage, "names types coils positions"),
 )
 
 

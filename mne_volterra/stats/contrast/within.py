@@ -11,7 +11,6 @@ from typing import Any, Literal
 import numpy as np
 from scipy import linalg
 
-from ...adapters.recording.inverse import source_adjacency
 from ...adapters.reporting import reporting
 from ...adapters.types import Inverse, InverseMethod, Picks, Recording, Verbose
 from ...core.base.checks import check_integer, check_memory, check_option
@@ -113,14 +112,17 @@ def contrast_test(
         or a slow wave would otherwise turn into a second-order effect. ``"auto"`` does
         so if the contrast involves a second-order term, or a covariate that measures
         the time between events, and otherwise follows the fit.
-    correction : "max" | "cluster" | None
+    correction : "max" | "cluster" | "tfce" | None
         How p is corrected over channels and times: by the largest t, by the largest
-        cluster mass, or not at all.
-    adjacency : sparse array | False | None
-        Which channels or sources are neighbours in a cluster. None finds those of
-        channels from their positions; False clusters over time only.
+        cluster mass, by threshold-free cluster enhancement, or not at all.
+    adjacency : array | SourceSpaces | Forward | InverseOperator | False | None
+        Which channels or sources are neighbours, for clusters and TFCE. None takes
+        them from the whole montage, or from the inverse that made the sources. A matrix
+        has a row for each of the fit's channels, or for each of ``picks`` in their
+        order. False clusters over time only.
     threshold : float | None
-        The t at which a cluster forms, by default that of an uncorrected p of 0.05.
+        The t (not the p) at which a cluster forms, by default that of an uncorrected p
+        of 0.05. TFCE needs none.
     n_permutations : int
         The number of random signs. If there are fewer patterns, all are used.
     random_state : int | numpy.random.Generator | None
@@ -156,7 +158,10 @@ def contrast_test(
 
     **Null.** The signs of the shares are changed at random, and t is computed again. p
     is the rank of the data among those resamples, by their largest t (Nichols and
-    Holmes, 2002) or their largest cluster (Maris and Oostenveld, 2007).
+    Holmes, 2002) or their largest cluster (Maris and Oostenveld, 2007). TFCE (Smith and
+    Nichols, 2009) first replaces each t by the integral of extent^0.5 · h² over the
+    thresholds h from 0 to its size, where the extent is the number of points in its
+    cluster at h. Each sign forms its own clusters, and the integral is exact.
 
     **Assumptions.** The model holds every response that correlates with the contrast.
     Units are independent. The noise of a unit is symmetric, or else the rest of the
@@ -195,6 +200,9 @@ def contrast_test(
       MEG-data. Journal of Neuroscience Methods, 164, 177-190.
     - Nichols and Holmes (2002). Nonparametric permutation tests for functional
       neuroimaging: a primer with examples. Human Brain Mapping, 15, 1-25.
+    - Smith and Nichols (2009). Threshold-free cluster enhancement: addressing problems
+      of smoothing, threshold dependence and localisation in cluster inference.
+      NeuroImage, 44, 83-98.
 
     Examples
     --------
@@ -216,9 +224,6 @@ def contrast_test(
         refuse_both(regions, picks)
         options = regions, inverse, method, lambda2, pick_ori
         mapping = ChannelMap.of(fit.wrapper(contrast), model.sfreq, *options)
-        needs_links = adjacency is None and correction in ("cluster", "tfce")
-        if needs_links and inverse is not None and regions is None:
-            adjacency = source_adjacency(inverse)
         space = mapping.space if mapping else fit.space
         tests = Tests.of(space, picks, correction, adjacency, threshold)
         data = fit.recipe.prepare(inst, inputs).data

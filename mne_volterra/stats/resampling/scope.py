@@ -9,6 +9,7 @@ from scipy import sparse
 from ...adapters.recording.space import Space
 from ...adapters.types import Picks
 from ...core.base.checks import check_number, check_option, check_positive, warn_unused
+from ...core.base.journal import warn
 from ...core.base.types import Array
 from ...core.effects.kernels import Waveform
 from .correction import Correction
@@ -54,19 +55,39 @@ class Tests:
         if correction is not None:
             check_option("correction", correction, ("max", "cluster", "tfce"))
         if threshold is not None:
-            check_positive("threshold", threshold)
-        rows = np.unique(space.indices(picks))
+            _check_threshold(threshold, correction)
+        chosen = space.indices(picks)
+        rows = np.unique(chosen)
         picked = space.subset(np.array(space.names)[rows].tolist())
         if correction != "cluster":
             warn_unused("without correction='cluster'", threshold=threshold is not None)
             threshold = None
         if correction in ("cluster", "tfce"):
-            neighbours = find_neighbours(adjacency, space, rows)
+            neighbours = find_neighbours(adjacency, space, chosen)
             return cls(picked, rows, correction, neighbours, threshold)
         warn_unused(
             "without correction='cluster' or 'tfce'", adjacency=adjacency is not None
         )
         return cls(picked, rows, correction, None, None)
+
+
+def _check_threshold(threshold: float, correction: Correction) -> None:
+    if isinstance(threshold, dict):  # as MNE asks for TFCE
+        raise TypeError(
+            "threshold must be a number. For TFCE, leave it out and pass "
+            "correction='tfce', which needs no start or step."
+        )
+    check_positive("threshold", threshold)
+    if correction == "cluster" and threshold < 0.5:
+        text = (
+            f"threshold={threshold:g} looks like a p-value, but is the t at which a "
+            "cluster forms, so most points would join one. Leave it out for the t of "
+            f"p = 0.05, or pass scipy.stats.t.isf({threshold:g} / 2, n - 1) for n "
+            "subjects or trials."
+        )
+        if threshold <= 0.1:
+            raise ValueError(text)
+        warn(text)
 
 
 class Scope(NamedTuple):
