@@ -11,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -21,7 +22,7 @@ import mne_volterra as mv
 
 from .workloads import build, listening
 
-NAMES = ("E1", "E2", "A1", "A2", "A3", "A4", "O1", "O2", "L1", "L2", "L3")
+NAMES = ("E1", "E2", "A1", "A2", "A3", "A4", "O1", "O2", "L1", "L2", "L3", "G1")
 # A call that takes more seconds than this is not repeated.
 TIMED_ONCE = 15
 
@@ -130,12 +131,30 @@ def contrasts(folder, repeats):
     row("E1", f"{one:.2f} s", f"{many:.1f} s", f"{many / one:.0f}", memory)
 
 
+def whole_cortex():
+    rng, vertices = np.random.default_rng(0), [np.arange(10242)] * 2
+    stcs = [
+        mne.SourceEstimate(
+            rng.standard_normal((20484, 100)), vertices, 0, 0.01, "fsaverage"
+        )
+        for _ in range(20)
+    ]
+    header("20 × 20,484 × 100", "Memory, 16 signs", "48 signs", "Time for each sign")
+    for correction in ("max", "cluster", "tfce"):
+        few, many = (
+            partial(mv.group_test, stcs, correction=correction, n_permutations=n)
+            for n in (16, 48)
+        )
+        memories = [f"{added_megabytes(call):,.0f} MB" for call in (few, many)]
+        row(correction, *memories, f"{(timed(many)[0] - timed(few)[0]) / 32:.2f} s")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=NAMES, help="workloads to run")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument(
-        "--only", choices=("peers", "length", "permutations", "contrasts")
+        "--only", choices=("peers", "length", "permutations", "contrasts", "cortex")
     )
     options = parser.parse_args()
     mne.set_log_level("ERROR")
@@ -156,11 +175,14 @@ def main():
     if options.only in (None, "peers"):
         against_peers(names, Path(folder or ""), options.repeats)
     if options.only in (None, "length"):
-        at_ten_times(names, Path(folder or ""), options.repeats)
+        recorded = [name for name in names if name != "G1"]
+        at_ten_times(recorded, Path(folder or ""), options.repeats)
     if options.only in (None, "permutations"):
         permutations(options.repeats)
     if options.only in (None, "contrasts"):
         contrasts(Path(folder or ""), options.repeats)
+    if options.only in (None, "cortex"):
+        whole_cortex()
 
 
 if __name__ == "__main__":

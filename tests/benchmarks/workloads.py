@@ -404,6 +404,33 @@ def depth_map(folder, length, store):
     )
 
 
+def subjects_tfce(length, store):
+    rng, cap = np.random.default_rng(0), mne.channels.make_standard_montage("biosemi64")
+    info = mne.create_info(cap.ch_names, 250, "eeg").set_montage(cap)
+    adjacency = mne.channels.find_ch_adjacency(info, "eeg")[0]
+    noise = gaussian_filter(rng.standard_normal((20, 64, 251)), (0, 0, 3))
+    data = adjacency.toarray() @ noise
+    data[:, 24:32, 100:140] += 0.8 * data.std()
+    evokeds = [mne.EvokedArray(1e-6 * each, info) for each in data]
+
+    def peer():
+        return mne.stats.spatio_temporal_cluster_1samp_test(
+            data.swapaxes(1, 2),
+            {"start": 0, "step": 0.2},
+            1000,
+            adjacency=adjacency,
+            rng=0,
+        )[2]
+
+    def agreement(test, p):
+        return f"p: {correlation(test.p.T, p)}"
+
+    return Workload(
+        lambda: mv.group_test(evokeds, correction="tfce", random_state=0),
+        {"mne.stats, a step of 0.2": Peer(peer, agreement)},
+    )
+
+
 def build(name, folder, length=1, store=lambda raw: raw):
     function, *arguments = {
         "E1": (event_related, 1),
@@ -415,6 +442,7 @@ def build(name, folder, length=1, store=lambda raw: raw):
         "L1": (free_viewing,),
         "L2": (spectrogram,),
         "L3": (decoding,),
+        "G1": (subjects_tfce,),
         "O1": (poles,),
         "O2": (depth_map, folder),
     }[name]
