@@ -17,8 +17,8 @@ from ..core.base.arithmetic import pearson
 from ..core.base.types import Array
 from ..core.series.signals import Span
 from ..results.kernel import Response
-from ..results.origin import Origin
-from ..results.pooling import Several, Subjects, arguments_for, as_list
+from ..results.poolable import Member, Purpose, check_pool
+from ..results.pooling import Several, Subjects, arguments_for, as_list, by_name
 from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
 from .estimator import ORF
@@ -43,6 +43,12 @@ def _channel_models(fits: list[ORFFit]) -> list[ORF]:
         for fit in fits
         for k in range(len(fit.ch_names))
     ]
+
+
+def _check(fits: dict[str, ORFFit], purpose: Purpose) -> None:
+    """Check fits whose channels are not matched by name."""
+    members = {name: Member(fit.origin, fit.space) for name, fit in fits.items()}
+    check_pool(members, purpose, rows=[])
 
 
 def _mean_model(models: list[ORF]) -> ORF:
@@ -96,9 +102,10 @@ def average_orf(fits: Several[ORFFit]) -> ORFFit:
     >>> mv.average_orf(fits).ch_names
     ['envelope']
     """
-    fits = as_list(fits, ORFFit)
+    named = by_name(fits, ORFFit, "fits")
+    fits = list(named.values())
     models = _channel_models(fits)
-    Origin.pooled([fit.origin for fit in fits])
+    _check(named, "models")
     mean, recipe = _mean_model(models), fits[0].recipe
     return template_fit(
         mean,
@@ -172,8 +179,10 @@ def orf_similarity(fits: Several[ORFFit], duration: float = 1.0) -> Array:
     >>> print(mv.orf_similarity(fits).min() > 0.9)
     True
     """
-    fits = as_list(fits, ORFFit)
+    named = by_name(fits, ORFFit, "fits")
+    fits = list(named.values())
     _channel_models(fits)
+    _check(named, "likeness")
     responses = np.vstack([fit.block_waveform(duration).data for fit in fits])
     responses -= responses.mean(1, keepdims=True)
     products = responses @ responses.T
@@ -248,6 +257,8 @@ def compare_orf_models(
             )
             for name, each in settings.items()
         }
+        if model == "linear":
+            _check({f"subjects[{name!r}]": fit for name, fit in fits.items()}, "test")
         scores: dict[tuple[str, str], float] = {}
         for name, fit in fits.items():
             if name not in averages:

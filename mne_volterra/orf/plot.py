@@ -38,7 +38,11 @@ def plot_response(
     axes: Canvas,
     show: bool,
 ) -> Figure:
-    """Draw the response to each duration with its parts, in percent of any ``rest``."""
+    """Draw the response to each duration with its parts.
+
+    With the ``rest`` of the observed data, the modelled ones are shares of rest.
+    """
+    scale = 1 if rest is None else 100
     per_rest = 1 if rest is None else 100 * inverse_or_zero(rest)[:, None]
     colours: dict[str | None, str] = {
         n: f"C{k}" for k, n in enumerate(panels[0].modelled) if n is not None
@@ -60,13 +64,13 @@ def plot_response(
         for term, part in parts.items():
             ax.plot(
                 part.times,
-                channels.mean(part.data * per_rest),
+                channels.mean(part.data * scale),
                 "--",
                 label=term_label(term),
             )
         for name, whole in modelled.items():
             colour = colours.get(name, "k")
-            change = channels.mean(whole.data * per_rest)
+            change = channels.mean(whole.data * scale)
             ax.plot(whole.times, change, color=colour, label=plain(name or "Model"))
         time_axes(
             ax, "", f"{duration:g} s block, {channels.name}", "Time from onset (s)"

@@ -26,6 +26,7 @@ from ..core.base.units import Unit
 from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
+from ..core.fitting.estimator import Fitted
 from ..core.series.signals import ArraySignal, Span, all_rows
 from ..results.base import ReportItems
 from ..results.files.layout import layout
@@ -177,15 +178,29 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         duration: float,
         terms: list[Term] | None = None,
         condition: str | None = None,
+        relative: bool = False,
     ) -> Waveform:
-        """Get :meth:`block_response` as plain arrays."""
+        """Get :meth:`block_response` as plain arrays, or ``relative`` to rest."""
         check_positive("duration", duration)
         self._check_condition(condition)
         model = self._model
         end = duration + model.support + 0.3
         span = Span(0, -round(0.5 * model.sfreq), round(end * model.sfreq))
-        respond = self.estimator.responder(Schedule.single(duration, condition), terms)
-        return Waveform(respond(span), span.start, model.sfreq)
+        schedule = Schedule.single(duration, condition)
+
+        def respond(fitted: Fitted) -> Array:
+            if not relative:
+                return fitted.responder(schedule, terms)(span)
+            if not isinstance(fitted, Ensemble):
+                per_rest = inverse_or_zero(fitted.intercept_)[:, None]
+                return fitted.responder(schedule, terms)(span) * per_rest
+            # Each subject's own share counts alike, however strong their rhythm is.
+            parts = list(zip(fitted.members, fitted.channels, strict=True))
+            total = np.sum([respond(member)[rows] for member, rows in parts], 0)
+            alive = np.mean([member.intercept_[rows] > 0 for member, rows in parts], 0)
+            return total * inverse_or_zero(len(parts) * alive)[:, None]
+
+        return Waveform(respond(self.estimator), span.start, model.sfreq)
 
     def response_maps(
         self, duration: float = 4.0, *, condition: str | None = None
@@ -194,6 +209,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
 
         These are extremes of a fitted curve, so they are above zero even for noise:
         use :func:`~mne_volterra.modulation_depth` to test where there is a response.
+        In an average of fits, the curve is the mean of the subjects' percentages.
 
         Parameters
         ----------
@@ -212,11 +228,8 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         """
         if not self.scaled:
             raise ValueError("A published model has no resting level. Use fit_orf.")
-        response = self.block_waveform(duration, None, condition)
-        times, sfreq = response.times, response.sfreq
-        percent = (
-            100 * response.data * inverse_or_zero(self.estimator.intercept_)[:, None]
-        )
+        response = self.block_waveform(duration, None, condition, relative=True)
+        times, sfreq, percent = response.times, response.sfreq, 100 * response.data
         during, after = (times >= 0) & (times <= duration), times >= duration
         values = {
             "suppression": (-percent[:, during].min(1), "%"),
@@ -339,15 +352,22 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             Panel(
                 length,
                 seen,
-                {term: self.block_waveform(length, [term]) for term in parts},
-                {n: self.block_waveform(length, None, n) for n in names},
+                {
+                    term: self.block_waveform(length, [term], None, self.scaled)
+                    for term in parts
+                },
+                {n: self.block_waveform(length, None, n, self.scaled) for n in names},
             )
             for length, seen in zip(lengths, observed, strict=True)
         ]
-        longest = panels[np.argmax(lengths)].modelled.values()
+        longest = [self.block_waveform(max(lengths), None, name) for name in names]
         strength = np.sum([self.wrapper("onset").strength(w.data) for w in longest], 0)
         channels = choose(self.space, picks, Unit.fixed("%"), strength)
         rest = self.estimator.intercept_ if self.scaled else None
+        if isinstance(self.estimator, Ensemble) and any(observed):
+            # The data's resting level is not the group's.
+            seen = [average for own in observed for average in own.values()]
+            rest = np.mean([each.data[:, each.times < 0].mean(1) for each in seen], 0)
         return plot_response(panels, rest, channels, axes, show)
 
     def block_averages(

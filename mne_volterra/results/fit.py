@@ -23,6 +23,7 @@ from ..core.base.journal import listing
 from ..core.base.types import Array, Term
 from ..core.base.usage import Usage
 from ..core.design.reading import streamed_correlation
+from ..core.effects.effect import Contrast, Effect
 from ..core.fitting.ensemble import Ensemble
 from ..core.noise.model import DISCOUNTED, NoiseModel
 from ..core.series.signals import Span, join
@@ -43,6 +44,7 @@ from .methods import (
 )
 from .origin import Lineage, Origin
 from .plot import Bands, plot_fit
+from .poolable import Member
 from .report import best_predicted, topographies
 
 #: What a method takes beside the data: events, blocks or a stimulus.
@@ -101,8 +103,29 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         usage = self.summary.usage
         if not isinstance(self.estimator, Ensemble):  # whose recipe is one member's
             usage = replace(usage, rules=self.recipe.rules)
-        lineages = [Lineage.of(each) for each in self.estimator.solved()]
-        return Origin(self.quantity, usage, lineages)
+        solved = self.estimator.solved()
+        return replace(
+            Origin.of(self.space, usage, list(map(Lineage.of, solved))),
+            quantity=self.quantity,
+            margins=all(each.model_.margins is not None for each in solved),
+        )
+
+    def as_member(self, contrast: Contrast | None = None) -> Member:
+        """Describe the fit to the check of what can be pooled.
+
+        Its noise is that of an Effect, or else of its first-order kernels.
+        """
+        variance = self.estimator.variance()
+        if isinstance(contrast, Effect):
+            gain = self.estimator.effect(contrast).noise_gain
+        else:
+            first_order = [t for t in self if isinstance(t, str)]
+            chosen = [contrast] if isinstance(contrast, str) else first_order
+            gain = sum(self.arrays[term].at().noise_gain for term in chosen)
+        if variance is None:  # as in older files
+            size = np.abs(self.arrays[next(iter(self))].at().data).max(1)
+            return Member(self.origin, self.space, size, gain)
+        return Member(self.origin, self.space, np.sqrt(variance), gain * variance)
 
     @property
     def output_space(self) -> Space:

@@ -1,14 +1,15 @@
 """Where a result comes from, which decides what it can be pooled with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from ..adapters.recording.identity import passband, person
 from ..adapters.recording.quantity import Quantity, require_same_quantity
-from ..adapters.recording.space import Space
+from ..adapters.recording.space import Sensors, Space
 from ..core.base.journal import warn
 from ..core.base.types import Array
 from ..core.base.usage import Usage
@@ -61,28 +62,53 @@ class Origin:
     quantity : Quantity
         What the data were: the signal, or the envelope of a band.
     usage : Usage
-        How much of them was used, and by which rules.
+        Whose they were, their filters, how much of them was used, and by which rules.
     lineages : list of Lineage
         One for each solved model behind the result.
+    margins : bool | None
+        Whether the model had margins, if that is known.
     """
 
     quantity: Quantity
     usage: Usage
     lineages: list[Lineage] = field(default_factory=list, repr=False)
+    margins: bool | None = None
 
     @property
     def is_average(self) -> bool:
         """Whether the result is a mean of several."""
         return bool(self.usage.members)
 
+    @property
+    def seconds(self) -> float:
+        """The duration of the usable data, or 0 if it is unknown."""
+        return sum(e.seconds - e.annotated - e.rejected for e in self.each("extent"))
+
+    def each(self, entry: str) -> set[Any]:
+        """Collect the known values of an entry of ``usage``, in all it averages."""
+        return {getattr(each, entry) for each in self.usage.singles()} - {None}
+
     @classmethod
-    def of_values(cls, space: Space, values: Array) -> Self:
-        """Describe numbers of which nothing else is known, such as an Evoked's."""
+    def of(cls, space: Space, usage: Usage, lineages: list[Lineage]) -> Self:
+        """Describe a result. What older files did not record, their Info tells."""
+        if isinstance(space, Sensors) and not (usage.members or space.group):
+            band = None if space.quantity.envelope else passband(space.info)
+            usage = replace(
+                usage,
+                person=usage.person or person(space.info),
+                passband=usage.passband or band,
+            )
+        return cls(space.quantity, usage, lineages)
+
+    @classmethod
+    def of_values(cls, space: Space, values: Array, usage: Usage | None = None) -> Self:
+        """Describe a result that keeps no model, such as a map or an Evoked."""
+        usage = usage or Usage()
+        data = [key for each in usage.singles() for key in each.digests]
         # A few scores can be equal by chance.
         known = len(np.unique(values.ravel()[:: max(values.size // 999, 1)])) > 3
-        return cls(
-            space.quantity, Usage(), [Lineage(digest(values), [], False)] * known
-        )
+        own = digest(values) if known else digest(np.append(values, data))
+        return cls.of(space, usage, [Lineage(own, data, False)] * (known or bool(data)))
 
     @classmethod
     def pooled(cls, origins: list["Origin"]) -> Self:
@@ -95,29 +121,37 @@ class Origin:
         )
 
 
-def require_independent(origins: Mapping[str, Origin]) -> None:
-    """Check that named results can stand for different subjects in a test."""
+def require_independent(origins: Mapping[str, Origin], tested: bool = True) -> None:
+    """Check that named results can stand for different subjects.
+
+    A mean that is not ``tested`` may hold one twice on purpose, and share a prior.
+    """
     seen: dict[int, str] = {}
     for name, origin in origins.items():
         for each in origin.lineages:
             if (earlier := seen.setdefault(each.solution, name)) != name:
-                raise ValueError(
-                    f"{earlier} and {name} are the same fit, or one is an average that "
-                    f"holds the other. {_ONCE}"
+                text = (
+                    f"{earlier} and {name} are the same fit or result, or one is an "
+                    f"average that holds the other. {_ONCE}"
                 )
+                if tested:
+                    raise ValueError(text)
+                return warn(text)
     data = {
         name: {key for each in origin.lineages for key in each.draws_on}
+        if tested
+        else {key for each in origin.usage.singles() for key in each.digests}
         for name, origin in origins.items()
     }
     sharing = [(a, b) for a, b in combinations(origins, 2) if data[a] & data[b]]
     for a, b in sharing:
-        if any(each.has_prior for name in (a, b) for each in origins[name].lineages):
+        if tested and any(e.has_prior for n in (a, b) for e in origins[n].lineages):
             raise ValueError(
                 f"{a} and {b} draw on the same data through a prior, so they are not "
                 "independent. Test fits made without prior."
             )
     for a, b in sharing[:1]:
         warn(
-            f"{a} and {b} were fitted to some of the same data, but the test takes "
-            f"them for independent subjects. {_ONCE}"
+            f"{a} and {b} were fitted to some of the same data, but are taken "
+            f"for independent subjects. {_ONCE}"
         )

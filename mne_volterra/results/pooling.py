@@ -40,6 +40,15 @@ def as_list(results: Several[Result], kind: type, minimum: int = 1) -> list[Resu
     return values
 
 
+def by_name(
+    results: Several[Result], kind: type, name: str, minimum: int = 1
+) -> dict[str, Result]:
+    """Name results of one kind as the user would index them, such as ``fits[0]``."""
+    values = as_list(results, kind, minimum)
+    keys = results if isinstance(results, Mapping) else range(len(values))
+    return {f"{name}[{key!r}]": value for key, value in zip(keys, values, strict=True)}
+
+
 def require_one_brain(spaces: list[Space]) -> None:
     """Refuse sources beside sensors, or beside those of another source space."""
     if not all(isinstance(space, Sensors) for space in spaces):

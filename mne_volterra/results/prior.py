@@ -1,5 +1,7 @@
 """Match a prior to the channels of the data that are being fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..adapters.recording.agreement import (
@@ -10,8 +12,11 @@ from ..adapters.recording.agreement import (
 from ..adapters.recording.quantity import Quantity, require_same_quantity
 from ..adapters.recording.space import Sensors, Sources, Space
 from ..core.base.journal import listing
+from ..core.base.usage import Usage
 from ..core.fitting.ensemble import Ensemble
 from .fit import VolterraFit
+from .origin import Origin
+from .poolable import Member, check_prior
 
 
 def match_prior(
@@ -42,6 +47,12 @@ def match_prior(
         require_same_types([space.info, theirs.info], space.names, who)
         references = [known_reference(each, False) for each in (space, theirs)]
         compare_references(references, space.names, who, refuse=False)
+        check_prior(
+            Member(Origin.of(space, Usage(), []), space),
+            Member(
+                replace(prior.origin, quantity=space.quantity, margins=None), theirs
+            ),
+        )
     subjects = {each.subject for each in (space, theirs) if isinstance(each, Sources)}
     if len(subjects) > 1:
         raise ValueError(

@@ -84,8 +84,9 @@ def test_a_dead_or_interpolated_channel_is_no_other_reference():
     dead = raw.copy().apply_function(lambda x: 0 * x, picks=[3])
     average = raw.copy().set_eeg_reference()
     mended = average.copy().apply_function(lambda x: x / 2, picks=[3])
-    for runs in ([raw, dead], [average, mended]):
-        assert mv.fit_erv(runs, {"a": (0, 0.1)}).summary.warnings == []
+    assert mv.fit_erv([average, mended], {"a": (0, 0.1)}).summary.warnings == []
+    with pytest.warns(RuntimeWarning, match="'E3' is flat in run 2"):
+        assert len(mv.fit_erv([raw, dead], {"a": (0, 0.1)}).summary.warnings) == 1
 
 
 @given(vectors=st.permutations([[1, 2, 0], [0, 1, -3], [2, 0, 1]]))

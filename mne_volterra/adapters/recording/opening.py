@@ -15,6 +15,7 @@ from ...core.series.signals import Span, all_rows, n_rows
 from ..types import Picks, Recording, SensorData, SourceCourses, Thresholds
 from .channels import match_channels, select_channels
 from .gaps import Gaps, Marking, find_gaps
+from .identity import record_identity, warn_of_dead_channels
 from .pooling import pool_runs, pool_sources
 from .rejection import rejected
 from .runs import as_runs, common_rate, infos_of, load_epochs
@@ -85,6 +86,9 @@ def open_recording(
     usable = unmarked.without(rejected(unmarked, selection.reject, selection.flat))
     record(rules=selection.rules)
     _describe(usable, n_rows(whole.rows), n_rows(whole.rows) - n_rows(unmarked.rows))
+    record_identity(usable, linear)
+    if selection.space is None:
+        warn_of_dead_channels(usable)
     return usable
 
 

@@ -82,6 +82,12 @@ class Usage:
         The method that projected the data to sources, such as "dSPM" or "LCMV".
     lambda2 : float | None
         Its regularisation, if it is a minimum-norm method.
+    person : int | None
+        A digest of the subject's id, which tells people apart without naming them.
+    passband : (float, float) | None
+        The edges of the data's filters in Hz; 0 and infinity where there is none.
+    digests : list of int
+        Those of a few samples, by which to know the same data again.
     members : list of Usage
         In an average, that of each thing averaged.
     """
@@ -94,3 +100,10 @@ class Usage:
     inverse: str | None = None
     lambda2: float | None = None
     members: list[Usage] = field(default_factory=list)
+    person: int | None = None
+    passband: tuple[float, float] | None = None
+    digests: list[int] = field(default_factory=list)
+
+    def singles(self) -> list[Usage]:
+        """List that of each single result behind this one."""
+        return [each for own in self.members for each in own.singles()] or [self]

@@ -1,9 +1,10 @@
 """The mean of several fitted estimators."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from ..base.types import Array, Index, Term
 from ..effects.effect import Effect
@@ -53,11 +54,14 @@ class Ensemble:
         For each member, its rows for the common channels.
     matrices : list of (array | None) | None
         For each member, any projector that its channels go through first.
+    scale : array, shape (n_channels,) | None
+        Makes the mean that of the members who have data, where others have zeros.
     """
 
     members: list[Fitted]
     channels: list[Array]
     matrices: list[Array | None] | None = None
+    scale: Array | None = field(default=None, repr=False)
 
     @property
     def model_(self) -> Model:
@@ -106,7 +110,7 @@ class Ensemble:
 
     def effect(self, effect: Effect) -> Waveform:
         """Compute the members' mean effect."""
-        return mean_waveform(self.member_effects(effect), self.channels)
+        return self._mean_kernel([*self.member_effects(effect)]).at()
 
     def responder(
         self, inputs: object, terms: Collection[Term] | None = None
@@ -117,15 +121,16 @@ class Ensemble:
         return lambda span: self._mean([respond(span) for respond in responders])
 
     def _mean_kernel(self, kernels: list[KernelArrays]) -> KernelArrays:
+        scale = None if self.scale is None else sparse.diags_array(self.scale)
         if families := [kernel for kernel in kernels if isinstance(kernel, Family)]:
-            return MeanFamily(families, self.channels)
-        return mean_waveform([kernel.at() for kernel in kernels], self.channels)
+            return _projected(MeanFamily(families, self.channels), scale)
+        mean = mean_waveform([kernel.at() for kernel in kernels], self.channels)
+        return _projected(mean, scale)
 
     def _matrices(self) -> list[Array | None]:
         return self.matrices or [None] * len(self.members)
 
     def _mean(self, values: list[Array]) -> Array:
         parts = zip(values, self._matrices(), self.channels, strict=True)
-        return np.mean(
-            [(v if m is None else m @ v)[rows] for v, m, rows in parts], axis=0
-        )
+        mean = np.mean([(v if m is None else m @ v)[rows] for v, m, rows in parts], 0)
+        return mean if self.scale is None else (mean.T * self.scale).T

@@ -120,6 +120,7 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
         details = solution.details | {
             "data": fingerprints(data),
             "variance": problem.variance(),
+            **problem.bias(solution, workings),
         }
         solution = replace(solution, details=details)
         self.model_, self.solution_, self.gains_ = model, solution, gains

@@ -1,6 +1,7 @@
 """Tell whether a penalty has moved part of one term's response into other kernels."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ..base.arithmetic import inverse_or_zero
 from ..base.journal import is_open, listing, warn
@@ -15,6 +16,40 @@ _SLIGHT = 1e-3
 # A leak is large from this share of a kernel's size, if its power is this many times
 # what noise gives in so many draws.
 _LARGE, _BEYOND_CHANCE, _N_DRAWS = 0.25, 8.0, 16
+#: A leak is kept as this many signed projections, which can be averaged over subjects.
+N_SKETCHES = 8
+
+
+def measure_bias(
+    problem: PenalisedProblem, solution: Solution, workings: NormalEquations
+) -> dict[str, Array]:
+    """Fit a made-up, noise-free response of each term, and see what the penalty does.
+
+    Gives the ``shrinkage``, the share of each term's response that is lost, and the
+    ``leaks``, shape (n_terms, n_terms, N_SKETCHES). The root mean square of entry
+    (i, j) estimates the share of term j's response that turns up in term i.
+    """
+    if solution.alphas is None or not solution.alphas.any():
+        return {}
+    xx, blocks = workings.products.xx, problem.penalty.blocks
+    power = xx.diagonal()
+    probes, readers = np.zeros((len(power), len(blocks))), []
+    for k, block in enumerate(blocks):
+        size, scale = len(own := power[block.columns]), np.sqrt(own.mean()) or 1.0
+        # The same smooth curves in every subject, so that their leaks can be averaged.
+        curves = np.random.default_rng(k).standard_normal((size, 1 + N_SKETCHES))
+        curve = gaussian_filter1d(curves[:, 0], 2)
+        probes[block.columns, k] = curve / (np.linalg.norm(curve) * scale)
+        readers.append(scale * curves[:, 1:])
+    bias = workings.system.solve(xx @ probes) - probes
+    leaks = [bias[b.columns].T @ r for b, r in zip(blocks, readers, strict=True)]
+    lost = -np.sum(bias * probes, 0) / np.sum(probes**2, 0)
+    # A term without a penalty is recovered exactly, unless the design is singular.
+    penalised = solution.alphas.max(1) > 0
+    return {
+        "shrinkage": lost * penalised,
+        "leaks": np.array(leaks) * penalised[:, None],
+    }
 
 
 def warn_of_leak(

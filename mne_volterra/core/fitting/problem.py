@@ -119,6 +119,10 @@ class Problem(ABC, Generic[Workings]):
         """Give the covariance between kernels; None takes them for independent."""
         return None
 
+    def bias(self, solution: Solution, workings: Workings) -> dict[str, Array]:
+        """Give the details that say what a penalty does to the kernels, if known."""
+        return {}
+
     @abstractmethod
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         """Give the linear model in which one of a fit's contrasts is tested."""
@@ -222,3 +226,6 @@ class StagedProblem(Problem[AnyStage]):
 
     def joint_gain(self, solution: Solution, workings: AnyStage) -> JointGain | None:
         return workings.problem.joint_gain(workings.solution, workings.workings)
+
+    def bias(self, solution: Solution, workings: AnyStage) -> dict[str, Array]:
+        return workings.problem.bias(workings.solution, workings.workings)

@@ -11,7 +11,7 @@ from ..noise.residuals import ROWS_PER_COLUMN, Pilot
 from ..series.signals import Rows, join, n_rows
 from ..solve.ridge import probed_lags
 from ..solve.search import ValidationCurve
-from .leak import warn_of_leak
+from .leak import measure_bias, warn_of_leak
 from .penalised import NormalEquations, PenalisedProblem
 from .problem import Gains
 
@@ -81,6 +81,9 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
             "for so many lags, use a penalty (alpha='auto').",
         )
         warn_of_leak(self, solution, workings)
+
+    def bias(self, solution: Solution, workings: NormalEquations) -> dict[str, Array]:
+        return measure_bias(self, solution, workings)
 
     def gains(self, solution: Solution, workings: NormalEquations) -> Gains:
         """Get each term's noise gain from the rows of its covariance's factors."""

@@ -69,13 +69,19 @@ class ConditionDepths:
         )
 
     @classmethod
-    def across(cls, names: list[str], depths: Array) -> "ConditionDepths":
-        """Average depths of shape (n_subjects, n_sources, n_conditions)."""
-        size, centred = len(depths), depths - depths.mean(0)
+    def across(
+        cls, names: list[str], depths: Array, lacking: Array
+    ) -> "ConditionDepths":
+        """Average depths of shape (n_subjects, n_sources, n_conditions).
+
+        Those that are ``lacking`` do not count, and leave their source without a test.
+        """
+        size, mean = len(depths), np.mean(depths, 0, where=~lacking[..., None])
+        centred = np.where(lacking[..., None].any(0), 0, depths - mean)
         covariance = np.einsum("sci,scj->cij", centred, centred) / (size * (size - 1))
         freedom = Freedom(np.eye(len(names))[None], np.array([size - 1.0]))
         max_dof = np.full(len(names), np.inf)
-        return cls.in_percent(names, depths.mean(0), covariance, freedom, max_dof)
+        return cls.in_percent(names, mean, covariance, freedom, max_dof)
 
     @property
     def depths(self) -> Array:

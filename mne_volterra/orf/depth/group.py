@@ -11,7 +11,8 @@ from ...adapters.reporting import reporting
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import listing
 from ...results.origin import Origin
-from ...results.pooling import Several, as_list, common_space
+from ...results.poolable import check_pool, unmeasured
+from ...results.pooling import Several, by_name, common_space
 from .conditions import ConditionDepths
 from .methods import DepthSettings
 from .result import ModulationDepth
@@ -42,6 +43,9 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
     Friston, 1998). The test assumes one map for each subject, and depths that are
     roughly normal across subjects. :func:`group_test` does not need them to be normal.
 
+    A source that a morph did not reach in some subjects has the mean of the others, and
+    is not tested: its t is 0.
+
     References
     ----------
     - Holmes, A. P., and Friston, K. J. (1998). Generalisability, random effects and
@@ -55,8 +59,9 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
     >>> print(f"{group.dof:g}")
     2
     """
-    depths = as_list(depths, ModulationDepth, 2)
-    origin = Origin.pooled([depth.origin for depth in depths])
+    named = by_name(depths, ModulationDepth, "depths", 2)
+    depths, members = list(named.values()), {n: d.as_member() for n, d in named.items()}
+    Origin.pooled([member.origin for member in members.values()])
     if len(measures := {depth.measure for depth in depths}) > 1:
         raise ValueError(
             f"The results differ in what they measure: {listing(sorted(measures))}. "
@@ -71,10 +76,14 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
         spaces = [depth.space for depth in depths]
         space, channels = common_space(spaces)
         space, _ = pool_results(spaces, space)
+        # Two maps may be variants of one analysis, and make no test to speak of.
+        origin = check_pool(members, "test" if len(depths) > 2 else "average")
+        lacking = unmeasured(members)
     values = np.array(
         [depth.values[rows] for depth, rows in zip(depths, channels, strict=True)]
     )
-    t = values.mean(0) * inverse_or_zero(values.std(0, ddof=1)) * np.sqrt(len(values))
+    mean = np.mean(values, 0, where=~lacking)
+    t = mean * inverse_or_zero(values.std(0, ddof=1)) * np.sqrt(len(values))
     summary.usage = origin.usage
     summary.facts["Average"] = f"of {len(depths)} maps; t is across them"
     parts = [
@@ -85,13 +94,15 @@ def average_depths(depths: Several[ModulationDepth]) -> ModulationDepth:
     return replace(
         depths[0],
         space=space,
-        values=values.mean(0),
-        t_values=t,
+        values=mean,
+        t_values=np.where(lacking.any(0), 0, t),
         dof=len(values) - 1.0,
         summary=summary,
         settings=DepthSettings(members=[depth.settings for depth in depths]),
         courses={},
-        by_condition=ConditionDepths.across(depths[0].conditions, np.array(parts))
+        by_condition=ConditionDepths.across(
+            depths[0].conditions, np.array(parts), lacking
+        )
         if parts
         else None,
     )

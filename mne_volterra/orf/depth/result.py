@@ -16,6 +16,7 @@ from scipy import stats
 from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import FileName, Picks
+from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.checks import check_share, warn_unused
 from ...core.base.journal import Summary, listing
 from ...core.base.types import Array
@@ -27,6 +28,7 @@ from ...results.kernel import Response, Wrapper
 from ...results.mapping import can_index
 from ...results.methods import Reference
 from ...results.origin import Origin
+from ...results.poolable import Member
 from ...results.pooling import Arguments
 from ...results.tables import as_text, channel_table, stacked
 from ...viz.canvas import Canvas, Limits
@@ -127,7 +129,13 @@ class ModulationDepth(Result):
     @property
     def origin(self) -> Origin:
         """Where the map comes from: its ``quantity``, and its ``usage`` of data."""
-        return Origin(self.quantity, self.summary.usage)
+        origin = Origin.of_values(self.space, self.values, self.summary.usage)
+        return replace(origin, quantity=self.quantity)
+
+    def as_member(self) -> Member:
+        """Describe the map to the check of what can be pooled."""
+        noise = self.values**2 * inverse_or_zero(self.t_values**2)
+        return Member(self.origin, self.space, self.values, noise)
 
     @property
     def conditions(self) -> list[str]:

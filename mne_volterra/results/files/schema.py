@@ -91,7 +91,7 @@ CHANNELS: Codec[Space] = Codec(
 )
 _USAGE: Codec[Usage] = layout(
     Usage,
-    "bads n_blocks inverse lambda2",
+    "bads n_blocks inverse lambda2 person passband digests",
     extent=layout(
         Extent, "n_segments segment seconds sfreq n_rows row annotated rejected"
     ),
@@ -114,6 +114,7 @@ UNIT: Codec[Unit] = Codec(lambda unit: unit.label, Unit.read)
 #: For a result that cannot derive its origin from the rest of its file, as a fit does.
 ORIGIN = layout(
     Origin,
+    "margins",
     quantity=layout(Quantity, "envelope band"),
     usage=_USAGE,
     lineages=list_of(layout(Lineage, "solution draws_on has_prior")),
@@ -232,6 +233,10 @@ def _estimate(
     either = Codec(write, read)
     codecs = {"prior": optional(either), **codecs}
     average: Codec[Ensemble] = layout(
-        Ensemble, members=list_of(either), rows="channels", projectors="matrices"
+        Ensemble,
+        "scale",
+        members=list_of(either),
+        rows="channels",
+        projectors="matrices",
     )
     return either

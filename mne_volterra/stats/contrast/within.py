@@ -23,6 +23,7 @@ from ...core.effects.spill import model_to_test
 from ...core.fitting.problem import Problem, Regression
 from ...core.folds.units import finest_units
 from ...results.fit import Inputs, VolterraFit
+from ...results.origin import Origin
 from ..resampling.correction import Correction
 from ..resampling.draws import generator, sign_flips
 from ..resampling.engine import run
@@ -243,7 +244,10 @@ def contrast_test(
                 floor = test.p.min()
                 test = test_in(regression.if_present(), tests, retuned=True)
                 test = replace(test, p=np.maximum(test.p, floor))
-    return replace(test, summary=summary)
+    # The fit lends only its model, so the test comes from the data that it was given.
+    own = Origin.of_values(fit.space, test.waveform.data, summary.usage)
+    origin = replace(own, quantity=fit.quantity, margins=model.margins is not None)
+    return replace(test, summary=summary, origin=origin)
 
 
 def _test(
@@ -312,7 +316,6 @@ def _test(
         "procedure": Procedure(
             how, n_columns, scope.baseline, steps, localisation=localisation
         ),
-        "origin": fit.origin,
     }
     summed = split.shares.sum(0)[None]
     if matrix is not None:

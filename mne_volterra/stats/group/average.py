@@ -9,14 +9,16 @@ import numpy as np
 
 from ...adapters.recording.measurement import pool_results
 from ...adapters.reporting import reporting
-from ...core.base.journal import Summary, count, listing
+from ...core.base.journal import Summary, count, listing, warn
 from ...core.base.types import Array, Index
 from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import Family
 from ...core.fitting.ensemble import Ensemble
 from ...results.fit import VolterraFit
-from ...results.origin import Origin
-from ...results.pooling import Several, as_list, common_space
+from ...results.poolable import check_pool, unmeasured
+from ...results.pooling import Several, by_name, common_space
+from .bias import warn_of_bias
+from .design import FEWEST
 
 Fit = TypeVar("Fit", bound=VolterraFit)
 
@@ -42,7 +44,8 @@ def average_fits(fits: Several[Fit]) -> Fit:
     Each value is the plain mean of the fits' values, however much data each fit had.
     That is the usual estimate of a population's mean from one summary per subject
     (Holmes and Friston, 1998). It assumes one fit for each subject, and keeps any
-    shrinkage that their penalties caused.
+    shrinkage that their penalties caused. A source that a morph did not reach in some
+    subjects has the mean of the others.
 
     Nothing is tested. ``nave`` reflects the noise within the fits, not the differences
     between subjects: test those with :func:`group_test`.
@@ -60,7 +63,10 @@ def average_fits(fits: Several[Fit]) -> Fit:
     >>> round(mv.average_fits(fits)["stimulus"].nave / fits[0]["stimulus"].nave)
     3
     """
-    fits = as_list(fits, VolterraFit)
+    return _average(by_name(fits, VolterraFit, "fits"))
+
+
+def _average(fits: dict[str, Fit]) -> Fit:
     with reporting() as summary:
         pooled = _pool(fits)
     summary.usage = pooled.summary.usage
@@ -73,25 +79,45 @@ def average_fits(fits: Several[Fit]) -> Fit:
     return average
 
 
-def _pool(fits: list[Fit]) -> Fit:
+def _pool(named: dict[str, Fit]) -> Fit:
     """Make the mean of like fits, over the channels that they share."""
+    fits = list(named.values())
     require_same_model(fits)
-    first = fits[0]
-    for fit in fits:
-        expected, found = (each.estimator.model_.levels() for each in (first, fit))
-        unlike = (n for n in expected if n in found and expected[n] != found[n])
-        if name := next(unlike, None):
-            raise ValueError(
-                f"The fits have different levels of {name}: {listing(expected[name])} "
-                f"in one, and {listing(found[name])} in another. Name them "
-                "alike, and write NaN for a level that not every subject has."
-            )
-    summary = Summary(usage=Origin.pooled([fit.origin for fit in fits]).usage)
-    spaces = [fit.space for fit in fits]
+    _compare_levels(named)
+    first, spaces = fits[0], [fit.space for fit in fits]
     space, channels = common_space(spaces)
     space, matrices = pool_results(spaces, space)
-    ensemble = Ensemble([fit.estimator for fit in fits], channels, matrices)
+    members = {name: fit.as_member() for name, fit in named.items()}
+    summary = Summary(usage=check_pool(members, "average").usage)
+    lacking = unmeasured(members)
+    scale = 1 / np.mean(~lacking, 0) if lacking.any() else None
+    ensemble = Ensemble([fit.estimator for fit in fits], channels, matrices, scale)
     return type(first)(ensemble, first.recipe.for_group(space), space, summary)
+
+
+def _compare_levels(fits: dict[str, Fit]) -> None:
+    """Let a few fits lack a level of a factor, or have one more, but none differ."""
+    levels = {name: fit.estimator.model_.levels() for name, fit in fits.items()}
+    for factor in next(iter(levels.values())):
+        own = {name: each[factor] for name, each in levels.items() if factor in each}
+        usual = max(own.values(), key=list(own.values()).count)
+        if not (odd := {name: set(v) for name, v in own.items() if v != usual}):
+            continue
+        shared, name = set(usual).intersection(*odd.values()), next(iter(odd))
+        text = (
+            f"The fits have different levels of {factor}: {listing(own[name])} in "
+            f"{name}, and {listing(usual)} in others."
+        )
+        nested = all(v < set(usual) or v > set(usual) for v in odd.values())
+        if not nested or len(shared) < 2 or 2 * len(odd) >= len(own):
+            raise ValueError(
+                f"{text} Name them alike, and write NaN for a level that not every "
+                "subject has."
+            )
+        warn(
+            f"{text} Each subject's kernels are relative to the mean of their own "
+            f"levels, so read only Effects that name {listing(sorted(shared))}."
+        )
 
 
 def require_same_model(fits: list[Fit]) -> None:
@@ -127,7 +153,7 @@ def stack_kernels(
     Returns
     -------
     data : array, shape (n_subjects, [n_intervals, ...,] n_times, n_channels)
-        The kernels.
+        The kernels. A source that only some subjects have data at is zero in all.
 
     Examples
     --------
@@ -137,10 +163,14 @@ def stack_kernels(
     >>> mv.stack_kernels(fits, "stimulus").shape  # subjects, times, channels
     (3, 46, 32)
     """
-    fits = as_list(fits, VolterraFit)
-    average = average_fits(fits)
+    fits = by_name(fits, VolterraFit, "fits")
+    average = _average(fits)
     ensemble = average.estimator
     assert isinstance(ensemble, Ensemble)
+    contrast = term if isinstance(term, Effect) else average.check_term(term)
+    if len(fits) >= FEWEST:  # else no test of them finds anything
+        warn_of_bias(fits, contrast, compares=False)
+    tested = 1 if ensemble.scale is None else ensemble.scale == 1
     if isinstance(term, Effect):
         if intervals:
             raise TypeError(
@@ -148,7 +178,8 @@ def stack_kernels(
             )
         average[term]  # fails if its events differ in units, or subjects in times
         effects = zip(ensemble.member_effects(term), ensemble.channels, strict=True)
-        return np.array([waveform.data[rows].T for waveform, rows in effects])
+        data = np.array([waveform.data[rows].T for waveform, rows in effects])
+        return data * tested
     term = average.check_term(term)
     mean, points = average.arrays[term], [intervals]
     shape: tuple[int, ...] = ()
@@ -163,4 +194,4 @@ def stack_kernels(
             )
         ]
     )
-    return data.reshape(len(fits), *shape, *data.shape[2:])
+    return data.reshape(len(fits), *shape, *data.shape[2:]) * tested

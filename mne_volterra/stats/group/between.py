@@ -112,7 +112,8 @@ def group_test(
     **Assumptions.** Subjects are independent, and their errors symmetric. p is exact
     for a mean or pairs without covariates, and otherwise approximate. Kernels enter as
     they were fitted, with any bias from a penalty or from missing margins, which adds
-    up over subjects. The subjects' own tests have neither, so pool those where you can.
+    up over subjects and draws a warning. The subjects' own tests have neither, so pool
+    those where you can. Sources that only some subjects have data at are left out.
 
     References
     ----------
@@ -139,10 +140,11 @@ def group_test(
     with reporting(verbose) as summary:
         cohort = Cohort.of(fits, versus, paired, contrast)
         design = GroupDesign.of(cohort.keys, cohort.n_versus, subjects, formula, term)
-        origin = cohort.origin()
         if regions is not None:
             cohort = cohort.in_regions(regions)
-        tests = Tests.of(*cohort.channels(picks), correction, adjacency, threshold)
+        space, rows = cohort.channels(picks)
+        origin = cohort.origin(rows, design.compares)
+        tests = Tests.of(space, rows, correction, adjacency, threshold)
         data, axes, wrapper = cohort.stack(tests, Scope(tmin, tmax, baseline))
         if not (design.compares or paired):
             _warn_if_sizes(data, cohort)

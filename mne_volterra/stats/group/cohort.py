@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import mne
@@ -14,18 +15,18 @@ from ...core.base.journal import listing
 from ...core.base.types import Array
 from ...core.effects.effect import Contrast
 from ...core.effects.kernels import Waveform
-from ...core.effects.mixing import terms_of
-from ...core.effects.spill import note_risk
 from ...results.base import Result
 from ...results.fit import VolterraFit
 from ...results.kernel import Wrapper
-from ...results.origin import Origin, require_independent
+from ...results.origin import Origin
+from ...results.poolable import Member, check_pool, unmeasured
 from ...results.pooling import Several, require_one_brain
 from ..contrast.methods import Source
 from ..contrast.result import check_contrast
 from ..resampling.maps import Localisation, Regions, require_same_regions
 from ..resampling.scope import Scope, Tests
 from .average import require_same_model
+from .bias import warn_of_bias
 from .samples import Sample, SubjectResult, as_sample, naming, waveforms
 
 
@@ -45,6 +46,10 @@ class Cohort:
         How many of the last subjects are a second group.
     label : str
         What the values are.
+    fits, contrast
+        If the results are fits: those by name, and what is taken of them.
+    whole : Cohort | None
+        If the samples are regions, the cohort whose channels they combine.
     """
 
     samples: dict[str, Sample]
@@ -52,6 +57,9 @@ class Cohort:
     keys: list[object]
     n_versus: int
     label: str
+    fits: dict[str, VolterraFit]
+    contrast: Contrast | None
+    whole: "Cohort | None" = None
 
     @classmethod
     def of(
@@ -81,16 +89,22 @@ class Cohort:
         _one("inverse", {n: str(s.localisation or "none") for n, s in samples.items()})
         require_same_regions({n: s.wrapper.space for n, s in samples.items()})
         given = [result for side in sides.values() for result in side.values()]
-        if fits := [result for result in given if isinstance(result, VolterraFit)]:
-            require_same_model(fits)
-            _note_margins(fits, check_contrast(fits[0], contrast))
+        fits = {
+            name: result
+            for name, result in zip(samples, given, strict=True)
+            if isinstance(result, VolterraFit)
+        }
+        if fits:
+            require_same_model(list(fits.values()))
+        taken = check_contrast(next(iter(fits.values())), contrast) if fits else None
         label = labels[0] if len(set(labels)) == 1 else "({}) - ({})".format(*labels)
         if not paired:
             rows: list[tuple[str, ...]] = [(name,) for name in samples]
-            return cls(samples, rows, keys, len(sides.get("versus", ())), label)
+            n_versus = len(sides.get("versus", ()))
+            return cls(samples, rows, keys, n_versus, label, fits, taken)
         _check_pairs(sides, isinstance(first, Mapping), isinstance(second, Mapping))
         rows = [(f"fits[{key!r}]", f"versus[{key!r}]") for key in sides["fits"]]
-        return cls(samples, rows, list(sides["fits"]), 0, label)
+        return cls(samples, rows, list(sides["fits"]), 0, label, fits, taken)
 
     @property
     def source(self) -> Source:
@@ -108,24 +122,37 @@ class Cohort:
         names = list(map(str, self.keys))
         return names if len(set(names)) == len(names) else [row[0] for row in self.rows]
 
-    def origin(self) -> Origin:
-        """Check that the subjects can be pooled, and give the origin of the group."""
-        origins = {
-            row[0]: Origin.pooled([self.samples[name].origin for name in row])
-            for row in self.rows
-        }
-        require_independent(origins)
-        return Origin.pooled([sample.origin for sample in self.samples.values()])
+    @cached_property
+    def members(self) -> dict[str, Member]:
+        """The results, as the check of what can be pooled sees them."""
+        samples = (self.whole or self).samples
+        return {name: sample.as_member() for name, sample in samples.items()}
+
+    def origin(self, rows: list[str], compares: bool) -> Origin:
+        """Check that the subjects can be pooled, and give the origin of the group.
+
+        ``rows`` are the tested channels, and ``compares`` says whether the test is of
+        how subjects differ.
+        """
+        if self.whole is not None:
+            name, sample = next(iter(self.samples.items()))
+            assert sample.weights is not None
+            names = np.array(self.members[name].space.names)
+            rows = names[abs(sample.weights).sum(0) > 0].tolist()
+        origin = check_pool(self.members, "test", self.rows, rows)
+        if self.contrast is not None:
+            warn_of_bias(self.fits, self.contrast, compares or len(self.rows[0]) > 1)
+        return origin
 
     def in_regions(self, regions: Regions) -> Self:
         """Combine each subject's own channels, so that no others need be shared."""
         require_one_brain([sample.wrapper.space for sample in self.samples.values()])
-        samples = {}
+        samples, lacking = {}, unmeasured(self.members).max(0)
         for name, sample in self.samples.items():
             with naming(name):
-                samples[name] = sample.in_regions(regions)
+                samples[name] = sample.in_regions(regions, lacking)
         require_same_regions({name: s.wrapper.space for name, s in samples.items()})
-        return replace(self, samples=samples)
+        return replace(self, samples=samples, whole=self)
 
     def channels(self, picks: Picks) -> tuple[Space, list[str]]:
         """Give the first subject's whole space, and the picks, which all must have."""
@@ -137,13 +164,21 @@ class Cohort:
                 chosen[name] = np.array(space.names)[space.indices(picks)].tolist()
         every = list(dict.fromkeys(row for rows in chosen.values() for row in rows))
         for name, rows in chosen.items():
-            if lacking := sorted(set(every) - set(rows)):
+            if missing := sorted(set(every) - set(rows)):
                 raise ValueError(
                     f"The subjects have different channels: {name} lacks "
-                    f"{listing(lacking, 8)}. Interpolate bad channels or morph sources "
+                    f"{listing(missing, 8)}. Interpolate bad channels or morph sources "
                     "before fitting, or pick by name those that all have."
                 )
-        return next(iter(spaces.values())), every
+        space = next(iter(spaces.values()))
+        if not self.whole and (lacking := unmeasured(self.members).any(0)).any():
+            left_out = set(np.array(space.names)[lacking].tolist())
+            if not (every := [row for row in every if row not in left_out]):
+                raise ValueError(
+                    "No picked source holds data in every subject. Leave out the "
+                    "subjects who lack them, or pick others."
+                )
+        return space, every
 
     def stack(self, tests: Tests, scope: Scope) -> tuple[Array, Waveform, Wrapper]:
         """Get the values, shape (n_subjects, k, n_channels, n_times).
@@ -247,10 +282,3 @@ def _check_pairs(sides: dict[str, dict], *are_dicts: bool) -> None:
             f"{', '.join(alone[:8])} cannot be paired: fits has {len(first)} subjects "
             f"and versus {len(second)}. Give both sessions of each, or leave them out."
         )
-
-
-def _note_margins(fits: list[VolterraFit], contrast: Contrast) -> None:
-    models = [each.model_ for fit in fits for each in fit.estimator.solved()]
-    if bare := [model for model in models if model.margins is None]:
-        terms = terms_of(bare[0], contrast)
-        note_risk([term for term in bare[0].second_order_terms(None) if term in terms])

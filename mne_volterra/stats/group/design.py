@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 # Six signs are the fewest that can give a two-sided p below 0.05.
-_FEWEST = 6
+FEWEST = 6
 _MEAN, _VERSUS = "the mean", "fits - versus"
 
 
@@ -117,12 +117,12 @@ class GroupDesign:
                 "them out, or join small groups."
             )
         n, p = self.basis.shape
-        if n - p < _FEWEST - (p == 1):
+        if n - p < FEWEST - (p == 1):
             warn(
                 f"With only {n} subjects, no permutation test of this design can be "
                 "trusted to reach p = 0.05. Use contrast_test within each subject."
             )
-        elif (n_effective := 1 / np.sum(part**2)) < _FEWEST - 0.5:
+        elif (n_effective := 1 / np.sum(part**2)) < FEWEST - 0.5:
             most = [keys[k] for k in np.argsort(-part)[: round(n_effective)]]
             warn(
                 f"This test rests mostly on about {n_effective:.0f} subjects "

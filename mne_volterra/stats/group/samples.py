@@ -28,6 +28,7 @@ from ...orf.depth.result import ModulationDepth
 from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
 from ...results.origin import Origin
+from ...results.poolable import Member
 from ...viz.canvas import term_label
 from ..contrast.methods import Source
 from ..contrast.result import ContrastTest, check_contrast
@@ -72,6 +73,8 @@ class Sample(NamedTuple):
         What is still to turn their channels into the wrapper's regions.
     localisation : Localisation | None
         How a test projected the values to sources.
+    sizes, noise
+        As in :class:`Member`, where the result knows them.
     """
 
     source: Source
@@ -83,9 +86,21 @@ class Sample(NamedTuple):
     scope: Scope = Scope(None, None, None)
     weights: sparse.csr_array | None = None
     localisation: Localisation | None = None
+    sizes: Array | None = None
+    noise: Array | float | None = None
 
-    def in_regions(self, regions: Regions) -> "Sample":
-        """Combine the channels or sources."""
+    def as_member(self) -> Member:
+        """Describe the values to the check of what can be pooled."""
+        sizes = self.sizes
+        if sizes is None and self.source != "scores":
+            kernel = self.waveform or self.family
+            assert kernel is not None
+            values = kernel.at(*kernel.sample_points(1)[0]).data
+            sizes = np.fmax.reduce(np.abs(values), axis=1)
+        return Member(self.origin, self.wrapper.space, sizes, self.noise)
+
+    def in_regions(self, regions: Regions, lacking: Array) -> "Sample":
+        """Combine the channels or sources, without any that a subject is lacking."""
         some = self.waveform
         if some is None:
             assert self.family is not None
@@ -95,6 +110,14 @@ class Sample(NamedTuple):
         weights, space = region_weights(
             regions, self.wrapper, some.sfreq, self.localisation, not is_size
         )
+        if lacking.any():
+            kept = weights @ sparse.diags_array(1.0 * ~lacking)
+            if not (left := abs(kept).sum(1)).all():
+                raise ValueError(
+                    f"No source of {listing(np.array(space.names)[left == 0])} holds "
+                    "data in every subject. Leave out the region, or those who lack it."
+                )
+            weights = sparse.diags_array(abs(weights).sum(1) / left) @ kept
         mixed = self.waveform and replace(some, data=weights @ some.data)
         wrapper = replace(self.wrapper, space=space, variance=None)
         return self._replace(wrapper=wrapper, waveform=mixed, weights=weights)
@@ -139,7 +162,9 @@ def _label(contrast: Contrast) -> str:
 
 
 def _of_fit(fit: VolterraFit, contrast: Contrast) -> Sample:
-    sample = Sample("fits", _label(contrast), fit.wrapper(contrast), fit.origin, None)
+    origin, _, sizes, noise = fit.as_member(contrast)
+    wrapper, label = fit.wrapper(contrast), _label(contrast)
+    sample = Sample("fits", label, wrapper, origin, None, sizes=sizes, noise=noise)
     if isinstance(contrast, Effect):
         return sample._replace(waveform=fit.estimator.effect(contrast))
     family = fit.arrays[contrast]
@@ -156,7 +181,16 @@ def _of_depth(depth: ModulationDepth, contrast: Contrast | None) -> Sample:
         raise ValueError(*error.args) from None
     wrapper = Wrapper(depth.space, Unit.fixed("%"), envelope=True)
     waveform = Waveform(chosen.values[:, None], 0, depth.sfreq)
-    return Sample("depth maps", chosen.measure, wrapper, depth.origin, waveform)
+    origin, _, sizes, noise = chosen.as_member()
+    return Sample(
+        "depth maps",
+        chosen.measure,
+        wrapper,
+        origin,
+        waveform,
+        sizes=sizes,
+        noise=noise,
+    )
 
 
 def _of_test(test: ContrastTest) -> Sample:
@@ -185,6 +219,9 @@ def _of_test(test: ContrastTest) -> Sample:
     baseline = test.procedure.baseline if test.procedure else None
     scope = Scope(test.times[0], test.times[-1], baseline)
     wrapper, waveform = replace(test.wrapper, spread=None), test.waveform
+    noise = None
+    if test.uncertainty is not None:
+        noise = np.mean(test.uncertainty.error.reshape(waveform.data.shape) ** 2, 1)
     return Sample(
         "tests",
         test.contrast,
@@ -194,11 +231,12 @@ def _of_test(test: ContrastTest) -> Sample:
         test.family,
         scope,
         localisation=localisation,
+        noise=noise,
     )
 
 
 def _of_values(result: Any) -> Sample:
-    """Read an Evoked, a source estimate or scores, which keep no origin."""
+    """Read an Evoked, a source estimate or scores."""
     source: Source = "scores"
     space: Space
     if isinstance(result, mne.Evoked):
@@ -223,8 +261,12 @@ def _of_values(result: Any) -> Sample:
         waveform = Waveform(scores[:, None], 0, sfreq)
     if np.iscomplexobj(waveform.data):
         raise ValueError("The values are complex. Take their real part or their size.")
+    if isinstance(result, PermutationTest):
+        origin, _, sizes, _ = result.as_member()
+    else:
+        origin, sizes = Origin.of_values(space, waveform.data), None
     return Sample(
-        source, label, wrapper, Origin.of_values(space, waveform.data), waveform
+        source, label, wrapper, origin, waveform, sizes=sizes, noise=waveform.noise_gain
     )
 
 

@@ -15,7 +15,8 @@ from ...core.base.types import Array, Seed
 from ...core.fitting.problem import Problem
 from ...core.series.signals import Rows, subtract
 from ...results.fit import Inputs, VolterraFit
-from ...results.pooling import Several, as_list, common_space
+from ...results.poolable import check_pool, unmeasured
+from ...results.pooling import Several, by_name, common_space
 from ..resampling.draws import generator, sign_flips
 from ..resampling.engine import run
 from ..resampling.statistics import Sum
@@ -196,9 +197,15 @@ def compare_subjects(
     """
     check_integer("n_permutations", n_permutations, 1)
     rng = generator(random_state)
-    comparisons = as_list(comparisons, ModelComparison, 2)
+    named = by_name(comparisons, ModelComparison, "comparisons", 2)
+    comparisons = list(named.values())
     with reporting() as summary:
         space, channels = common_space([each.space for each in comparisons])
+        members = {name: each.as_member() for name, each in named.items()}
+        summary.usage = check_pool(members, "test").usage
+        if (lacking := unmeasured(members).any(0)).any():
+            space = space.subset(np.array(space.names)[~lacking].tolist())
+            channels = [rows[~lacking] for rows in channels]
     scores, baselines = np.stack(
         [
             (each.scores[rows], each.baseline_scores[rows])

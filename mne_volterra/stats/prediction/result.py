@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +18,8 @@ from ...results.base import Result
 from ...results.files.layout import Codec, layout
 from ...results.files.schema import CHANNELS, SUMMARY
 from ...results.methods import Reference
+from ...results.origin import Origin
+from ...results.poolable import Member
 from ...results.tables import channel_table
 from ...viz.canvas import Canvas, Limits
 from ...viz.scores import plot_values
@@ -80,6 +82,18 @@ class PermutationTest(Result):
     def ch_names(self) -> list[str]:
         """The names of the channels or sources."""
         return self.space.names
+
+    @property
+    def origin(self) -> Origin:
+        """Where the data come from, which decides what the test can be pooled with."""
+        origin = Origin.of_values(self.space, self.scores, self.summary.usage)
+        # The scores stand for the data, whichever model they are compared with.
+        own = [replace(each, draws_on=[]) for each in origin.lineages]
+        return replace(origin, lineages=own)
+
+    def as_member(self) -> Member:
+        """Describe the test to the check of what can be pooled."""
+        return Member(self.origin, self.space, self.scores)
 
     def plot(
         self,
