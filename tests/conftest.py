@@ -1,5 +1,4 @@
 import os
-import re
 from pathlib import Path
 
 import matplotlib
@@ -25,11 +24,9 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """Count as slow whatever reads real recordings, calibrates, or needs a cluster."""
+    """Count as slow whatever reads real recordings or needs a cluster."""
     for item in items:
-        if "data_dir" in item.fixturenames or re.search(
-            "calibrat|cluster", item.nodeid
-        ):
+        if "data_dir" in item.fixturenames or "cluster" in item.nodeid:
             item.add_marker(pytest.mark.slow)
 
 

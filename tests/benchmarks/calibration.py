@@ -1,15 +1,19 @@
 """Measure false positives and coverage by simulation, for doc/calibration.md.
 
-Run with ``python -m tests.benchmarks.calibration``. The noise is autocorrelated, and
-correlated between channels; penalties and poles are tuned on the same data.
+Run with ``python -m tests.benchmarks.calibration``, as CI does. It fails if a rate is
+outside its limits. The noise is autocorrelated, and penalties and poles are tuned on
+the same data.
 """
 
 import argparse
+import sys
 import warnings
+from functools import partial
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
+from scipy import stats
 
 import mne_volterra as mv
 
@@ -103,36 +107,103 @@ def false_gain(method, seed, baseline=None):
     )
 
 
-def quietly(function, *arguments):
+def any_predicted(fit, inst, inputs, seed):
+    test = mv.permutation_test(fit, inst, inputs, n_permutations=99, random_state=seed)
+    return test.p.min() <= 0.05
+
+
+def repeated_stimulus(seed):
+    """Whether a stimulus is said to predict an unrelated response that repeats."""
+    rng = np.random.default_rng(seed)
+    x, response = reference.ar_noise(rng, (2, 600), 0.6)
+    runs = [reference.make_raw(response + n) for n in reference.ar_noise(rng, (6, 600))]
+    fit = mv.fit_aespa(runs, x, tmin=0, tmax=0.1, alpha=1.0)
+    return any_predicted(fit, runs, x, seed)
+
+
+def short_epochs(seed):
+    """Whether epochs of a random walk are said to hold a response."""
+    data = np.random.default_rng(seed).standard_normal((30, 16, 24)).cumsum(2)
+    epochs = mne.EpochsArray(data, mne.create_info(16, 80, "eeg"))
+    return any_predicted(mv.fit_erv(epochs, {"1": (0, 0.28)}), epochs, None, seed)
+
+
+def any_contrast(fit, raw, inputs, contrast, seed):
+    test = mv.contrast_test(
+        fit, raw, inputs, contrast, n_permutations=99, random_state=seed
+    )
+    return test.mask().any()
+
+
+def blocked_design(seed):
+    """Whether slow noise passes for a difference between conditions in blocks."""
+    samples = np.arange(5, 8000, 20)
+    is_a = samples // 400 % 2 == 0
+    noise = reference.ar_noise(np.random.default_rng(seed), (2, 8020), 0.99)
+    raw = reference.make_raw(noise)
+    reference.annotate(raw, a=samples[is_a], b=samples[~is_a])
+    fit = mv.fit_erv(raw, dict.fromkeys("ab", (0, 0.1)))
+    return any_contrast(fit, raw, None, mv.Effect("a") - mv.Effect("b"), seed)
+
+
+def fitted_pole(seed):
+    """Whether an ORF whose pole was fitted to pure noise is said to have an onset."""
+    rng = np.random.default_rng(seed)
+    blocks, n_times = reference.random_blocks(rng, 16, (1, 2))
+    raw = reference.make_raw(10 + reference.ar_noise(rng, (1, n_times), 0.8), 50)
+    fit = mv.fit_orf(raw, blocks, fmin=None, fmax=None)
+    return any_contrast(fit, raw, blocks, "onset", seed)
+
+
+#: Each case with its number of draws. A comparison errs so rarely that few will do.
+NULLS = {
+    **{f"permutation_test, {m}": (partial(false_prediction, m), 400) for m in METHODS},
+    "permutation_test, a repeated stimulus": (repeated_stimulus, 400),
+    "permutation_test, short epochs": (short_epochs, 400),
+    "contrast_test, blocks in slow noise": (blocked_design, 400),
+    "contrast_test, a fitted pole": (fitted_pole, 400),
+    **{f"compare_models, {m}": (partial(false_gain, m), 42) for m in METHODS},
+    "compare_models, ORF against boxcar": (
+        partial(false_gain, "ORF", baseline="boxcar"),
+        42,
+    ),
+}
+N_BANDS, COVERAGE = 10, (0.92, 0.98)
+
+
+def most_allowed(n_draws):
+    """Give a count that a true rate of 11% would exceed 19 times in 20."""
+    return int(stats.binom.ppf(0.05, n_draws, 0.11)) - 1
+
+
+def quietly(function, seed):
+    # Pure noise rightly draws warnings, such as of penalties and poles at their bounds.
     with warnings.catch_warnings(), mne.use_log_level("ERROR"):
-        # Pure noise rightly draws warnings about penalties and poles at their bounds.
-        warnings.filterwarnings("ignore", "The (penalty|Laguerre pole)")
-        return function(*arguments)
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return function(seed)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--simulations", type=int, default=500)
-    seeds = range(parser.parse_args().simulations)
+    parser.add_argument("--times", type=int, default=1, help="multiplies the draws")
+    times, missed = parser.parse_args().times, []
 
-    def rate(function, method, *rest):
-        outcomes = Parallel(n_jobs=-1)(
-            delayed(quietly)(function, method, s, *rest) for s in seeds
-        )
-        return f"{np.mean(outcomes):.1%}"
+    def report(name, function, n_draws, low, high):
+        tasks = (delayed(quietly)(function, seed) for seed in range(n_draws))
+        rate = np.mean(Parallel(n_jobs=-1)(tasks))
+        print(f"| {name} | {n_draws} | {rate:.1%} | {low:.1%}–{high:.1%} |", flush=True)
+        if not low <= rate <= high:
+            missed.append(name)
 
-    print(
-        "| Method | `permutation_test` | 95% band covers | `compare_models` |\n"
-        + "| --- " * 4
-        + "|"
-    )
+    print("| Case | Draws | Found | Allowed |\n" + "| --- " * 4 + "|")
+    for name, (function, n_draws) in NULLS.items():
+        n_draws *= times
+        report(name, function, n_draws, 0, most_allowed(n_draws) / n_draws)
     for method in METHODS:
-        rates = [
-            rate(function, method)
-            for function in (false_prediction, coverage, false_gain)
-        ]
-        print(f"| {method} | " + " | ".join(rates) + " |", flush=True)
-    print(f"| ORF against boxcar | | | {rate(false_gain, 'ORF', 'boxcar')} |")
+        name = f"bootstrap's coverage, {method}"
+        report(name, partial(coverage, method), times * N_BANDS, *COVERAGE)
+    if missed:
+        sys.exit(f"Outside the limits: {'; '.join(missed)}.")
 
 
 if __name__ == "__main__":

@@ -209,16 +209,6 @@ def test_shared_samples_of_epochs_are_in_one_fold():
     assert {span.size for fold in folds_of(fit, made_up) for span in fold} == {81}
 
 
-def test_short_epochs_of_slow_noise_are_not_significant():
-    info, p = mne.create_info(16, 80, "eeg"), []
-    for seed in range(30):
-        data = np.random.default_rng(seed).standard_normal((30, 16, 24)).cumsum(2)
-        epochs = mne.EpochsArray(data, info)
-        fit = mv.fit_erv(epochs, {"1": (0, 0.28)})
-        p.append(mv.permutation_test(fit, epochs, random_state=seed).p.min())
-    assert stats.kstest(p, "uniform").pvalue > 0.01
-
-
 @pytest.mark.parametrize(
     "options",
     [{"random_state": "0"}, {"random_state": -1}, {"n_jobs": 0}, {"n_jobs": 1.5}],

@@ -200,27 +200,6 @@ def test_sources(planted):
         mv.contrast_test(at_sources, stc, raw, correction="cluster", **options)
 
 
-def test_slow_noise_in_a_blocked_design_is_calibrated():
-    positives, merged = 0, 0
-    for seed in range(60):
-        rng = np.random.default_rng(seed)
-        samples = np.arange(5, 8000, 20)
-        is_a = samples // 400 % 2 == 0
-        raw = reference.make_raw(reference.ar_noise(rng, (2, 8020), 0.99))
-        reference.annotate(raw, a=samples[is_a], b=samples[~is_a])
-        test = mv.contrast_test(
-            mv.fit_erv(raw, WINDOWS),
-            raw,
-            None,
-            DIFFERENCE,
-            n_permutations=99,
-            random_state=0,
-        )
-        positives += test.mask().any()
-        merged += "merged" in test.summary.facts["Units"]
-    assert positives <= 8 and merged == 60  # a test on single trials finds about 35
-
-
 def test_flat_channels_and_exact_fits_are_never_significant():
     raw = two_kinds(6)
     samples = np.round(raw.annotations.onset * 100).astype(int)

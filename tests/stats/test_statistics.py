@@ -22,7 +22,6 @@ import mne_volterra as mv
 from mne_volterra.core.folds.folder import Folder
 from mne_volterra.core.series.signals import Span, join, n_rows
 
-from ..benchmarks import calibration
 from ..cases import METHODS, Case
 from ..reference import ar_noise, assert_close, lagged, make_raw
 
@@ -152,18 +151,6 @@ def test_real_effects_are_found_whatever_n_jobs(method):
     assert (serial[0] <= 0.05).all()
     assert_close(serial[2], mv.cross_validate(fit, raw).mean(0))
     assert method == "orf" or serial[4].min() == 0.01
-
-
-@pytest.mark.parametrize("method", calibration.METHODS)
-def test_calibration_in_small(method):
-    """doc/calibration.md has the full study; these limits are its rates' 99% tails."""
-
-    def run(function, n):
-        return [calibration.quietly(function, method, seed) for seed in range(n)]
-
-    assert sum(run(calibration.false_prediction, 30)) <= 5
-    assert sum(run(calibration.false_gain, 8)) <= 2
-    assert 0.88 < np.mean(run(calibration.coverage, 6)) < 0.995
 
 
 @pytest.mark.parametrize("units", ["auto", "runs", 25])
@@ -303,20 +290,6 @@ def test_repeats_within_a_run_warn():
     fit = mv.fit_aespa(raw := make_raw(unrelated), x, alpha=1.0)
     with pytest.warns(RuntimeWarning, match="repeats within a run"):
         mv.cross_validate(fit, raw, x)
-
-
-def test_mismatched_stimulus_is_not_significant_against_a_repeatable_response():
-    hits = 0
-    for seed in range(30):
-        rng = np.random.default_rng(seed)
-        x, response = ar_noise(rng, (2, 600), 0.6)
-        runs = [make_raw(response + noise) for noise in ar_noise(rng, (6, 600))]
-        fit = mv.fit_aespa(runs, x, tmin=0, tmax=0.1, alpha=1.0)
-        hits += (
-            mv.permutation_test(fit, runs, x, n_permutations=99, random_state=0).p[0]
-            <= 0.05
-        )
-    assert hits <= 4
 
 
 def test_nested_sets_of_features():
