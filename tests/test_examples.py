@@ -28,6 +28,16 @@ def test_orf(data_dir):
     assert names["depth"].peak().p < 1e-4
 
 
+def test_the_left_hand_acts_more_on_the_right_hemisphere(data_dir):
+    names = runpy.run_path(EXAMPLES / "real_group.py")
+    peak = names["peaks"].iloc[0]
+    assert peak["p"] < 0.05 and peak["estimate"] == pytest.approx(5.6, abs=0.3)
+    assert list(peak[["mni_x", "mni_y", "mni_z"]]) == pytest.approx(
+        [48, -23, 38], abs=10
+    )
+    assert "17 to 23 Hz" in names["test"].methods()
+
+
 def test_aespa(data_dir):
     comparison = runpy.run_path(EXAMPLES / "real_aespa.py")["comparison"]
     assert comparison.baseline_scores.max() == pytest.approx(0.26, abs=0.02)

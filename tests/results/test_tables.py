@@ -42,6 +42,7 @@ def test_tests_of_prediction():
     test = mv.permutation_test(linear, case.raw(), **options)
     table = test.to_data_frame()
     assert list(table["channel"]) == linear.ch_names and set(table["unit"]) == {"r"}
+    assert list(table)[-2:] == ["p", "correction"] and table["correction"][0] == "max"
     assert_close(table[["score", "p"]].to_numpy().T, np.array([test.scores, test.p]))
     table = mv.compare_models(case.fit(), linear, case.raw(), **options).to_data_frame()
     assert_close(
@@ -63,6 +64,9 @@ def test_maps_and_studies(orf_sim):
     ):
         for column in ("depth", "t", "p"):
             assert list(table[chosen][column]) == list(getattr(own, column).data[:, 0])
+    assert {*table["correction"], *depth.peak().to_data_frame()["correction"]} == {
+        "none"
+    }
     assert depth.peak().to_data_frame()["depth"].item() == depth.values.max()
     with pytest.raises(TypeError, match="type int has no table"):
         mv.fit_subjects(len, {"s1": orf_sim.raw}).to_data_frame()

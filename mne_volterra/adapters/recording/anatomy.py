@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from ...core.base.journal import warn
@@ -63,6 +62,11 @@ class Anatomy:
         root = self.subjects_dir or mne.get_config("SUBJECTS_DIR") or ""
         return Path(root, self.subject).expanduser()
 
+    @property
+    def parts(self) -> Array:
+        """For each source, its hemisphere or volume."""
+        return np.repeat(self.space.parts, list(map(len, self.space.vertices)))
+
     def surface(self, hemi: str, kind: str) -> tuple[Array, Array]:
         """Read a surface's points in mm, and its triangles."""
         freesurfer = require("nibabel.freesurfer", "cortex", "Reading the cortex")
@@ -96,16 +100,18 @@ class Anatomy:
         pairs = zip(self.src, self.space.vertices, strict=True)
         return 1000 * np.vstack([part["rr"][used] for part, used in pairs])
 
-    def neighbours(self) -> sparse.coo_array:
-        """Link the sources whose patches of cortex touch."""
+    def linked(self) -> Sources:
+        """Link the sources as ``src`` does, or else where their patches touch."""
+        if self.src is not None:
+            return self.space.within(self.src)
+        if self.subjects_dir is None or "lh" not in self.space.parts:
+            return self.space
         sides = []
         for hemi in ("lh", "rh"):
             _, faces, sources = self.patches(hemi)
             sides.append(sources[faces[:, [0, 1, 1, 2, 2, 0]]].reshape(-1, 2))
         pairs = np.vstack(sides)
-        pairs = pairs[(pairs >= 0).all(1)]
-        size = self.space.tally()[0]
-        return sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (size, size))
+        return replace(self.space, links=pairs[pairs.min(1) >= 0])
 
     def mni(self) -> Array:
         """Locate the sources in MNI305 space, in mm; NaN where that is unknown."""
@@ -128,7 +134,7 @@ class Anatomy:
         names = np.full(self.space.tally()[0], "", object)
         if isinstance(labels, str | None):
             atlas, labels = labels, self._parcellation(labels)
-            in_volume = np.char.startswith(self._parts(), "vol")
+            in_volume = np.char.startswith(self.parts, "vol")
             if in_volume.any():
                 names[in_volume] = self._segments(atlas, self._in_mri()[in_volume])
         for label in np.ravel(np.array(labels, object)):
@@ -147,14 +153,11 @@ class Anatomy:
             names[inside] += joint.astype(object) + (label.name or "unnamed")
         return names
 
-    def _parts(self) -> Array:
-        return np.repeat(self.space.parts, list(map(len, self.space.vertices)))
-
     def _inside(self, label: mne.Label | mne.BiHemiLabel) -> Array:
         if label.hemi == "both":
             return self._inside(label.lh) | self._inside(label.rh)
         vertices = np.concatenate(self.space.vertices)
-        return (self._parts() == label.hemi) & np.isin(vertices, label.vertices)
+        return (self.parts == label.hemi) & np.isin(vertices, label.vertices)
 
     def _has(self, atlas: str | None, path: Path) -> bool:
         """Tell whether a parcellation is there, which one that was named must be."""

@@ -1,10 +1,11 @@
 """What a test of a contrast did, as data and in the words of a paper."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from ...core.base.journal import count
+from ...orf.methods import PAPER
 from ...results.files.layout import layout
 from ...results.methods import Reference
 from ..resampling.engine import RESAMPLING, Resampling
@@ -22,6 +23,12 @@ _LINEAR_MODEL = Reference(
     "Winkler, A. M., Ridgway, G. R., Webster, M. A., Smith, S. M., and Nichols, T. E. "
     "(2014). Permutation inference for the general linear model. NeuroImage, 92, "
     "381-397. doi:10.1016/j.neuroimage.2014.01.060",
+)
+_UNEQUAL = Reference(
+    "MacKinnon and White, 1985",
+    "MacKinnon, J. G., and White, H. (1985). Some heteroskedasticity-consistent "
+    "covariance matrix estimators with improved finite sample properties. Journal of "
+    "Econometrics, 29, 305-325.",
 )
 # A variance that is raised by less than this is not worth a word.
 _NOTABLE = 1.005
@@ -75,6 +82,19 @@ class Steps:
             )
         return text
 
+    def shaping(self) -> Iterator[str]:
+        """Describe the steps that changed the estimate, and not just its error."""
+        if self.margins:
+            yield "The model included the first-order response outside its windows."
+        if self.shrunk:
+            yield "Since its regressors were correlated, the contrast alone was shrunk."
+        if self.blind:
+            yield (
+                "The basis was tuned to the model without the contrast, so that it "
+                "could not follow that contrast's noise. The estimate therefore "
+                "differs from the fit's."
+            )
+
     def sentences(self) -> Iterator[str]:
         """Describe the estimate and its error, for a paper."""
         yield (
@@ -84,10 +104,7 @@ class Steps:
         )
         if self.n_units < self.n_cut:
             yield f"They were merged from {self.n_cut:,} correlated shorter ones."
-        if self.margins:
-            yield "The model included the first-order response outside its windows."
-        if self.shrunk:
-            yield "Since its regressors were correlated, the contrast alone was shrunk."
+        yield from self.shaping()
         if (factor := self.for_ties * self.for_margins) > _NOTABLE:
             yield (
                 f"The variance was raised {factor:.2f} times, for slow noise that the "
@@ -97,12 +114,6 @@ class Steps:
             yield (
                 "Where noise was heavy-tailed, the variance was kept from falling "
                 "below what all units suggested."
-            )
-        if self.blind:
-            yield (
-                "The basis was tuned to the model without the contrast, so that it "
-                "could not follow that contrast's noise. The estimate therefore "
-                "differs from the fit's."
             )
         if self.retuned:
             yield (
@@ -143,28 +154,29 @@ class Group:
         text = " less ".join(count(size, "subject") for size in sizes if size)
         return text + ", each with a difference of two results" * self.paired
 
-    def sentences(self) -> Iterator[str]:
+    def sentences(self, n_columns: int) -> Iterator[str]:
         """Describe the model, for a paper."""
-        if self.source == "tests":
-            yield "Each subject's estimate came from their own test of the contrast."
-        elif self.source == "fits":
-            yield "Each subject's estimate came from their kernels as they were fitted."
         values = "paired differences" if self.paired else "values"
         values = f"The {values} of {self.n_subjects} subjects"
-        tested = "their mean was compared with zero"
+        tested = f"their {'adjusted ' * bool(self.formula)}mean was compared with zero"
         if self.n_versus:
             sizes = f"{self.n_subjects - self.n_versus} and {self.n_versus}"
-            tested = f"groups of {sizes} subjects were compared"
-        if self.formula is None:
+            tested = f"the groups of {sizes} were compared"
+        ratio = "a t" if n_columns == 1 else f"an F ratio of {n_columns} components"
+        robust = f"{ratio} that allows unequal variances (HC2; {_UNEQUAL.short})"
+        if self.formula is None and n_columns > 1:
+            how = robust if self.n_versus else ratio
+            yield f"{values} had equal weights, and {tested} by {how}."
+        elif self.formula is None:
             statistic = "Welch's" if self.n_versus else "Student's"
-            yield f"{values} weighed alike, and {tested} by {statistic} t."
+            yield f"{values} had equal weights, and {tested} by {statistic} t."
         else:
             if self.effect:
-                tested = f"the term tested was '{self.effect}'"
+                tested = f"one term ({self.effect}) was tested"
             yield (
                 f"{values} were regressed on {self.formula}"
                 f"{' and their group' * bool(self.n_versus)}, with centred columns, "
-                f"and {tested}, by a t that allows unequal variances (HC2)."
+                f"and {tested} by {robust}."
             )
         what = "residuals under the null" if self.formula or self.n_versus else "values"
         yield f"The signs of the subjects' {what} were changed ({_LINEAR_MODEL.short})."
@@ -188,6 +200,8 @@ class Procedure:
         Or else the model over subjects.
     localisation : Localisation | None
         How the contrast was projected to sources, if the test did that.
+    in_each : list of str
+        For a group, the sentences on what was done in each subject.
     """
 
     resampling: Resampling
@@ -196,15 +210,28 @@ class Procedure:
     steps: Steps | None = None
     group: Group | None = None
     localisation: Localisation | None = None
+    in_each: list[str] = field(default_factory=list)
 
     def sentences(self, over: str) -> Iterator[str]:
         """Describe the test, which is corrected ``over`` its channels and times."""
         if self.steps is not None:
             yield from self.steps.sentences()
         if self.group is not None:
-            yield from self.group.sentences()
+            yield from self.group.sentences(self.n_columns)
         if self.localisation is not None:
             yield f"The contrast was projected to sources ({self.localisation})."
+        yield from self._baseline()
+        if self.n_columns > 1 and self.group is None:
+            yield f"Its {self.n_columns} components were tested jointly, by an F ratio."
+        yield from self.resampling.sentences(over)
+
+    def shaping(self) -> Iterator[str]:
+        """Describe what shaped a subject's estimate, for their group's paragraph."""
+        if self.steps is not None:
+            yield from self.steps.shaping()
+        yield from self._baseline()
+
+    def _baseline(self) -> Iterator[str]:
         if self.baseline is not None:
             start, end = (
                 name if time is None else f"{time:g} s"
@@ -213,14 +240,15 @@ class Procedure:
                 )
             )
             yield f"The response's mean from {start} to {end} was subtracted first."
-        if self.n_columns > 1:
-            yield f"Its {self.n_columns} components were tested jointly, by an F ratio."
-        yield from self.resampling.sentences(over)
 
     @property
     def references(self) -> list[Reference]:
         """The sources that the sentences cite."""
+        group, several = self.group, self.n_columns > 1
         return [
+            *[PAPER] * bool(group and group.source == "depth maps"),
+            *[_UNEQUAL]
+            * bool(group and (group.formula or (group.n_versus and several))),
             *self.resampling.references,
             _SIGN_FLIPS if self.steps else _LINEAR_MODEL,
         ]
@@ -228,7 +256,7 @@ class Procedure:
 
 PROCEDURE = layout(
     Procedure,
-    "n_columns baseline",
+    "n_columns baseline in_each",
     group=layout(Group, "source n_subjects n_versus paired formula effect"),
     resampling=RESAMPLING,
     localisation=layout(Localisation, "method lambda2 orientation"),

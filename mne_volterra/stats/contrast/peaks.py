@@ -1,23 +1,23 @@
 """The table of a test's significant clusters."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
-from ...adapters.recording.anatomy import Anatomy, spacing
-from ...adapters.recording.space import Sources, Space
+from ...adapters.recording.anatomy import Anatomy
+from ...adapters.recording.space import Space
 from ...core.base.journal import warn
 from ...core.base.types import Array
 from ...results.tables import as_text, table
-from ..resampling.neighbours import find_neighbours
+from ..resampling.neighbours import known_neighbours
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from pandas import DataFrame
 
 
@@ -26,30 +26,17 @@ def as_pairs(neighbours: sparse.sparray) -> Array:
     return np.array(sparse.coo_array(neighbours).nonzero(), np.int32)
 
 
-def default_pairs(space: Space, anatomy: Anatomy | None, needed: bool) -> Array:
+def default_pairs(space: Space, anatomy: Anatomy | None) -> Array:
     """Find the neighbours for a test that used none itself."""
-    rows = np.arange(len(space.names))
-    if not needed:
-        return np.empty((2, 0), int)
-    try:
-        return as_pairs(find_neighbours(None, space, rows))
-    except ValueError:
-        if anatomy is None:  # channels without positions, or regions
-            return np.empty((2, 0), int)
-    if anatomy.src is not None:
-        points = anatomy.positions()
-        tree = KDTree(points)
-        links = tree.sparse_distance_matrix(tree, 1.5 * spacing(points))
-    elif anatomy.subjects_dir is not None and "lh" in anatomy.space.parts:
-        links = anatomy.neighbours()
-    else:
-        warn(
-            "Which sources adjoin is unknown, so each has rows of its own. Pass "
-            "subjects_dir or src to join them into clusters."
-        )
-        return np.empty((2, 0), int)
-    axes = 3 if anatomy.space.vector else 1
-    return as_pairs(sparse.kron(links, sparse.eye_array(axes)))
+    links = known_neighbours(space)
+    if links is None and anatomy is not None:
+        links = known_neighbours(anatomy.linked())
+        if links is None and anatomy.space.tally()[0] > 1:
+            warn(
+                "Which sources adjoin is unknown, so each has rows of its own. Pass "
+                "subjects_dir or src to join them into clusters."
+            )
+    return np.empty((2, 0), int) if links is None else as_pairs(links)
 
 
 def find_clusters(kinds: Array, pairs: Array) -> list[Array]:
@@ -73,12 +60,12 @@ def find_clusters(kinds: Array, pairs: Array) -> list[Array]:
 
 
 def peak_table(
-    points: "DataFrame",
+    points: DataFrame,
     clusters: list[Array],
     times: Array,
     anatomy: Anatomy | None,
-    labels: "str | Sequence[mne.Label] | None",
-) -> "DataFrame":
+    labels: str | Sequence[mne.Label] | None,
+) -> DataFrame:
     """Take each cluster's peak from the table of all ``points``, and describe it."""
     size, n_times = np.abs(points["t"].to_numpy()), len(times)
     per_source = n_times * (3 if anatomy and anatomy.space.vector else 1)
@@ -100,11 +87,10 @@ def peak_table(
 
 
 def _places(
-    anatomy: Anatomy, sources: Array, labels: "str | Sequence[mne.Label] | None"
+    anatomy: Anatomy, sources: Array, labels: str | Sequence[mne.Label] | None
 ) -> dict[str, Array]:
-    space: Sources = anatomy.space
     x, y, z = anatomy.mni()[sources].T
-    parts = np.repeat(space.parts, list(map(len, space.vertices)))[sources]
+    parts = anatomy.parts[sources]
     side = np.select([x < 0, x > 0], ["lh", "rh"], "")
     return {
         "hemisphere": np.where(np.isin(parts, ["lh", "rh"]), parts, side),

@@ -396,10 +396,10 @@ class ContrastTest(Result):
         if self.correction == "cluster":  # a file of release 0.2 lacks the neighbours
             kinds = kinds * self.p
         pairs = self.neighbours
-        if pairs is None:
-            pairs = default_pairs(self.wrapper.space, anatomy, bool(kinds.any()))
+        if pairs is None and kinds.any():
+            pairs = default_pairs(self.wrapper.space, anatomy)
         times = self.times if self._has_times else np.array([np.nan])
-        clusters = find_clusters(self._rows(kinds), pairs)
+        clusters = [] if pairs is None else find_clusters(self._rows(kinds), pairs)
         return peak_table(self.to_data_frame(), clusters, times, anatomy, labels)
 
     def to_data_frame(self) -> DataFrame:
@@ -432,6 +432,8 @@ class ContrastTest(Result):
         over_time = len(self.times) > 1
         if not over_time:
             span = f" at {self.times[0]:.3g} s" * self._has_times
+        if self.procedure is not None:
+            yield from self.procedure.in_each
         yield (
             f"We tested {self.contrast} at "
             f"{self.wrapper.space.describe()}{span}, two-sided."
@@ -442,11 +444,15 @@ class ContrastTest(Result):
             yield "[Saved before version 0.3: test again for the rest of the method.]"
         else:
             yield from self.procedure.sentences(
-                f"{self.wrapper.space.tally()[1]}s" + " and times" * over_time
+                (f"{self.wrapper.space.tally()[1]}s" + " and times" * over_time)
+                * (self.p.size > 1)
             )
 
     def _references(self) -> list[Reference]:
-        return self.procedure.references if self.procedure else []
+        if self.procedure is None:
+            return []
+        unsaid = self.procedure.resampling.references * (self.p.size == 1)
+        return [each for each in self.procedure.references if each not in unsaid]
 
     def report_items(
         self,

@@ -177,7 +177,12 @@ def group_test(
         summary,
         uncertainty=_uncertainty(values, design, signs.values),
         procedure=Procedure(
-            how, k * q, baseline, group=group, localisation=cohort.localisation
+            how,
+            k * q,
+            baseline,
+            group=group,
+            localisation=cohort.localisation,
+            in_each=cohort.steps,
         ),
         origin=origin,
         members=members,

@@ -18,6 +18,7 @@ from ...core.effects.kernels import Waveform
 from ...results.base import Result
 from ...results.fit import VolterraFit
 from ...results.kernel import Wrapper
+from ...results.methods import merged
 from ...results.origin import Origin
 from ...results.poolable import Member, check_pool, unmeasured
 from ...results.pooling import Several, require_one_brain
@@ -28,6 +29,7 @@ from ..resampling.scope import Scope, Tests
 from .average import require_same_model
 from .bias import warn_of_bias
 from .samples import Sample, SubjectResult, as_sample, naming, waveforms
+from .wording import own_steps
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Cohort:
         How many of the last subjects are a second group.
     label : str
         What the values are.
+    steps : list of str
+        What was done in each subject, in sentences for a paper.
     fits, contrast
         If the results are fits: those by name, and what is taken of them.
     whole : Cohort | None
@@ -57,6 +61,7 @@ class Cohort:
     keys: list[object]
     n_versus: int
     label: str
+    steps: list[str]
     fits: dict[str, VolterraFit]
     contrast: Contrast | None
     whole: "Cohort | None" = None
@@ -98,13 +103,14 @@ class Cohort:
             require_same_model(list(fits.values()))
         taken = check_contrast(next(iter(fits.values())), contrast) if fits else None
         label = labels[0] if len(set(labels)) == 1 else "({}) - ({})".format(*labels)
+        steps = merged([list(own_steps(r, contrast)) for r in given], "results")
         if not paired:
             rows: list[tuple[str, ...]] = [(name,) for name in samples]
             n_versus = len(sides.get("versus", ()))
-            return cls(samples, rows, keys, n_versus, label, fits, taken)
+            return cls(samples, rows, keys, n_versus, label, steps, fits, taken)
         _check_pairs(sides, isinstance(first, Mapping), isinstance(second, Mapping))
         rows = [(f"fits[{key!r}]", f"versus[{key!r}]") for key in sides["fits"]]
-        return cls(samples, rows, list(sides["fits"]), 0, label, fits, taken)
+        return cls(samples, rows, list(sides["fits"]), 0, label, steps, fits, taken)
 
     @property
     def source(self) -> Source:

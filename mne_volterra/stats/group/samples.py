@@ -35,6 +35,7 @@ from ..contrast.result import ContrastTest, check_contrast
 from ..prediction.result import ModelComparison, PermutationTest
 from ..resampling.maps import Localisation, Regions, region_weights
 from ..resampling.scope import Scope
+from .wording import depth_label
 
 #: What one subject gives to :func:`group_test`.
 SubjectResult: TypeAlias = (
@@ -184,7 +185,7 @@ def _of_depth(depth: ModulationDepth, contrast: Contrast | None) -> Sample:
     origin, _, sizes, noise = chosen.as_member()
     return Sample(
         "depth maps",
-        chosen.measure,
+        depth_label(chosen),
         wrapper,
         origin,
         waveform,

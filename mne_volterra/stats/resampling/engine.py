@@ -74,6 +74,8 @@ class Resampling:
         if self.exhaustive:
             number = f"all {self.n_resamples + 1:,} distinct"
         yield f"The null distribution came from {number} {_SCHEMES[self.scheme]}."
+        if not over:  # a single test
+            return
         if self.correction is None:
             yield f"p was not corrected over {over}."
             return
