@@ -249,6 +249,8 @@ def test_what_cannot_be_projected_or_pooled_is_refused(head, orf_fit, orf_sim):
         mv.contrast_test(orf_fit, orf_sim.raw, contrast="onset", inverse=inverse)
     with pytest.raises(ValueError, match="already at the sources"):
         run(apply_inverse_raw(raw, inverse, 1, pick_ori="vector"), raw, inverse=inverse)
+    with pytest.raises(ValueError, match="adjacency=False"):
+        run(raw, inverse=inverse, correction="cluster")
     with pytest.warns(RuntimeWarning, match="pick_ori"):
         run(raw, pick_ori="normal")
     fitting = {
