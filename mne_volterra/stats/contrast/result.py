@@ -121,7 +121,7 @@ class ContrastTest(Result):
     p : array, shaped like ``estimate.data``
         Two-sided. With clusters it is that of the point's cluster, or 1, and says that
         there is an effect but not exactly where.
-    correction : "max" | "cluster" | None
+    correction : "max" | "cluster" | "tfce" | None
         How p was corrected over channels and times.
     summary : object
         What was used (``facts``), and the ``warnings`` given.
