@@ -8,7 +8,7 @@ import mne
 from . import commands
 from .demo import demo
 from .messages import reason, say, showing_warnings
-from .parser import make_parser
+from .parser import parse
 
 _COMMANDS = {
     "demo": demo,
@@ -23,7 +23,7 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand. The exit code is 1 for bad input, and 2 for bad usage."""
-    options = make_parser().parse_args(argv)
+    options = parse(argv)
     matplotlib.use("Agg")
     level = "INFO" if options.verbose else "WARNING"
     with showing_warnings(), mne.use_log_level(level):

@@ -1,5 +1,6 @@
 """Find and open the recordings of a BIDS folder, through mne-bids."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -81,7 +82,10 @@ def find_subjects(root: Path, options: Namespace) -> dict[str, list["BIDSPath"]]
 def read_run(path: "BIDSPath") -> mne.io.BaseRaw:
     """Open a run with the channel types, bad channels and positions of its sidecars."""
     try:
-        return require("mne_bids", "bids", "A BIDS folder").read_raw_bids(path)
+        with warnings.catch_warnings():
+            # An Info has no place for a column such as group, which --formula reads.
+            warnings.filterwarnings("ignore", "Unable to map the following column")
+            return require("mne_bids", "bids", "A BIDS folder").read_raw_bids(path)
     except Exception as error:
         raise ValueError(f"Cannot read {path.basename}: {error}") from error
 

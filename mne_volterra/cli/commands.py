@@ -2,68 +2,58 @@
 
 from argparse import Namespace
 
-import mne
-
 from ..adapters.markers.markers import is_table
 from ..aespa.fit import fit_aespa
 from ..core.base.checks import warn_unused
 from ..erv.fit import fit_erv
 from ..erv.planning import checks
 from ..orf.depth.fit import modulation_depth
-from ..orf.depth.group import average_depths
-from ..orf.depth.result import ModulationDepth
 from ..orf.fit import fit_orf
 from ..results.base import html_table
-from ..results.fit import VolterraFit, read_fit
+from ..results.fit import read_fit
 from . import subjects
 from .files import Subject, read_raw, read_tables
-from .fits import write_fit, write_group
+from .fits import write_fit
+from .groups import write_group
 from .maps import write_depth
 from .messages import progress
 from .output import Output, new_report
+from .saved import read_study
 from .settings import blocks, event_model, given, lags, shared, triggers
 from .stimuli import read_stimuli
+from .subjects import Analysed
 
 
 def erv(options: Namespace) -> int:
     """Run ``fit_erv``."""
-    return subjects.run(options, _erv, write_group)
+    return subjects.run(options, _erv)
 
 
 def orf(options: Namespace) -> int:
     """Run ``fit_orf``."""
-    return subjects.run(options, _orf, write_group)
+    return subjects.run(options, _orf)
 
 
 def aespa(options: Namespace) -> int:
     """Run ``fit_aespa``."""
-    return subjects.run(options, _aespa, write_group)
+    return subjects.run(options, _aespa)
 
 
 def depth(options: Namespace) -> int:
     """Run ``modulation_depth``."""
-    if options.inverse is None:
-        warn_unused(
-            "without --inverse", **{"--subjects-dir": bool(options.subjects_dir)}
-        )
-    return subjects.run(options, _depth, _mean_depth)
+    return subjects.run(options, _depth)
 
 
 def group(options: Namespace) -> None:
-    """Run ``average_fits`` and ``group_test`` on saved fits."""
-    distinct = {path.resolve() for path in options.fits}
-    if len(distinct) < max(len(options.fits), 2):
-        raise ValueError("A group takes two fits or more, and each of them once.")
+    """Run ``group_test`` on saved results, and average them."""
     output = Output(subjects.prefix(options), options.overwrite)
-    fits = {str(path): read_fit(path) for path in options.fits}
-    for name, fit in fits.items():
-        if fit.origin.is_average:
-            raise ValueError(f"{name} is a group's mean. Give only subjects' fits.")
+    study, files = read_study(options)
     report = new_report()
-    table = html_table([("Fit", name) for name in fits])
-    report.add_html(table, "Subjects", tags=("volterra",))
-    write_group(fits, report, options, output)
-    output.warn_of_leftovers()
+    report.add_html(html_table(files), "Subjects", tags=("volterra",))
+    try:
+        write_group(study, report, options, output)
+    finally:
+        output.warn_of_leftovers()
 
 
 def check_design(options: Namespace) -> int:
@@ -91,35 +81,32 @@ def check_design(options: Namespace) -> int:
     return 0 if result.identifiable else 3
 
 
-def _erv(subject: Subject, options: Namespace, output: Output) -> VolterraFit:
+def _erv(subject: Subject, options: Namespace, output: Output) -> Analysed:
     tables = read_tables(subject.event_files, options.name_column)
     progress("Fitting")
     fit = fit_erv(
         subject.runs, events=tables, **event_model(options), **shared(options)
     )
-    write_fit(fit, subject, tables, options, output)
-    return fit
+    return fit, write_fit(fit, subject, tables, options, output)
 
 
-def _orf(subject: Subject, options: Namespace, output: Output) -> VolterraFit:
+def _orf(subject: Subject, options: Namespace, output: Output) -> Analysed:
     tables = read_tables(subject.event_files, options.name_column)
     settings = blocks(options, tables) | given(options, "model", "pole", "average")
     progress("Fitting")
     fit = fit_orf(subject.runs, inverse=subject.inverse, **settings, **shared(options))
-    write_fit(fit, subject, tables, options, output)
-    return fit
+    return fit, write_fit(fit, subject, tables, options, output)
 
 
-def _aespa(subject: Subject, options: Namespace, output: Output) -> VolterraFit:
+def _aespa(subject: Subject, options: Namespace, output: Output) -> Analysed:
     stimulus = read_stimuli(options, subject.runs)
     settings = given(options, "order", "penalty", "direction", "solver") | lags(options)
     progress("Fitting")
     fit = fit_aespa(subject.runs, stimulus, **settings, **shared(options))
-    write_fit(fit, subject, stimulus, options, output)
-    return fit
+    return fit, write_fit(fit, subject, stimulus, options, output)
 
 
-def _depth(subject: Subject, options: Namespace, output: Output) -> ModulationDepth:
+def _depth(subject: Subject, options: Namespace, output: Output) -> Analysed:
     runs, event_files, inverse = subject
     tables = read_tables(event_files, options.name_column)
     settings = blocks(options, tables) | given(options, "orf", "part")
@@ -127,15 +114,9 @@ def _depth(subject: Subject, options: Namespace, output: Output) -> ModulationDe
         settings["orf"] = read_fit(options.orf)
     progress("Fitting")
     result = modulation_depth(runs, inverse=inverse, **settings, **shared(options))
-    write_depth(result, inverse, new_report(), options, output)
-    return result
-
-
-def _mean_depth(
-    depths: dict[str, ModulationDepth],
-    report: mne.Report,
-    options: Namespace,
-    output: Output,
-) -> None:
-    inverse = subjects.read_inverse(options)
-    write_depth(average_depths(depths), inverse, report, options, output)
+    report = new_report()
+    try:
+        write_depth(result, subject.src, report, options, output)
+    finally:
+        output.report(report)
+    return result, []

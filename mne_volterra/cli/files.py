@@ -20,6 +20,11 @@ class Subject(NamedTuple):
     event_files: list[Path] | None
     inverse: Inverse | None
 
+    @property
+    def src(self) -> mne.SourceSpaces | None:
+        """The source space of the inverse."""
+        return None if self.inverse is None else self.inverse["src"]
+
 
 def prepare(raw: mne.io.BaseRaw, options: Namespace) -> mne.io.BaseRaw:
     """Prepare a run that was just opened, in place, as the options ask."""

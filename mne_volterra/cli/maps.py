@@ -4,46 +4,39 @@ from argparse import Namespace
 
 import mne
 
-from ..adapters.types import Inverse
+from ..adapters.recording.space import Sources
 from ..orf.depth.result import ModulationDepth
 from .output import Output
-from .settings import given
+from .settings import anatomy
 
 
 def write_depth(
     depth: ModulationDepth,
-    inverse: Inverse | None,
+    src: mne.SourceSpaces | None,
     report: mne.Report,
     options: Namespace,
     output: Output,
 ) -> None:
-    """Save and report a map, and one for each contrast between its conditions."""
-    anatomy = {}
-    if inverse is not None:
-        anatomy = given(options, "subjects_dir") or {"src": inverse["src"]}
-    _save(depth, "", inverse, options, output)
-    depth.add_to_report(report, **anatomy)
-    try:
-        for number, contrast in enumerate(options.contrasts or ()):
-            if not depth.conditions:
-                raise ValueError("--contrast compares kinds of block: use --condition.")
-            difference = depth[contrast]
-            _save(difference, f"contrast{number}-", inverse, options, output)
-            difference.add_to_report(report, f"Depth of {contrast}", **anatomy)
-    finally:
-        output.report(report)
+    """Save a map and one for each contrast, and add them to a report."""
+    brain = anatomy(options, depth.space, None if options.subjects_dir else src)
+    _save(depth, "", options, output)
+    depth.add_to_report(report, **brain)
+    for number, contrast in enumerate(options.contrasts or ()):
+        if not depth.conditions:
+            raise ValueError("--contrast compares kinds of block: use --condition.")
+        if isinstance(contrast, list):
+            raise ValueError("Maps have no terms. Compare conditions with --contrast.")
+        difference = depth[contrast]
+        _save(difference, f"contrast{number}-", options, output)
+        difference.add_to_report(report, f"Depth of {contrast}", **brain)
 
 
 def _save(
-    depth: ModulationDepth,
-    stem: str,
-    inverse: Inverse | None,
-    options: Namespace,
-    output: Output,
+    depth: ModulationDepth, stem: str, options: Namespace, output: Output
 ) -> None:
     print(depth)
     depth.save(output.path(f"{stem}depth.h5"), overwrite=True)
-    if inverse is None:
+    if not isinstance(depth.space, Sources):
         maps = [depth.depth, depth.t]
         mne.write_evokeds(output.path(f"{stem}ave.fif"), maps, overwrite=True)
     else:

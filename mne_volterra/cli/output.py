@@ -21,6 +21,7 @@ _N_INTERVALS = 5
 _ENDINGS = (
     r"(contrast\d+-)?(fit\.h5|depth\.(h5|csv)|ave\.fif|map-.*)|report\.html|kernel.*"
     r"|(check|test\d+)\.(h5|csv)|(scores|subjects)\.csv"
+    r"|test\d+-(peaks\.csv|methods\.txt)"
 )
 
 

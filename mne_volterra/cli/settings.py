@@ -3,9 +3,13 @@
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from inspect import signature
+from pathlib import Path
 from typing import Any, TypeAlias
 
+import mne
+
 from ..adapters.markers.triggers import Triggers
+from ..adapters.recording.space import Sources, Space
 from ..adapters.types import RunMarkers
 from ..aespa.fit import fit_aespa
 from ..core.base.checks import warn_unused
@@ -17,6 +21,7 @@ _Settings: TypeAlias = dict[str, Any]
 #: The options that say how to test.
 TEST_OPTIONS = (
     "test_picks",
+    "region",
     "test_window",
     "test_baseline",
     "correction",
@@ -103,19 +108,57 @@ def contrasts(options: Namespace) -> list[Contrast]:
     return [tuple(each) if isinstance(each, list) else each for each in listed]
 
 
-def testing(options: Namespace) -> _Settings:
-    """Gather the arguments that ``contrast_test`` and ``group_test`` share."""
-    settings = {"picks": options.test_picks, "random_state": options.seed or 0}
-    if options.test_window:
-        settings["tmin"], settings["tmax"] = options.test_window
-    if options.test_baseline:
-        settings["baseline"] = tuple(options.test_baseline)
+def scope(options: Namespace) -> _Settings:
+    """Gather the channels, regions and times that a test covers."""
+    settings: _Settings = {"picks": options.test_picks}
+    if options.region:
+        if options.test_picks:
+            raise ValueError("--region says what to test, so leave --test-picks out.")
+        regions = by_name("--region", options.region)
+        settings["regions"] = {name: _region(name, regions[name]) for name in regions}
+    if window := getattr(options, "test_window", None):
+        settings["tmin"], settings["tmax"] = window
+    if baseline := getattr(options, "test_baseline", None):
+        settings["baseline"] = tuple(baseline)
+    return settings
+
+
+def resampling(options: Namespace) -> _Settings:
+    """Gather how a test finds its p."""
+    settings: _Settings = {"random_state": options.seed or 0}
     if options.correction:
         none = options.correction == "none"
         settings["correction"] = None if none else options.correction
     if options.permutations:
         settings["n_permutations"] = options.permutations
     return settings
+
+
+def design(options: Namespace, table: Path | None) -> _Settings:
+    """Gather the model of the subjects, whose columns are in a table."""
+    formula, term = options.group_formula, options.group_term
+    flag = "--group-formula" if options.command == "erv" else "--formula"
+    if formula is None:
+        if table is None and term is None:
+            return {}
+        raise ValueError(
+            f"{'--participants' if table else 'A term of the subjects'} needs a "
+            f"formula of the table's columns, as in {flag} 'group + age' --term group."
+        )
+    if table is None:
+        raise ValueError(f"{flag} needs its table, as --participants FILE.")
+    if not table.is_file():
+        raise FileNotFoundError(f"{flag} needs {table}, but there is no such file.")
+    return {"subjects": table, "formula": formula, "term": term}
+
+
+def anatomy(
+    options: Namespace, space: Space, src: mne.SourceSpaces | None
+) -> _Settings:
+    """Gather what is known of the brain, for the figures and peaks of sources."""
+    if not isinstance(space, Sources):
+        return {}
+    return given(options, "subjects_dir") | ({} if src is None else {"src": src})
 
 
 def warn_of_idle(options: Namespace, why: str, names: Iterable[str]) -> None:
@@ -132,6 +175,22 @@ def by_name(flag: str, uses: list[list[str]]) -> dict[str, list[str]]:
             warn(f"The earlier {flag} {name} has no effect. Give it once.")
         found[name] = texts or [name]
     return found
+
+
+def _region(name: str, words: list[str]) -> list[str] | dict[str, float] | mne.Label:
+    """Read channels, their weights, or the union of labels."""
+    if all(word.endswith(".label") for word in words):
+        first, *others = map(mne.read_label, words)
+        return sum(others, first)
+    parts = [word.rpartition("=") for word in words]
+    if not any(sign for _, sign, _ in parts):
+        return words
+    if len({channel for channel, _, _ in parts} - {""}) < len(words):
+        raise ValueError(
+            f"--region {name} needs one weight for each channel, as in C3=1 C4=-1, or "
+            f"none; got {' '.join(words)}."
+        )
+    return {channel: _number("--region", weight) for channel, _, weight in parts}
 
 
 def _numbers_by_name(flag: str, uses: list[list[str]]) -> dict[str, tuple[float, ...]]:

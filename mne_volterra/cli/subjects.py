@@ -5,42 +5,48 @@ import traceback
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import matplotlib.pyplot as plt
 import mne
 
 from ..adapters.optional import pandas
 from ..adapters.types import Inverse
-from ..core.base.journal import count, warn
+from ..core.base.journal import count, muted, warn
+from ..orf.depth.result import ModulationDepth
 from ..results.base import html_table
+from ..results.fit import VolterraFit
 from ..results.tables import as_text
+from ..stats.contrast.result import ContrastTest
+from ..stats.group.design import GroupDesign
 from . import bids
 from .files import Subject, prepare, read_raw
+from .groups import Study, write_group
 from .messages import progress, reason, say, showing_warnings
 from .output import Output, new_report
-from .settings import TEST_OPTIONS, triggers, warn_of_idle
+from .settings import TEST_OPTIONS, design, given, scope, triggers, warn_of_idle
 
 if TYPE_CHECKING:
     from mne_bids import BIDSPath
 
-Result = TypeVar("Result")
+#: One subject's result, and their test of each contrast if it has such tests.
+Analysed: TypeAlias = tuple[VolterraFit | ModulationDepth, list[ContrastTest]]
 #: Analyses one subject, and writes the result.
-Analysis: TypeAlias = Callable[[Subject, Namespace, Output], Result]
-#: Pools the subjects' results, and writes them with a report that has been begun.
-Pooling: TypeAlias = Callable[[dict[str, Result], mne.Report, Namespace, Output], None]
+Analysis: TypeAlias = Callable[[Subject, Namespace, Output], Analysed]
 
 _SOME_FAILED = 4
 
 
-def run(options: Namespace, analyse: Analysis[Result], pool: Pooling[Result]) -> int:
+def run(options: Namespace, analyse: Analysis) -> int:
     """Analyse what the command was given, and return its exit code."""
-    if options.csv:
-        pandas("--csv")  # missed now, and not after the fit
+    _check_flags(options)
     if root := bids.bids_root(options.files):
-        return _run_folder(root, options, analyse, pool)
-    warn_of_idle(options, "without a BIDS folder", ["participants", *bids.ENTITIES])
-    if not options.contrasts:
+        return _run_folder(root, options, analyse)
+    for_folders = ["participants", "group_formula", "group_term", *bids.ENTITIES]
+    warn_of_idle(options, "without a BIDS folder", for_folders)
+    if options.command == "depth":
+        warn_of_idle(options, "on one subject's map", TEST_OPTIONS)
+    elif not options.contrasts:
         warn_of_idle(options, "without --contrast or --term", TEST_OPTIONS)
     inverse = read_inverse(options)
     output = Output(prefix(options), options.overwrite)
@@ -61,12 +67,38 @@ def read_inverse(options: Namespace) -> Inverse | None:
     return options.inverse and mne.minimum_norm.read_inverse_operator(options.inverse)
 
 
-def _run_folder(
-    root: Path, options: Namespace, analyse: Analysis[Result], pool: Pooling[Result]
-) -> int:
+def _check_flags(options: Namespace) -> None:
+    """Find now, and not after a fit, what would stop its tests or its files."""
+    if options.csv:
+        pandas("--csv")
+    with muted():  # each test reads these again
+        scope(options)
+    if options.inverse is None:
+        if given(options, "test_sources"):
+            raise ValueError("--test-sources needs an operator, as --inverse FILE.")
+        warn_of_idle(options, "without --inverse", ["subjects_dir", "pick_ori"])
+    elif "test_sources" in options and not options.test_sources:
+        warn_of_idle(options, "without --test-sources", ["subjects_dir", "pick_ori"])
+    elif options.subjects_dir and not options.subjects_dir.is_dir():
+        raise FileNotFoundError(f"--subjects-dir {options.subjects_dir} is no folder.")
+    if not options.contrasts:
+        warn_of_idle(options, "without --contrast or --term", ["test_sources"])
+
+
+def _checked_design(root: Path, names: list[str], options: Namespace) -> dict[str, Any]:
+    """Try the model of the subjects on the folder's table, before anyone is fitted."""
+    table = None if options.group_formula is None else root / "participants.tsv"
+    if model := design(options, table):
+        with muted():  # the test warns, of the subjects that it then has
+            GroupDesign.of(list(names), 0, **model)
+    return model
+
+
+def _run_folder(root: Path, options: Namespace, analyse: Analysis) -> int:
     if getattr(options, "events", None):
         raise ValueError("A BIDS folder has its own events.tsv. Leave --events out.")
     subjects = bids.find_subjects(root, options)
+    model = _checked_design(root, [n for n in subjects if subjects[n]], options)
     inverse = read_inverse(options)
     if inverse is not None and len(subjects) > 1:
         warn("Every subject gets the same --inverse, which suits only a template head.")
@@ -75,28 +107,25 @@ def _run_folder(
         name: Output(Path(f"{prefix(options)}-{name}"), options.overwrite)
         for name in [*subjects, *["group"] * (len(subjects) > 1)]
     }
-    results, errors = {}, {}
-    for number, (name, paths) in enumerate(subjects.items(), 1):
-        progress(f"[{number}/{len(subjects)}] {name}: {count(len(paths), 'run')}")
-        with showing_warnings(f"{name}: "):
-            try:
-                subject = _open(paths, inverse, options)
-                results[name] = analyse(subject, options, outputs[name])
-            except Exception as error:  # whatever one does, the others must survive
-                if options.verbose:
-                    traceback.print_exc()
-                errors[name] = reason(error)
-                say("error", f"{name}: {errors[name]}")
-            plt.close("all")
-    try:
+    results, tests, errors = {}, {}, {}
+    try:  # even after Ctrl-C, earlier files must not pass for new ones
+        for number, (name, paths) in enumerate(subjects.items(), 1):
+            progress(f"[{number}/{len(subjects)}] {name}: {count(len(paths), 'run')}")
+            with showing_warnings(f"{name}: "):
+                try:
+                    subject = _open(paths, inverse, options)
+                    results[name], own = analyse(subject, options, outputs[name])
+                    tests[name] = own
+                except Exception as error:  # the others must survive whatever it is
+                    if options.verbose:
+                        traceback.print_exc()
+                    errors[name] = reason(error)
+                    say("error", f"{name}: {errors[name]}")
+                plt.close("all")
         if group := outputs.get("group"):
             report = _list_subjects(subjects, errors, group)
-            if len(results) > 1:
-                progress(f"Group of {len(results)}")
-                with showing_warnings("group: "):
-                    pool(results, report, options, group)
-            else:
-                warn("There is no group result, which takes two subjects or more.")
+            src = None if inverse is None else inverse["src"]
+            _pool(Study(results, model, src, tests), report, options, group)
     finally:
         for output in outputs.values():
             output.warn_of_leftovers()
@@ -106,6 +135,21 @@ def _run_folder(
     if not results:
         return 1
     return _SOME_FAILED if errors else 0
+
+
+def _pool(study: Study, report: mne.Report, options: Namespace, output: Output) -> None:
+    if len(study.results) < 2:
+        warn("There is no group result, which takes two subjects or more.")
+        return
+    progress(f"Group of {len(study.results)}")
+    try:
+        with showing_warnings("group: "):
+            write_group(study, report, options, output)
+    except ValueError as error:
+        raise ValueError(
+            f"group: {error} The subjects' files are kept, and 'mne-volterra group' "
+            "takes them."
+        ) from error
 
 
 def _open(

@@ -144,9 +144,9 @@ class Result(ABC):
         )
 
 
-def read_result(fname: FileName, kind: str) -> Any:
-    """Open a file that holds one kind of result."""
-    return read(fname, kind, partial(_build, kind))
+def read_result(fname: FileName, kind: str | None) -> Any:
+    """Open a file that holds one kind of result, or with None any kind."""
+    return read(fname, kind, _build)
 
 
 def nested(kind: str) -> Codec[Any]:

@@ -154,3 +154,7 @@ def test_fist_movements(data_dir):
     assert set(table["condition"].dropna()) == set(blocks)
     mean = table["depth"][table["condition"].isna()]
     assert mean[["C3", "C4"]].min() > 5  # movement suppresses the central beta rhythm
+
+    with pytest.warns(RuntimeWarning, match="only 2 subjects"):
+        group = mv.group_test(depths, mv.Effect("left") - mv.Effect("right"))
+    assert_close(mv.read_test("depth-group-test0.h5").t, group.t, 1e-3)

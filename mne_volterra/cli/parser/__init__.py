@@ -1,7 +1,7 @@
 """The command line's arguments. An option left out keeps its Python default."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from ..._version import __version__
@@ -19,13 +19,36 @@ _EXAMPLES = {
     "      fsaverage_1005 --inverse motor-inv.fif --subjects-dir subjects --out motor",
     "check-design": "mne-volterra check-design events.tsv --sfreq 250 \\\n"
     "      --window cue 0 1 --window target 0 0.8",
-    "group": "mne-volterra group s*-fit.h5 --contrast 'face - car' --out faces",
+    "group": "mne-volterra group faces-sub-*-test0.h5 --correction tfce \\\n"
+    "      --participants participants.tsv --formula 'group + age' --term group",
 }
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.startswith("argument --formula: expected 2"):
+            message += "; a model of the subjects is --group-formula"
         self.exit(2, f"mne-volterra: error: {message} (see {self.prog} --help)\n")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Read the arguments. Beside a model of subjects, a one-word term is of that."""
+    parser = make_parser()
+    options = parser.parse_args(argv)
+    if getattr(options, "group_formula", None) or getattr(options, "table", None):
+        listed = options.contrasts or []
+        words = [each for each in listed if isinstance(each, list) and len(each) == 1]
+        options.contrasts = [each for each in listed if each not in words]
+        terms = [word for (word,) in words] + (options.group_term or [])
+    else:
+        terms = getattr(options, "group_term", None) or []
+    if len(terms) > 1:
+        parser.error(
+            f"one term of the subjects' formula is tested at a time; got {terms}. Test "
+            "the others with the group command, and an event with --contrast"
+        )
+    options.group_term = terms[0] if terms else None
+    return options
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -54,7 +77,9 @@ def make_parser() -> argparse.ArgumentParser:
 
     reading = (inputs.data, inputs.bids, inputs.triggers)
     writing = (results.output, results.csv)
-    fitting = (methods.noise, *reading, results.scores, results.tests, *writing)
+    testing = (results.contrasts, results.terms, results.tests, results.times)
+    pooling = (results.subjects, results.anatomy, *writing)
+    fitting = (methods.noise, *reading, results.scores, *testing, *pooling)
     command("demo", "simulate, fit all three methods, and write a report")
     command(
         "erv",
@@ -63,6 +88,7 @@ def make_parser() -> argparse.ArgumentParser:
         methods.alpha,
         methods.margins,
         *fitting,
+        results.sources,
     )
     command(
         "orf",
@@ -78,6 +104,7 @@ def make_parser() -> argparse.ArgumentParser:
         methods.alpha,
         methods.margins,
         *fitting,
+        results.sources,
     )
     command(
         "depth",
@@ -86,14 +113,15 @@ def make_parser() -> argparse.ArgumentParser:
         methods.depth,
         *reading,
         results.contrasts,
-        *writing,
+        results.tests,
+        *pooling,
     )
     command(
         "group",
-        "average saved fits, and test over subjects",
-        methods.saved_fits,
-        results.tests,
-        *writing,
+        "test saved results over subjects",
+        inputs.saved,
+        *testing,
+        *pooling,
     )
     command(
         "check-design",

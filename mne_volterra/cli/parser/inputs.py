@@ -53,6 +53,40 @@ def bids(parser: ArgumentParser) -> None:
         add(f"--{entity}", metavar="LABEL", help="needed if there are several")
 
 
+def saved(parser: ArgumentParser) -> None:
+    """Add what ``group`` reads."""
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="each subject's test, fit, depth map, Evoked or source estimate",
+    )
+    add(
+        "--versus",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="a second group or session, which is subtracted",
+    )
+    add("--paired", action="store_true", help="--versus holds the same subjects")
+    add(
+        "--participants",
+        dest="table",
+        type=Path,
+        metavar="FILE",
+        help="a table for --formula, whose participant_id is the files' sub-LABEL",
+    )
+    add("--condition", metavar="NAME", help="which Evoked, if a file holds several")
+    add(
+        "--src",
+        type=Path,
+        metavar="FILE",
+        help="a source space, forward or inverse, for the sources' neighbours",
+    )
+
+
 def triggers(parser: ArgumentParser) -> None:
     """Add how to read a stim channel."""
     add = parser.add_argument_group("triggers").add_argument

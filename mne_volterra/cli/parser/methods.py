@@ -140,12 +140,6 @@ def depth(parser: ArgumentParser) -> None:
     add("--orf", help="published, boxcar, or a saved fit")
     add("--noise", choices=("ar", "ols", "robust"), help="the noise model (default ar)")
     add("--part", choices=("whole", "suppression", "rebound"))
-    add(
-        "--subjects-dir",
-        type=Path,
-        metavar="DIR",
-        help="FreeSurfer's, to draw the cortex",
-    )
 
 
 def aespa(parser: ArgumentParser) -> None:
@@ -189,10 +183,3 @@ def aespa(parser: ArgumentParser) -> None:
     add("--penalty", choices=("ridge", "smooth"))
     add("--solver", choices=("auto", "dense", "structured"))
     add("--direction", choices=("forward", "backward"))
-
-
-def saved_fits(parser: ArgumentParser) -> None:
-    """Add what ``group`` reads."""
-    parser.add_argument(
-        "fits", nargs="+", type=Path, metavar="FIT", help="a fit.h5 for each subject"
-    )

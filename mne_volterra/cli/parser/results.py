@@ -47,24 +47,84 @@ def contrasts(parser: ArgumentParser) -> None:
     )
 
 
-def tests(parser: ArgumentParser) -> None:
-    """Add the contrasts and terms, and how to test them."""
-    contrasts(parser)
+def terms(parser: ArgumentParser) -> None:
+    """Add the whole terms."""
     parser.add_argument(
         "--term",
         dest="contrasts",
         action="append",
         nargs="+",
         metavar="NAME",
-        help="test a whole term: its event, then such as category:side; repeatable",
+        help="test a whole term: its event, then such as category:side; repeatable. "
+        "Beside --group-formula, one word is a --group-term",
     )
+
+
+def tests(parser: ArgumentParser) -> None:
+    """Add where and how to test."""
     add = parser.add_argument_group("tests").add_argument
     add("--test-picks", nargs="+", metavar="NAME", help="the channels to test")
+    add(
+        "--region",
+        nargs="+",
+        action="append",
+        metavar=("NAME", "CHANNEL"),
+        help="test a mean (left C3 CP3), weights (side C3=1 C4=-1) or .label files; "
+        "repeat for each",
+    )
+    add("--correction", choices=("max", "cluster", "tfce", "none"), help="default max")
+    add("--permutations", type=natural, metavar="N", help="default 1000")
+    add("--seed", type=whole, metavar="N", help="of the permutations (default 0)")
+
+
+def times(parser: ArgumentParser) -> None:
+    """Add when to test."""
+    add = parser.add_argument_group("times of tests").add_argument
     for flag, text in [
         ("--test-window", "the times to test"),
         ("--test-baseline", "times whose mean is subtracted first"),
     ]:
         add(flag, nargs=2, type=float, metavar=("TMIN", "TMAX"), help=text)
-    add("--correction", choices=("max", "cluster", "none"), help="default max")
-    add("--permutations", type=natural, metavar="N", help="default 1000")
-    add("--seed", type=whole, metavar="N", help="of the permutations (default 0)")
+
+
+def sources(parser: ArgumentParser) -> None:
+    """Add testing a fit of the sensors at the sources."""
+    add = parser.add_argument_group("tests at the sources").add_argument
+    add(
+        "--test-sources",
+        action="store_true",
+        default=None,
+        help="test each contrast through --inverse, with dSPM",
+    )
+    add("--pick-ori", choices=("normal",), help="by default all three orientations")
+
+
+def subjects(parser: ArgumentParser) -> None:
+    """Add the model of the subjects, also by the short names that are still free."""
+    add = parser.add_argument_group("a model of the subjects").add_argument
+
+    def flags(name: str) -> list[str]:
+        is_free = f"--{name}" not in parser._option_string_actions
+        return [f"--group-{name}", *[f"--{name}"] * is_free]
+
+    add(
+        *flags("formula"),
+        metavar="FORMULA",
+        help="of the columns of participants.tsv, such as 'group + age'",
+    )
+    add(
+        *flags("term"),
+        action="append",
+        metavar="NAME",
+        help="the term of it to test (default: the adjusted mean)",
+    )
+
+
+def anatomy(parser: ArgumentParser) -> None:
+    """Add the anatomy."""
+    parser.add_argument(
+        "--subjects-dir",
+        type=Path,
+        metavar="DIR",
+        help="FreeSurfer's, to draw the cortex and to locate peaks",
+    )

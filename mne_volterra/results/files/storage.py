@@ -45,8 +45,8 @@ def write(record: Record, kind: str, fname: FileName, overwrite: bool) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read(fname: FileName, kind: str, build: Callable[[Record], T]) -> T:
-    """Read the record of a file of any version, and ``build`` the result from it."""
+def read(fname: FileName, kind: str | None, build: Callable[[str, Record], T]) -> T:
+    """Read a file of any version, and ``build`` the result from its kind and record."""
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
@@ -57,9 +57,9 @@ def read(fname: FileName, kind: str, build: Callable[[Record], T]) -> T:
     try:
         with h5py.File(path, "r") as file:
             found, record = _open(file)
-        if found != kind:
+        if kind not in (found, None):
             raise _RefusedError(f"holds a {found}, not a {kind}. Use read_{found}.")
-        return build(record)
+        return build(found, record)
     except (_RefusedError, UnknownEntryError) as error:
         raise ValueError(f"{path} {error}") from None
     except (OSError, LookupError, RuntimeError, TypeError, ValueError) as error:
