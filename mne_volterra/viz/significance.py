@@ -113,6 +113,8 @@ def plot_test_on_cortex(
     moment = np.abs(test.times - time).argmin()
     stc = test.space.estimate(test.estimate[:, [moment]], 0, 1)
     marked = test.marked[:, moment].reshape(stc.data.shape)
+    if subjects_dir is not None and test.space.kind == "SourceEstimate":
+        src = None  # given both, as for a table of peaks, the surfaces show more
     figure = plot_cortex(
         stc,
         display_unit(test.unit, "source")[1],

@@ -107,12 +107,12 @@ def test_every_subject_is_drawn_and_no_legend_hides_them(data):
     for options in ({}, design | {"term": "group"}, design | {"term": "age"}):
         figure = mv.group_test(evokeds(data), **options).plot("1")
         assert all(drawn(figure.axes[0], own[1]) for own in data)
-        figure.draw_without_rendering()
-        for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
-            box = legend.get_window_extent()
-            assert box.y0 >= 0 and not any(box.overlaps(ax.bbox) for ax in figure.axes)
     groups = mv.group_test(evokeds(data[:4]), versus=evokeds(data[4:]))
-    first = groups.plot("1").axes[0]
+    figure = groups.plot("1")
+    figure.draw_without_rendering()
+    first, second = figure.axes[:2]
+    for box in (ax.get_legend().get_window_extent() for ax in (first, second)):
+        assert box.y0 >= 0 and not any(box.overlaps(ax.bbox) for ax in figure.axes)
     assert drawn(first, data[:4, 1].mean(0)) and drawn(first, data[4:, 1].mean(0))
     figure, two = plt.subplots(1, 2)
     assert groups.plot("1", axes=two) is figure
@@ -231,6 +231,9 @@ def test_peaks_and_slices_of_a_volume(subjects_dir):
         assert (peak.size, peak.hemisphere) == (7, "lh")
         assert peak.region == "Left-Hippocampus"
         assert_allclose([peak.mni_x, peak.mni_y, peak.mni_z], expected, atol=1e-3)
+    finer = mne.setup_volume_source_space(pos=10.0, sphere=(0, 0, 0, 0.06))
+    with pytest.raises(ValueError, match="another brain or grid"):
+        test.peaks(src=finer, subjects_dir=subjects_dir)
     axial = test.plot(src=src, alpha=0.01).axes[0]
     outline = axial.collections[0].get_paths()[0].vertices
     assert np.abs(outline - [-30, 0]).max() < 2 * 15

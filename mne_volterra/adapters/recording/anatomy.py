@@ -193,6 +193,14 @@ class Anatomy:
         found = []
         for k, used in enumerate(self.space.vertices):
             name, part = self.space.parts[k], self.src[k] if self.src else {}
+            if part and (
+                part.get("subject_his_id") not in (None, self.subject)
+                or not np.isin(used, part["vertno"]).all()
+            ):
+                raise ValueError(
+                    "src is of another brain or grid than these sources. Pass the "
+                    "source space that they were made in, or morphed to."
+                )
             if part.get("coord_frame") == mne.io.constants.FIFF.FIFFV_COORD_MRI:
                 found.append(1000 * part["rr"][used])
             elif "src_mri_t" in part:  # a grid knows its place, whatever its frame
