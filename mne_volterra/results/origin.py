@@ -82,7 +82,8 @@ class Origin:
     @property
     def seconds(self) -> float:
         """The duration of the usable data, or 0 if it is unknown."""
-        return sum(e.seconds - e.annotated - e.rejected for e in self.each("extent"))
+        extents = [each.extent for each in self.usage.singles() if each.extent]
+        return sum(each.seconds - each.annotated - each.rejected for each in extents)
 
     def each(self, entry: str) -> set[Any]:
         """Collect the known values of an entry of ``usage``, in all it averages."""

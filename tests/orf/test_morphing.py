@@ -61,3 +61,19 @@ def test_morph_between_two_source_spaces(tmp_path):
         assert_close(after.t.data, after.depth.data / np.sqrt(variance.data))
     with pytest.raises(ValueError, match="Morph them"):
         mv.average_depths([depth, moved])
+
+
+@pytest.mark.filterwarnings("ignore:.*vertices not included in smoothing")
+def test_a_morph_mixes_in_no_zeros_at_the_edge_of_a_map(tmp_path):
+    write_brain(tmp_path / "a", 600, 70)
+    write_brain(tmp_path / "b", 350, 0)
+    blocks, n_times = random_blocks(np.random.default_rng(0), 8)
+    level = np.tile(1 - 0.2 * boxcar(blocks, n_times), (200, 1))
+    stc = mne.SourceEstimate(level, [np.arange(100)] * 2, 0, 0.02, "a")
+    depth = mv.modulation_depth(stc, blocks, orf="boxcar", fmin=None, fmax=None)
+    options = {"subjects_dir": tmp_path, "spacing": [np.arange(350)] * 2, "smooth": 1}
+    values = depth.morph("b", **options).values
+    assert 100 < np.count_nonzero(values) < 300
+    assert_close(
+        values[values != 0] / depth.values[0], np.ones(np.sum(values != 0)), 1e-3
+    )

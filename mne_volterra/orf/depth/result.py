@@ -253,6 +253,8 @@ class ModulationDepth(Result):
 
         Depth and t are interpolated. p then follows from that t, which is
         conservative. With conditions, their covariance is interpolated in place of t.
+        Where the map does not reach, both are exactly 0, and the group step leaves
+        them out.
 
         Parameters
         ----------
@@ -277,16 +279,21 @@ class ModulationDepth(Result):
             if isinstance(to, str)
             else to
         )
-        moved = morph.apply(both)
-        depth, t = np.array(moved.data.T)
+        moved = morph.apply(estimate(np.ones((len(self.values), 1))))
+        # At the edge of what was measured, a morph mixes in zeros.
+        reach = moved.data
+        scale = np.where(reach > 1 - 1e-4, 1, inverse_or_zero(reach * (reach > 0.5)))
+
+        def move(values: Array) -> Array:
+            return morph.apply(estimate(values)).data * scale
+
+        depth, t = np.array(move(both.data).T)
         space = Sources.of(moved).within(
             options.get("src_to") if morph is not to else None
         )
         conditions = None
         if self.by_condition:
-            conditions = self.by_condition.interpolated(
-                lambda v: morph.apply(estimate(v)).data
-            )
+            conditions = self.by_condition.interpolated(move)
             t = conditions.mean().t_values
         return replace(
             self,
