@@ -161,7 +161,7 @@ class Group:
         tested = f"their {'adjusted ' * bool(self.formula)}mean was compared with zero"
         if self.n_versus:
             sizes = f"{self.n_subjects - self.n_versus} and {self.n_versus}"
-            tested = f"the groups of {sizes} were compared"
+            tested = f"groups of {sizes} subjects were compared"
         ratio = "a t" if n_columns == 1 else f"an F ratio of {n_columns} components"
         robust = f"{ratio} that allows unequal variances (HC2; {_UNEQUAL.short})"
         if self.formula is None and n_columns > 1:
