@@ -101,7 +101,8 @@ def permutation_test(
     combination of steps is our own.
 
     **Assumptions.** For signs, the blocks are independent. For shifts, the noise is
-    alike all along a stretch, so crop any drift at the ends of runs.
+    alike all along a stretch, so crop any drift at the ends of runs. A steady drift is
+    the same in every block, and can make p too small: high-pass filter such data.
 
     References
     ----------
