@@ -14,9 +14,11 @@ from ..core.design.margins import MarginColumns, Margins, is_short
 from ..core.effects.kernels import LagSurface, Waveform
 from ..core.effects.model import Drivers, Model, Responder, Solution
 from ..core.folds.folder import Folder
+from ..core.folds.units import Cuts, unit_length
 from ..core.series.signals import Dataset, Rows, Span, all_rows, subtract
 from ..core.solve.penalty import lay_out
 from .folds.folder import stimulus_folder
+from .folds.landmarks import cuts, digests
 from .terms.features import Features
 from .terms.quadratic import Pair
 
@@ -165,6 +167,17 @@ class AESPAModel(Model[Features]):
     def predictor(self, inputs: Features, solution: Solution) -> Responder:
         inputs.survey()
         return super().predictor(inputs, solution)
+
+    def stimulus_digests(self, data: Dataset[Features]) -> Array:
+        return digests(data.inputs.signals if self.decoded is None else data.signals)
+
+    def stimulus_cuts(self, data: Dataset[Features], terms: list[Term]) -> Cuts | None:
+        length = round(unit_length(self.n_lags, self.sfreq))
+        for name in np.unique(np.hstack(terms)).tolist():
+            feature, lead = self.features.index(name), max(-self.lags[0], 0)
+            if (found := cuts(data.inputs.signals, feature, length, lead)).digests:
+                return found
+        return None
 
     def folder(self, data: Dataset[Features]) -> Folder:
         stimulus, windows = data.inputs, self.windows()

@@ -11,7 +11,7 @@ from ..adapters.recording.identity import passband, person
 from ..adapters.recording.quantity import Quantity, require_same_quantity
 from ..adapters.recording.space import Sensors, Space
 from ..core.base.journal import warn
-from ..core.base.types import Array
+from ..core.base.types import Array, Term
 from ..core.base.usage import Usage
 from ..core.fitting.estimator import VolterraEstimator
 from ..core.fitting.prior import digest
@@ -34,11 +34,14 @@ class Lineage:
         Those of the data and the solutions behind it, a prior's included.
     has_prior : bool
         Whether it was shrunk towards a prior.
+    stimulus : dict of str to list of int
+        Those of each feature of a continuous stimulus.
     """
 
     solution: int
     draws_on: list[int]
     has_prior: bool
+    stimulus: dict[str, list[int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, estimator: VolterraEstimator) -> Self:
@@ -46,10 +49,14 @@ class Lineage:
         coef, details = estimator.solution_.coef, estimator.solution_.details
         # Any subject's kernels can be penalised to zero; then only the data tell.
         blank = int(sum(details.get("data", ()))) or id(estimator)
+        features = zip(
+            estimator.model_.terms(), details.get("stimulus", ()), strict=False
+        )
         return cls(
             digest(coef) if coef.any() else blank,
             sorted(map(int, estimator.lineage())),
             estimator.prior is not None,
+            {str(name): row[row > 0].tolist() for name, row in features},
         )
 
 
@@ -88,6 +95,11 @@ class Origin:
     def each(self, entry: str) -> set[Any]:
         """Collect the known values of an entry of ``usage``, in all it averages."""
         return {getattr(each, entry) for each in self.usage.singles()} - {None}
+
+    def heard(self, terms: list[Term]) -> list[int]:
+        """List the digests of the continuous stimulus behind some terms."""
+        names = np.hstack(terms).tolist()
+        return [k for e in self.lineages for n in names for k in e.stimulus.get(n, ())]
 
     @classmethod
     def of(cls, space: Space, usage: Usage, lineages: list[Lineage]) -> Self:

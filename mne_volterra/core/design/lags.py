@@ -17,6 +17,8 @@ from .toeplitz import Layout, Toeplitz, overhang_sums
 _LONGEST_BLOCK = 2**14
 # From this many, FFTs predict faster than a product with the columns.
 _COLUMNS_PER_SERIES = 64
+# A point of an FFT costs about as much as this many products in a matrix.
+_DIRECT = 128
 
 
 class LagDesign(Design):
@@ -51,10 +53,20 @@ class LagDesign(Design):
         return max(min(size, _LONGEST_BLOCK) // step, 1) * step
 
     def cross(self, blocks: Iterable[tuple[Span, Array]], n_channels: int) -> Array:
-        correlator = Correlator(self._n_series, n_channels, self._reach)
+        total, correlator = np.zeros((len(self._delay), n_channels)), None
+        # A few rows are not worth the FFTs that end a correlation.
+        left = _DIRECT * self._n_series * fft_length(self._reach) // len(self._delay)
         for span, block in blocks:
+            if (left := left - span.size) >= 0:
+                total += self.columns(span) @ block.T
+                continue
+            correlator = correlator or Correlator(
+                self._n_series, n_channels, self._reach
+            )
             correlator.add(self.with_history(span), block)
-        return correlator.result()[self._delay, :, self._source]
+        if correlator:
+            total += correlator.result()[self._delay, :, self._source]
+        return total
 
     def gram(self, rows: Rows) -> tuple[Array, Array]:
         n_columns = len(self._delay)

@@ -14,6 +14,7 @@ from ..base.units import Unit
 from ..design.margins import Margins
 from ..design.matrix import Design
 from ..folds.folder import Folder
+from ..folds.units import Cuts
 from ..noise.model import NoiseModel
 from ..series.signals import Dataset, Inputs, Reader, Rows, Span
 from ..solve.penalty import lay_out
@@ -133,6 +134,14 @@ class Model(ABC, Generic[Inputs]):
 
     def drivers(self, inputs: Inputs) -> Drivers | None:
         """Give the series that the first-order kernels respond to, for a check."""
+        return None
+
+    def stimulus_digests(self, data: Dataset[Inputs]) -> Array | None:
+        """Give numbers that identify a continuous stimulus, a row for each feature."""
+        return None
+
+    def stimulus_cuts(self, data: Dataset[Inputs], terms: list[Term]) -> Cuts | None:
+        """Cut the continuous stimulus behind some terms, alike in every subject."""
         return None
 
     def folder(self, data: Dataset[Inputs]) -> Folder:

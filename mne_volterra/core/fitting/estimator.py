@@ -122,6 +122,8 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
             "variance": problem.variance(),
             **problem.bias(solution, workings),
         }
+        if (stimulus := model.stimulus_digests(data)) is not None:
+            details["stimulus"] = stimulus
         solution = replace(solution, details=details)
         self.model_, self.solution_, self.gains_ = model, solution, gains
         self.joint_gain_ = problem.joint_gain(solution, workings)

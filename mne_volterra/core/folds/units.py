@@ -1,15 +1,55 @@
 """Cut data into the units that a test or a bootstrap treats as independent."""
 
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
+from ..base.types import Array
 from ..design.events import to_position
-from ..series.signals import Rows, join, n_rows
+from ..series.signals import Rows, Span, join, n_rows
 from .folder import Folder
 
 # Where responses overlap, a unit lasts this many windows, and this many seconds.
 _WINDOWS, _SECONDS = 5, 2.0
 # Beyond this number, more units add time and no power.
 _MOST = 400
+
+
+class Cuts(NamedTuple):
+    """Stretches of a stimulus, dealt into sets that are the same in every subject.
+
+    Attributes
+    ----------
+    starts, labels : array of int, shape (n_stretches,)
+        The position at which each begins, in order, and its set.
+    n_sets : int
+        How many sets there are. Some may be empty.
+    digests : list of int
+        Numbers by which to know the stimulus again.
+    """
+
+    starts: Array
+    labels: Array
+    n_sets: int
+    digests: list[int]
+
+    def split(self, rows: Rows) -> dict[int, Rows]:
+        """Give the rows that each set has."""
+        parts: dict[int, list[Span]] = {}
+        for span in rows:
+            edges = self.starts - to_position(span.segment, 0)
+            first, last = np.searchsorted(edges, [span.start + 1, span.stop])
+            bounds = pairwise([span.start, *edges[first:last].tolist(), span.stop])
+            labels = self.labels[first - 1 : last].tolist()
+            for label, (start, stop) in zip(labels, bounds, strict=True):
+                parts.setdefault(label, []).append(Span(span.segment, start, stop))
+        return {label: join([tuple(spans)]) for label, spans in parts.items()}
+
+
+def unit_length(window: int, sfreq: float) -> float:
+    """Get the number of samples in a stretch, for a response of ``window`` samples."""
+    return max(_WINDOWS * window, _SECONDS * sfreq)
 
 
 def cut_units(
@@ -32,7 +72,7 @@ def cut_units(
 def finest_units(folder: Folder, rows: Rows, sfreq: float) -> list[Rows]:
     """Give single trials where no response spans two, and else stretches, in order."""
     window = max((train.n_lags for train in folder.kinds.values()), default=0)
-    length = max(_WINDOWS * window, _SECONDS * sfreq)
+    length = unit_length(window, sfreq)
     if not folder.cuts or folder.entangled:
         return cut_units(folder, rows, length, None, _MOST)
     trials = folder.trials(folder.in_order(rows))

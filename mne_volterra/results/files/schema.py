@@ -117,7 +117,7 @@ ORIGIN = layout(
     "margins",
     quantity=layout(Quantity, "envelope band"),
     usage=_USAGE,
-    lineages=list_of(layout(Lineage, "solution draws_on has_prior")),
+    lineages=list_of(layout(Lineage, "solution draws_on has_prior stimulus")),
 )
 TRIGGERS = layout(Triggers, "stim_channel mask min_duration")
 SELECTION = layout(

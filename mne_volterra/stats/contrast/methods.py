@@ -30,6 +30,12 @@ _UNEQUAL = Reference(
     "covariance matrix estimators with improved finite sample properties. Journal of "
     "Econometrics, 29, 305-325.",
 )
+_TWO_WAY = Reference(
+    "Cameron et al., 2011",
+    "Cameron, A. C., Gelbach, J. B., and Miller, D. L. (2011). Robust inference with "
+    "multiway clustering. Journal of Business and Economic Statistics, 29, 238-249. "
+    "doi:10.1198/jbes.2010.07136",
+)
 # A variance that is raised by less than this is not worth a word.
 _NOTABLE = 1.005
 
@@ -139,6 +145,8 @@ class Group:
         The covariates.
     effect : str
         The tested term in words; empty for a mean, or the difference of the two groups.
+    n_stretches : int
+        Into how many parts a shared stimulus was cut, if the error allowed for one.
     """
 
     source: Source
@@ -147,6 +155,7 @@ class Group:
     paired: bool
     formula: str | None
     effect: str
+    n_stretches: int = 0
 
     def subjects(self) -> str:
         """Count the subjects, for a summary."""
@@ -169,6 +178,7 @@ class Group:
             yield f"{values} had equal weights, and {tested} by {how}."
         elif self.formula is None:
             statistic = "Welch's" if self.n_versus else "Student's"
+            statistic = "a" if self.n_stretches else statistic
             yield f"{values} had equal weights, and {tested} by {statistic} t."
         else:
             if self.effect:
@@ -180,6 +190,12 @@ class Group:
             )
         what = "residuals under the null" if self.formula or self.n_versus else "values"
         yield f"The signs of the subjects' {what} were changed ({_LINEAR_MODEL.short})."
+        if self.n_stretches:
+            yield (
+                "Since subjects shared a stimulus, the standard error allowed for "
+                f"variation over both the subjects and {self.n_stretches} parts of the "
+                f"stimulus (after {_TWO_WAY.short}), whose signs were changed too."
+            )
 
 
 @dataclass(frozen=True)
@@ -251,13 +267,14 @@ class Procedure:
             * bool(group and (group.formula or (group.n_versus and several))),
             *self.resampling.references,
             _SIGN_FLIPS if self.steps else _LINEAR_MODEL,
+            *[_TWO_WAY] * bool(group and group.n_stretches),
         ]
 
 
 PROCEDURE = layout(
     Procedure,
     "n_columns baseline in_each",
-    group=layout(Group, "source n_subjects n_versus paired formula effect"),
+    group=layout(Group, "source n_subjects n_versus paired formula effect n_stretches"),
     resampling=RESAMPLING,
     localisation=layout(Localisation, "method lambda2 orientation"),
     steps=layout(

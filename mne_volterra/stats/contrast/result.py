@@ -37,6 +37,7 @@ from ..resampling.scope import Tests
 from .bands import Uncertainty
 from .methods import PROCEDURE, Procedure
 from .peaks import as_pairs, default_pairs, find_clusters, peak_table
+from .shares import Stretches
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -71,6 +72,7 @@ _LAYOUT: Codec = layout(
     procedure=PROCEDURE,
     origin=ORIGIN,
     family=FAMILY,
+    stretches=layout(Stretches, "digests leverage errors"),
     members=layout(Members, "names values by by_name"),
     estimate=(
         "waveform",
@@ -139,6 +141,9 @@ class ContrastTest(Result):
         n_channels, n_times).
     neighbours : array of int, shape (2, n_pairs) | None
         The rows that adjoin, if the correction used that.
+    stretches : object | None
+        For a continuous stimulus in one subject, the errors in each part of it, with
+        which :func:`group_test` allows for subjects who share it.
     """
 
     contrast: str
@@ -154,6 +159,7 @@ class ContrastTest(Result):
     family: Family | None = None
     members: Members | None = None
     neighbours: Array | None = None
+    stretches: Stretches | None = None
 
     file_kind = "test"
     file_layout = _LAYOUT

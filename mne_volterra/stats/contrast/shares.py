@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ...core.base.types import Array
 from ...core.design.remainders import Remainders
 from ...core.effects.mixing import Readout
 from ...core.fitting.problem import Regression
+from ...core.folds.units import Cuts
 from ...core.series.signals import Rows, Span
 from ...core.solve.linalg import Factor
 from .absorption import Absorption
@@ -21,6 +23,27 @@ from .absorption import Absorption
 _ILL_CONDITIONED = 10.0
 # Random directions of the contrast, whose predictions show where its evidence lies.
 _N_PROBES = 4
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """A contrast's errors by stretch of the stimulus, for a group that shares it.
+
+    Attributes
+    ----------
+    digests : list of int
+        Numbers by which to know the stimulus again.
+    leverage : array, shape (n_sets,)
+        The part in the evidence of each set of stretches, summing to 1.
+    errors : array, shape (n_sets, ...) | None
+        Each set's shares of the whole model's residuals. In a test they are in single
+        precision and shaped like its waveform, or like the coefficients of a term of
+        several columns. None if they would be too large to keep.
+    """
+
+    digests: list[int]
+    leverage: Array
+    errors: Array | None
 
 
 class Shares(NamedTuple):
@@ -42,6 +65,8 @@ class Shares(NamedTuple):
         Whether directions that the regressors barely determine were shrunk.
     inflation : float
         The factor that makes up for the noise which margins took out of the shares.
+    stretches : Stretches | None
+        The errors again, shape (n_sets, r, n_channels), if the stimulus was cut.
     """
 
     shares: Array
@@ -51,6 +76,7 @@ class Shares(NamedTuple):
     uncertainty: Array
     shrunk: bool
     inflation: float
+    stretches: Stretches | None = None
 
 
 def split_estimate(
@@ -59,6 +85,7 @@ def split_estimate(
     units: list[Rows],
     channels: Array,
     may_shrink: bool,
+    cuts: Cuts | None = None,
 ) -> Shares:
     """Estimate a contrast unit by unit.
 
@@ -86,11 +113,17 @@ def split_estimate(
     passing = _Pass(
         regression, np.hstack([null, whole]), influence.T @ probes, channels
     )
-    shares, energy = np.empty((len(units), len(axes), len(channels))), []
-    for unit, share in zip(track(units, len(units), "Reading"), shares, strict=True):
-        products, power = passing.over(unit)
-        np.matmul(influence, products, out=share)
-        energy.append(power)
+    shares = np.zeros((len(units), len(axes), len(channels)))
+    by_set = np.zeros((cuts.n_sets if cuts else 0, *estimate.shape))
+    energy = np.zeros((len(units), cuts.n_sets if cuts else 1))
+    for k, unit in enumerate(track(units, len(units), "Reading")):
+        passing.absorption.next_unit()
+        for label, rows in (cuts.split(unit) if cuts else {0: unit}).items():
+            products, energy[k, label] = passing.over(rows)
+            shares[k] += (share := influence @ products)
+            if cuts:
+                by_set[label] += share[:, estimate.shape[1] :]
+    energy /= energy.sum()
     # Where the null model fits exactly, what is left is rounding error.
     floor = 1e-22 * variances.sum() * yy[channels] / moments.counts.sum()
     shares *= np.einsum("urc,urc->c", shares, shares) > floor
@@ -100,11 +133,12 @@ def split_estimate(
     return Shares(
         first,
         second,
-        np.array(energy) / sum(energy),
+        energy.sum(1),
         (axes * variances * kept**2) @ axes.T,
         (axes * variances * kept) @ axes.T,
         bool(shrunk),
         passing.absorption.inflation() if regression.design.margins else 1.0,
+        Stretches(cuts.digests, energy.sum(0), by_set) if cuts else None,
     )
 
 
@@ -168,7 +202,6 @@ class _Pass:
     def over(self, rows: Rows) -> tuple[Array, float]:
         """Get X'r, shape (p, n_channels), and the probes' energy."""
         design, n_channels, energies = self._design, len(self._channels), []
-        self.absorption.next_unit()
 
         def residuals() -> Iterator[tuple[Span, Array]]:
             size = design.block_size(self._data.n_channels + design.n_margins)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -35,7 +35,7 @@ from ..validation import refittable
 from .bands import Uncertainty
 from .methods import Procedure, Steps
 from .result import ContrastTest, check_contrast
-from .shares import Shares, split_estimate
+from .shares import Shares, Stretches, split_estimate
 from .variance import Tie, floored, untied, variance_floor
 
 # Six signs are the fewest that can give a two-sided p below 0.05.
@@ -46,6 +46,8 @@ _CERTAIN = 3.5
 _ESTABLISHED = 0.05
 # Sources whose errors are held at a time.
 _CHUNK = 32
+# A test keeps at most this many errors by stretch of the stimulus.
+_MOST_KEPT = 2**23
 
 
 def contrast_test(
@@ -282,7 +284,8 @@ def _test(
         "Narrow it with picks, tmin and tmax, or raise max_memory",
     )
     penalised = any(np.any(estimator.alpha_[term]) for term in reading.terms)
-    split = split_estimate(regression, reading, units, channels, penalised)
+    cuts = model.stimulus_cuts(problem.data, reading.terms)
+    split = split_estimate(regression, reading, units, channels, penalised, cuts)
     gain = float(np.sum(shapes @ split.covariance * shapes) / shapes.shape[1])
     matrix = mapping.weights(tests.rows, gain) if mapping else None
     tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
@@ -317,6 +320,14 @@ def _test(
             how, n_columns, scope.baseline, steps, localisation=localisation
         ),
     }
+
+    def as_kernel(parts: Array) -> Any:
+        coef = reading.axes.T @ parts
+        return model.kernel(reading.terms[0], replace(regression.solution, coef=coef))
+
+    def as_values(parts: Array) -> Array:
+        return (shapes[0] @ parts).T if len(shapes) == 1 else as_kernel(parts).coef
+
     summed = split.shares.sum(0)[None]
     if matrix is not None:
         summed = summed @ matrix.swapaxes(1, 2)
@@ -325,8 +336,9 @@ def _test(
             whole @ summed, reading.first_lag, model.sfreq, gain
         )
     elif n_orientations == 1 and isinstance(contrast, tuple):
-        coef = reading.axes.T @ summed[0]
-        more["family"] = model.kernel(contrast, replace(regression.solution, coef=coef))
+        more["family"] = as_kernel(summed[0])
+    if split.stretches:
+        more["stretches"] = _kept(split, matrix, as_values)
     estimate = np.concatenate([shapes @ part for part in summed])
     data = estimate[0] if n_columns == 1 else np.linalg.norm(estimate, axis=0)
     wrapper = replace(fit.wrapper(contrast), space=tests.space, uneven=False)
@@ -336,6 +348,22 @@ def _test(
     return ContrastTest.of(
         contrast, wrapper, waveform, n_columns, t, p, tests, Summary(), **more
     )
+
+
+def _kept(
+    split: Shares, matrix: Array | None, read: Callable[[Array], Array]
+) -> Stretches:
+    """Keep what ``read`` makes of the errors by stretch, at the tested rows."""
+    assert split.stretches is not None and split.stretches.errors is not None
+    errors, kept = split.stretches.errors * np.sqrt(split.inflation), None
+    n_orientations, n_rows = (
+        (1, errors.shape[2]) if matrix is None else matrix.shape[:2]
+    )
+    size = len(errors) * n_rows * read(errors[0, :, :1]).size
+    if n_orientations == 1 and size <= _MOST_KEPT:
+        errors = errors if matrix is None else errors @ matrix[0].T
+        kept = np.array([read(each) for each in errors], np.float32)
+    return replace(split.stretches, errors=kept)
 
 
 def _as_vector(parts: Array, first_lag: int, sfreq: float, gain: float) -> ByLevel:

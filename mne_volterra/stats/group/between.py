@@ -28,6 +28,7 @@ from ..resampling.statistics import Linear
 from .cohort import Cohort
 from .design import GroupDesign, remove
 from .samples import SubjectResult
+from .stimulus import TwoWay, over_stretches
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -115,8 +116,17 @@ def group_test(
     up over subjects and draws a warning. The subjects' own tests have neither, so pool
     those where you can. Sources that only some subjects have data at are left out.
 
+    **A shared stimulus.** If subjects hear one story, the chance overlap of a feature
+    with what the model misses is the same in all, and their scatter does not show it.
+    Given their tests, the variance is then that over subjects plus that over stretches
+    of the stimulus, less the noise that both hold (Cameron et al., 2011), and at least
+    0.85 of the stretches'. The signs of both are changed. That floor and null are our
+    own, and were set by simulation. Fits keep no stretches, and draw a warning.
+
     References
     ----------
+    - Cameron, Gelbach and Miller (2011). Robust inference with multiway clustering.
+      Journal of Business and Economic Statistics, 29, 238-249.
     - MacKinnon and White (1985). Some heteroskedasticity-consistent covariance matrix
       estimators with improved finite sample properties. Journal of Econometrics, 29,
       305-325.
@@ -145,7 +155,8 @@ def group_test(
         space, rows = cohort.channels(picks)
         origin = cohort.origin(rows, design.compares)
         tests = Tests.of(space, rows, correction, adjacency, threshold)
-        data, axes, wrapper = cohort.stack(tests, Scope(tmin, tmax, baseline))
+        pooled, scope = cohort.pooled(tests.space), Scope(tmin, tmax, baseline)
+        data, axes, wrapper = cohort.stack(pooled, scope)
         if not (design.compares or paired):
             _warn_if_sizes(data, cohort)
         n, k = data.shape[:2]
@@ -158,9 +169,19 @@ def group_test(
         parts = np.tensordot(design.weights, data, 1).reshape(-1, *data.shape[2:])
         estimate = _size(parts) * np.sqrt(len(design.weights))
         values = design.remove_untested(data).reshape(n, k, -1)
-        signs, q = sign_flips(n_permutations, n, rng), len(design.weights)
-        t, p, _, how = run(Linear(values, design.basis, q), signs, tests)
-        group = Group(cohort.source, n, cohort.n_versus, paired, formula, design.effect)
+        two_way = over_stretches(cohort, design, values, pooled, scope)
+        n_stretches, q = len(two_way.leverage) if two_way else 0, len(design.weights)
+        signs = sign_flips(n_permutations, n + n_stretches, rng)
+        t, p, _, how = run(two_way or Linear(values, design.basis, q), signs, tests)
+        group = Group(
+            cohort.source,
+            n,
+            cohort.n_versus,
+            paired,
+            formula,
+            design.effect,
+            n_stretches,
+        )
         note("Subjects", group.subjects())
         if formula:
             note("Model", f"{formula}; tested: {design.effect or 'the adjusted mean'}")
@@ -175,7 +196,7 @@ def group_test(
         p,
         tests,
         summary,
-        uncertainty=_uncertainty(values, design, signs.values),
+        uncertainty=_uncertainty(values, design, signs.values, two_way),
         procedure=Procedure(
             how,
             k * q,
@@ -209,9 +230,12 @@ def _warn_if_sizes(data: Array, cohort: Cohort) -> None:
         )
 
 
-def _uncertainty(values: Array, design: GroupDesign, signs: Array) -> Uncertainty:
+def _uncertainty(
+    values: Array, design: GroupDesign, signs: Array, two_way: TwoWay | None
+) -> Uncertainty:
     """Measure the error from the residuals of the whole model. Uses up ``values``."""
     basis, (q, n), k = design.basis, design.weights.shape, values.shape[1]
+    errors: Linear | TwoWay
     errors = Linear(remove(basis[:, :q], values), basis, q)
     residual = np.eye(n) - basis @ basis.T
     variance, spread = np.zeros((2, values.shape[2]))
@@ -222,8 +246,11 @@ def _uncertainty(values: Array, design: GroupDesign, signs: Array) -> Uncertaint
             part = np.einsum("u,ukn,ukn->n", own, values, values)
             variance += part
             spread += part**2 * (own @ residual**2 @ own) / expected**2
-    error = np.sqrt(variance * np.sum(design.weights**2) / (q * k))
     dof = np.maximum(variance**2 * inverse_or_zero(spread), 1)
+    if two_way:
+        errors = two_way.around(values)
+        variance, dof = errors.variance, errors.freedom(dof)
+    error = np.sqrt(variance * np.sum(design.weights**2) / (q * k))
     n_columns = effective_columns(values, basis[:, :q]) if k * q > 1 else None
     largest = np.sort(maxima(errors.null(signs)))
     return Uncertainty(error, error, dof, largest, n_columns, n_columns is None)

@@ -25,11 +25,14 @@ from ...results.pooling import Several, require_one_brain
 from ..contrast.methods import Source
 from ..contrast.result import check_contrast
 from ..resampling.maps import Localisation, Regions, require_same_regions
-from ..resampling.scope import Scope, Tests
+from ..resampling.scope import Scope
 from .average import require_same_model
 from .bias import warn_of_bias
 from .samples import Sample, SubjectResult, as_sample, naming, waveforms
 from .wording import own_steps
+
+#: The tested channels, and any projector that each result has still to go through.
+Pooled = tuple[Space, list[Array | None]]
 
 
 @dataclass(frozen=True)
@@ -186,16 +189,18 @@ class Cohort:
                 )
         return space, every
 
-    def stack(self, tests: Tests, scope: Scope) -> tuple[Array, Waveform, Wrapper]:
+    def pooled(self, space: Space) -> Pooled:
+        """Check the subjects' references and projectors at the tested channels."""
+        return pool_results([s.wrapper.space for s in self.samples.values()], space)
+
+    def stack(self, pooled: Pooled, scope: Scope) -> tuple[Array, Waveform, Wrapper]:
         """Get the values, shape (n_subjects, k, n_channels, n_times).
 
         Also gives a waveform with their times and a subject's mean noise gain, and the
         wrapper of the tested channels.
         """
         wrappers = {name: sample.wrapper for name, sample in self.samples.items()}
-        space, matrices = pool_results(
-            [w.space for w in wrappers.values()], tests.space
-        )
+        space, matrices = pooled
         projectors = dict(zip(wrappers, matrices, strict=True))
         waves, wanted = waveforms(self.samples), space.names
         _one("times", {name: _times(own[0]) for name, own in waves.items()})

@@ -1,6 +1,6 @@
 """Whatever a subject gives, as waveforms on the same channels and times."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
@@ -20,10 +20,12 @@ from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import (
     Expansion,
     Family,
+    LagSurface,
     Waveform,
     shared_grid,
     spread_over,
 )
+from ...core.effects.mixing import terms_of
 from ...orf.depth.result import ModulationDepth
 from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
@@ -32,6 +34,7 @@ from ...results.poolable import Member
 from ...viz.canvas import term_label
 from ..contrast.methods import Source
 from ..contrast.result import ContrastTest, check_contrast
+from ..contrast.shares import Stretches
 from ..prediction.result import ModelComparison, PermutationTest
 from ..resampling.maps import Localisation, Regions, region_weights
 from ..resampling.scope import Scope
@@ -76,6 +79,10 @@ class Sample(NamedTuple):
         How a test projected the values to sources.
     sizes, noise
         As in :class:`Member`, where the result knows them.
+    heard : list of int
+        The digests of any continuous stimulus behind the values.
+    stretches : Stretches | None
+        A test's errors in each part of that stimulus.
     """
 
     source: Source
@@ -89,6 +96,8 @@ class Sample(NamedTuple):
     localisation: Localisation | None = None
     sizes: Array | None = None
     noise: Array | float | None = None
+    heard: Sequence[int] = ()
+    stretches: Stretches | None = None
 
     def as_member(self) -> Member:
         """Describe the values to the check of what can be pooled."""
@@ -131,6 +140,16 @@ class Sample(NamedTuple):
             return found
         return replace(found, data=self.weights @ found.data)
 
+    def of_stretch(self, index: int) -> "Sample":
+        """Put the errors in one part of the stimulus in place of the values."""
+        assert self.stretches is not None and self.stretches.errors is not None
+        errors = self.stretches.errors[index].astype(float)
+        if self.waveform is not None:
+            errors = errors if self.weights is None else self.weights @ errors
+            return self._replace(waveform=replace(self.waveform, data=errors))
+        assert isinstance(self.family, LagSurface)
+        return self._replace(family=replace(self.family, coef=errors))
+
 
 @contextmanager
 def naming(subject: str) -> Iterator[None]:
@@ -166,6 +185,9 @@ def _of_fit(fit: VolterraFit, contrast: Contrast) -> Sample:
     origin, _, sizes, noise = fit.as_member(contrast)
     wrapper, label = fit.wrapper(contrast), _label(contrast)
     sample = Sample("fits", label, wrapper, origin, None, sizes=sizes, noise=noise)
+    if any(each.stimulus for each in origin.lineages):
+        terms = terms_of(fit.estimator.model_, contrast)
+        sample = sample._replace(heard=origin.heard(terms))
     if isinstance(contrast, Effect):
         return sample._replace(waveform=fit.estimator.effect(contrast))
     family = fit.arrays[contrast]
@@ -233,6 +255,8 @@ def _of_test(test: ContrastTest) -> Sample:
         scope,
         localisation=localisation,
         noise=noise,
+        heard=test.stretches.digests if test.stretches else (),
+        stretches=test.stretches,
     )
 
 

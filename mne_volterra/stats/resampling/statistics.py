@@ -204,23 +204,32 @@ class Linear(Statistic):
         return len(self._basis) - self._basis.shape[1]
 
     def t(self, draws: Array | None = None) -> Array:
-        (n_units, k, n_tests), basis = self.values.shape, self._basis.T
+        n_units, k, n_tests = self.values.shape
         signs = np.ones((1, n_units)) if draws is None else draws
-        # With b = Q'y, Σ c·e² = Σ c·y² + b'(Q'CQQ' - 2Q'C)y, and signs leave the first.
-        weighted = basis * self.weights
-        rows = np.stack([basis, weighted @ basis.T @ basis - 2 * weighted])
-        rows = (rows[:, :, None] * signs).reshape(-1, n_units)
+        rows = self.rows(signs)
         t, step = np.empty((len(signs), n_tests)), max(_CACHED // (len(rows) * k), 64)
         for start in range(0, n_tests, step):
-            part = self.values[..., start : start + step]
-            power = self._power[start : start + step]
-            b, rest = (rows @ part.reshape(n_units, -1)).reshape(
-                2, len(basis), len(signs), k, -1
-            )
-            error = power + np.einsum("pskn,pskn->sn", b, rest)
-            size, tested = b[0, :, 0], b[: self._n_tested]
+            tested, error = self.refit(rows, slice(start, start + step))
+            size = tested[0, :, 0]
             if k * self._n_tested > 1:
                 size = np.sqrt(np.einsum("pskn,pskn->sn", tested, tested))
-            error = np.maximum(error, 1e-12 * power + np.finfo(float).tiny)
             t[:, start : start + step] = size / np.sqrt(error)
         return t
+
+    def rows(self, signs: Array) -> Array:
+        """Get the weights of the units that ``refit`` needs, for some signs."""
+        # With b = Q'y, Σ c·e² = Σ c·y² + b'(Q'CQQ' - 2Q'C)y, and signs leave the first.
+        basis = self._basis.T
+        weighted = basis * self.weights
+        rows = np.stack([basis, weighted @ basis.T @ basis - 2 * weighted])
+        return (rows[:, :, None] * signs).reshape(-1, len(self.values))
+
+    def refit(self, rows: Array, tests: slice) -> tuple[Array, Array]:
+        """Get Z'y, shape (q, n_draws, k, n_tests), and Σ c·e², at some tests."""
+        part, power = self.values[..., tests], self._power[tests]
+        b, rest = (rows @ part.reshape(len(part), -1)).reshape(
+            2, self._basis.shape[1], -1, *part.shape[1:]
+        )
+        error = power + np.einsum("pskn,pskn->sn", b, rest)
+        error = np.maximum(error, 1e-12 * power + np.finfo(float).tiny)
+        return b[: self._n_tested], error
