@@ -205,6 +205,19 @@ def test_penalties_that_bias_a_mean(overlap, alpha, contrast, expected):
     assert expected in text and bool(text) == bool(expected)
 
 
+def test_a_leak_is_found_although_each_subject_has_their_own_basis():
+    sims = [
+        mv.simulate_erv(100, sfreq=50, noise=1e-9, random_state=k) for k in range(6)
+    ]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The penalty on")
+        fits = [
+            mv.fit_erv(sim.raw, sim.inputs, order=2, alpha=(0, 100), picks="Pz")
+            for sim in sims
+        ]
+    assert "can move part" in said(mv.group_test, fits, "stimulus")
+
+
 def test_shrinkage_is_measured_and_bars_a_comparison():
     fits = listeners(0, alpha=1500, penalty="ridge")
     # White features have X'X = n I, so a ridge of n halves the kernel.

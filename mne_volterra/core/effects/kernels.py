@@ -218,9 +218,13 @@ class Expansion(Family):
         first, last = round(low * self.sfreq), round(high * self.sfreq)
         return np.arange(first, last + 1) / self.sfreq
 
-    def _at(self, values: tuple[Index, ...]) -> Waveform:
+    def weights(self, values: tuple[Index, ...]) -> Array:
+        """Get the weight of each function at one value of each index."""
         factors = [b(np.array([v])) for b, v in zip(self.bases, values, strict=True)]
-        weights = tensor_product(factors)[0] - self.centre
+        return tensor_product(factors)[0] - self.centre
+
+    def _at(self, values: tuple[Index, ...]) -> Waveform:
+        weights = self.weights(values)
         gain = 0.0 if self.gain is None else float(weights @ self.gain @ weights)
         data = np.tensordot(weights, self.coef, 1).T
         return Waveform(data, self.first_lag, self.sfreq, gain)

@@ -7,6 +7,7 @@ from ..base.arithmetic import inverse_or_zero
 from ..base.journal import is_open, listing, warn
 from ..base.types import Array
 from ..design.remainders import Remainders
+from ..effects.kernels import Expansion, FittedKernel
 from ..effects.model import Solution
 from ..noise.residuals import Pilot, Residuals
 from .penalised import NormalEquations, PenalisedProblem
@@ -36,11 +37,9 @@ def measure_bias(
     probes, readers = np.zeros((len(power), len(blocks))), []
     for k, block in enumerate(blocks):
         size, scale = len(own := power[block.columns]), np.sqrt(own.mean()) or 1.0
-        # The same smooth curves in every subject, so that their leaks can be averaged.
-        curves = np.random.default_rng(k).standard_normal((size, 1 + N_SKETCHES))
-        curve = gaussian_filter1d(curves[:, 0], 2)
-        probes[block.columns, k] = curve / (np.linalg.norm(curve) * scale)
-        readers.append(scale * curves[:, 1:])
+        curves = _curves(problem.model.kernel(block.term, solution), size, k)
+        probes[block.columns, k] = curves[:, 0] / scale
+        readers.append(scale * np.sqrt(size) * curves[:, 1:])
     bias = workings.system.solve(xx @ probes) - probes
     leaks = [bias[b.columns].T @ r for b, r in zip(blocks, readers, strict=True)]
     lost = -np.sum(bias * probes, 0) / np.sum(probes**2, 0)
@@ -50,6 +49,21 @@ def measure_bias(
         "shrinkage": lost * penalised,
         "leaks": np.array(leaks) * penalised[:, None],
     }
+
+
+def _curves(kernel: FittedKernel, size: int, seed: int) -> Array:
+    """Make a smooth kernel and some rough ones, as coefficients of unit norm.
+
+    They mean the same in every subject, although each has bases of their own.
+    """
+    weights = np.ones((1, 1))
+    if isinstance(kernel, Expansion):
+        weights = np.array(list(map(kernel.weights, kernel.typical_points(5))))
+    shape = len(weights), size // weights.shape[1], 1 + N_SKETCHES
+    curves = np.random.default_rng(seed).standard_normal(shape)
+    curves[..., 0] = gaussian_filter1d(curves[..., 0], 2)
+    curves = np.tensordot(weights.T, curves, 1).reshape(size, -1)
+    return curves * inverse_or_zero(np.linalg.norm(curves, axis=0))
 
 
 def warn_of_leak(
