@@ -30,7 +30,10 @@ def own_steps(result: object, contrast: Contrast | None) -> Iterator[str]:
             yield _ON_A_GRID
     elif isinstance(result, ContrastTest):
         yield _SEE_FITS
-        yield "Each subject's contrast was estimated again without the fit's penalties."
+        yield (
+            "Each subject's estimate came from their own test of the contrast, without "
+            "the fit's penalties."
+        )
         if result.procedure is not None:
             yield from result.procedure.shaping()
             if result.wrapper.spread and result.procedure.localisation is None:
