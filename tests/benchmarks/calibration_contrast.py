@@ -115,15 +115,6 @@ def rhythm(rng, noise, options):
     return mv.contrast_test(fit, draw.inst, draw.inputs, "onset", **options)
 
 
-def group(rng, noise, options, sizes):
-    first, *second = (
-        [fit_two(two_kinds(rng, 0.6)[0], noise) for _ in range(size)] for size in sizes
-    )
-    return mv.group_test(
-        first, DIFFERENCE, versus=second[0] if second else None, **options
-    )
-
-
 DESIGNS = {
     "Balanced": difference,
     "Balanced, overlapping": partial(difference, period=0.4),
@@ -150,8 +141,6 @@ DESIGNS = {
     "AESPA: two smooth streams": streams,
     "AESPA: the quadratic term": partial(streams, quadratic=True),
     "ORF: onset, fitted pole": rhythm,
-    "Group of 10": partial(group, sizes=[10]),
-    "Groups of 5 and 8": partial(group, sizes=[5, 8]),
 }
 
 
