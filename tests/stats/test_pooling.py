@@ -218,6 +218,11 @@ def test_a_leak_is_found_although_each_subject_has_their_own_basis():
     assert "can move part" in said(mv.group_test, fits, "stimulus")
 
 
+def test_the_patterns_of_decoders_are_pooled():
+    fits = listeners(0, alpha=1500, direction="backward")
+    assert not said(mv.group_test, fits, "x")
+
+
 def test_shrinkage_is_measured_and_bars_a_comparison():
     fits = listeners(0, alpha=1500, penalty="ridge")
     # White features have X'X = n I, so a ridge of n halves the kernel.

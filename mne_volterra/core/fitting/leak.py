@@ -30,9 +30,10 @@ def measure_bias(
     ``leaks``, shape (n_terms, n_terms, N_SKETCHES). The root mean square of entry
     (i, j) estimates the share of term j's response that turns up in term i.
     """
-    if solution.alphas is None or not solution.alphas.any():
-        return {}
     xx, blocks = workings.products.xx, problem.penalty.blocks
+    is_decoder = {block.term for block in blocks} != set(problem.model.terms())
+    if solution.alphas is None or not solution.alphas.any() or is_decoder:
+        return {}
     power = xx.diagonal()
     probes, readers = np.zeros((len(power), len(blocks))), []
     for k, block in enumerate(blocks):
@@ -42,7 +43,7 @@ def measure_bias(
         readers.append(scale * np.sqrt(size) * curves[:, 1:])
     bias = workings.system.solve(xx @ probes) - probes
     leaks = [bias[b.columns].T @ r for b, r in zip(blocks, readers, strict=True)]
-    lost = -np.sum(bias * probes, 0) / np.sum(probes**2, 0)
+    lost = -np.sum(bias * probes, 0) * inverse_or_zero(np.sum(probes**2, 0))
     # A term without a penalty is recovered exactly, unless the design is singular.
     penalised = solution.alphas.max(1) > 0
     return {

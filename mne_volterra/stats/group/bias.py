@@ -38,6 +38,8 @@ def warn_of_bias(
         )
     every = list(model.columns())
     tested = np.array([term in terms for term in every])
+    if not tested.any():  # a decoder's penalty is on channels, and not on its patterns
+        return
     shrinkage, leaks = zip(*(_bias(each, every) for _, each in solved), strict=True)
     shrunk = np.array(shrinkage)[:, tested]
     leaking = (_systematic(np.array(leaks))[tested] > _MATERIAL).any(0) & ~tested
