@@ -89,6 +89,7 @@ def _write_mean(
     else:
         save_fit(mean, None, options, output)
         mean.add_to_report(report)
+    output.text("methods.txt", mean.methods())
 
 
 def _tests(study: Study, options: Namespace) -> Iterator[ContrastTest]:
@@ -138,7 +139,7 @@ def _write_for_paper(
 ) -> None:
     """Write a test's methods paragraph and peaks, and report them with its figures."""
     methods = test.methods()
-    output.path(f"{stem}-methods.txt").write_text(methods + "\n", encoding="utf-8")
+    output.text(f"{stem}-methods.txt", methods)
     parts = {"Methods": "".join(f"<p>{escape(p)}</p>" for p in methods.split("\n\n"))}
     try:
         peaks = test.peaks(**brain)

@@ -24,8 +24,6 @@ def write_depth(
     for number, contrast in enumerate(options.contrasts or ()):
         if not depth.conditions:
             raise ValueError("--contrast compares kinds of block: use --condition.")
-        if isinstance(contrast, list):
-            raise ValueError("Maps have no terms. Compare conditions with --contrast.")
         difference = depth[contrast]
         _save(difference, f"contrast{number}-", options, output)
         difference.add_to_report(report, f"Depth of {contrast}", **brain)

@@ -21,7 +21,7 @@ _N_INTERVALS = 5
 _ENDINGS = (
     r"(contrast\d+-)?(fit\.h5|depth\.(h5|csv)|ave\.fif|map-.*)|report\.html|kernel.*"
     r"|(check|test\d+)\.(h5|csv)|(scores|subjects)\.csv"
-    r"|test\d+-(peaks\.csv|methods\.txt)"
+    r"|test\d+-peaks\.csv|(test\d+-)?methods\.txt"
 )
 
 
@@ -52,6 +52,10 @@ class Output:
     def table(self, ending: str, table: "DataFrame") -> None:
         """Write a table, whose text has been made safe for spreadsheets."""
         table.to_csv(self.path(ending), index=False)
+
+    def text(self, ending: str, text: str) -> None:
+        """Write plain text."""
+        self.path(ending).write_text(text + "\n", encoding="utf-8")
 
     def kernels(self, fit: VolterraFit, inverse: Inverse | None) -> None:
         """Write kernels as FIF, and any source estimates as numbered files."""

@@ -37,6 +37,11 @@ def read_study(options: Namespace) -> tuple[Study, list[tuple[str, str]]]:
                 f"The files are of different kinds: {_kind(first)} in {every[0]}, but "
                 f"{_kind(result)} in {path}. Give one kind."
             )
+    if _kind(first) != "fit" and list in map(type, options.contrasts or ()):
+        raise ValueError(
+            "These files are not fits, so --term can only be one word of a --formula "
+            "over --participants. Give both, or leave --term out."
+        )
     if not isinstance(first, mne.Evoked):
         warn_of_idle(options, "without Evoked files", ["condition"])
     if not isinstance(space_of(first), Sources):

@@ -33,6 +33,7 @@ AGE = "--participants participants.tsv --formula 'group + age' --term age"
 def _without_figures(monkeypatch, request):
     if "figure" not in request.node.name:
         monkeypatch.setattr(Result, "add_to_report", lambda _, report, *a, **k: report)
+        monkeypatch.setattr(mne.Report, "save", lambda *args, **kwargs: None)
         monkeypatch.setattr(fits, "_check", lambda *args: None)
 
 
@@ -109,7 +110,6 @@ def test_designs(results, capsys):
     halves = [{name: a[name] for name in part} for part in (NAMES[:5], NAMES[5:])]
     regions = {"side": {"C3": 1, "C4": -1}, "middle": ["Pz", "Fz"]}
     for flags, first, options in [
-        (f"{files('a')} {AGE}", a, model),
         (
             f"{files('a')} --versus {files('b', NAMES[::-1])} --paired {AGE}",
             a,
@@ -121,9 +121,9 @@ def test_designs(results, capsys):
             {"versus": halves[1]},
         ),
         (
-            f"{files('a')} --region side C3=1 C4=-1 --region middle Pz Fz",
+            f"{files('a')} --region side C3=1 C4=-1 --region middle Pz Fz {AGE}",
             a,
-            {"regions": regions},
+            {"regions": regions, **model},
         ),
     ]:
         assert run(f"group {flags} --overwrite") == 0
@@ -166,6 +166,7 @@ def test_evokeds_and_source_estimates(results, capsys):
         (f"--versus {files('b', NAMES[1:3])} --paired", "error: sub-01 cannot be pair"),
         ("--paired", "--paired needs the other session's files"),
         ("fit-sub-04.h5", "test in a-sub-01.h5, but fit in fit-sub-04.h5"),
+        ("--term age", "one word of a --formula"),
         ("--formula age", "needs its table, as --participants FILE"),
         ("--participants participants.tsv --term age", "needs a formula"),
         ("--region side C3=1 C4", "needs one weight for each channel"),
@@ -208,6 +209,8 @@ def test_a_folder_pools_the_subjects_own_tests(root, capsys):
     with pytest.warns(RuntimeWarning, match="only 4 subjects"):
         expected = mv.group_test(tests, subjects=TABLE, formula="age", term="age")
     assert_same("erv-group-test0.h5", expected)
+    methods = Path("erv-group-methods.txt").read_text("utf-8")
+    assert methods.strip() == mv.read_fit("erv-group-fit.h5").methods()
 
 
 @pytest.mark.parametrize(
