@@ -104,7 +104,7 @@ def _keys(swings: _Swings) -> tuple[list[Array], int]:
 
 def _swings(series: Array) -> tuple[Array, Array]:
     """Find where each rise or fall starts, and its size against the next, in steps."""
-    changes = np.nan_to_num(np.diff(series))
+    changes = np.diff(np.where(np.isfinite(series), series, 0.0))
     # Rounding error, such as resampling leaves in a silence, is no change.
     moves = np.flatnonzero(np.abs(changes) > 1e-6 * np.abs(changes).max(initial=0))
     if not len(moves):
