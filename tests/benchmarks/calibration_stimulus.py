@@ -182,7 +182,7 @@ def sequence(rng, method, spread):
     return [outcome(fits, contrast, own, rng) for own in rows.reshape(BATCH, -1)]
 
 
-#: Each part takes under ten minutes.
+#: Run apart, since each takes some minutes.
 PARTS = {
     "story": {
         "One story": design(CORRECTIONS),
