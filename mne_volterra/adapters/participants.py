@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.base.journal import listing
+from ..core.base.journal import listing, warn
 from ..core.base.types import Array
+from ..core.design.bases import category_labels
 from .markers.columns import column_values, warn_of_doubtful_values
 from .markers.table_files import decode, header_key, parse
 from .markers.table_numbers import read_numbers, unread_cells
@@ -22,15 +23,15 @@ _ID = "participant_id"
 
 def read_participants(
     source: "FileName | DataFrame", keys: list[object], columns: list[str]
-) -> dict[str, Array]:
+) -> tuple[dict[str, Array], dict[str, list[str]]]:
     """Get some columns, as numbers or text, with a row for each of the ``keys``.
 
-    A column is typed by the rows that are used, so other subjects play no part.
+    A column is typed by the rows that are used, so other subjects play no part. Also
+    gives the order of the levels in any categorical columns.
     """
     if isinstance(source, str | PathLike):
         path = Path(source).expanduser()
         table = parse(decode(path, None), _ID, repr(path.name), "Give it one.")
-        table = table.map(_stripped)
     elif is_data_frame(source):
         table = source
     else:
@@ -39,14 +40,20 @@ def read_participants(
             f"{type(source).__name__}."
         )
     table = table.iloc[_rows(table, keys)]
-    found = {}
+    found, orders = {}, {}
     for name in columns:
         if (n := list(table.columns).count(name)) != 1:
             raise ValueError(
                 f"The formula needs one column {name!r}, but the table of subjects has "
                 f"{n or 'none'}. Its columns are {listing(table.columns)}."
             )
-        column = table[name] if is_data_frame(source) else _typed(table[name])
+        column = table[name]
+        if str(column.dtype) == "category":
+            orders[name] = category_labels(column.cat.categories.to_numpy()).tolist()
+        elif column.dtype.kind == "O":
+            column = column.map(_stripped)
+        if not is_data_frame(source):
+            column = _typed(column)
         values = found[name] = column_values(column)
         blank = ~np.isfinite(values) if values.dtype.kind == "f" else values == None  # noqa: E711
         if blank.any():
@@ -57,7 +64,12 @@ def read_participants(
             )
         if values.dtype.kind == "f":
             warn_of_doubtful_values(name, values)
-    return found
+        elif len(levels := set(values)) > len({each.casefold() for each in levels}):
+            warn(
+                f"Among {listing(sorted(levels))}, some levels of {name!r} differ only "
+                "in case, and count as different groups. Spell each group in one way."
+            )
+    return found, orders
 
 
 def _rows(table: "DataFrame", keys: list[object]) -> list[int]:
@@ -74,7 +86,15 @@ def _rows(table: "DataFrame", keys: list[object]) -> list[int]:
         raise ValueError(
             f"The table of subjects has several rows for {listing(twice)}. Keep one."
         )
-    return [labels.index(_label(key)) for key in keys]
+    rows = [labels.index(_label(key)) for key in keys]
+    by_position = not named and keys == list(range(len(keys))) == names[: len(keys)]
+    if len(set(rows)) < len(rows) or (by_position and len(names) > len(keys)):
+        raise ValueError(
+            f"The results ({listing(keys, 8)}) do not each have a row of their own "
+            f"among the table's {len(names)}. Pass them as dicts, with one key for "
+            "each subject."
+        )
+    return rows
 
 
 def _label(key: object) -> str:

@@ -122,6 +122,9 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
             first_order = [t for t in self if isinstance(t, str)]
             chosen = [contrast] if isinstance(contrast, str) else first_order
             gain = sum(self.arrays[term].at().noise_gain for term in chosen)
+        solution = self._solution
+        if solution and solution.curves and np.all(solution.alphas):
+            gain = 0.0  # a chosen penalty hides how noisy a subject is
         if variance is None:  # as in older files
             size = np.abs(self.arrays[next(iter(self))].at().data).max(1)
             return Member(self.origin, self.space, size, gain)

@@ -127,7 +127,7 @@ def _joined(origins: list[Origin]) -> Origin:
     return Origin.pooled([replace(o, quantity=origins[0].quantity) for o in origins])
 
 
-def _unlike(values: Mapping[str, str | None]) -> str:
+def unlike(values: Mapping[str, str | None]) -> str:
     """Say who differs from most in a value, where it is known; empty if nobody does."""
     known = [value for value in values.values() if value is not None]
     if len(set(known)) < 2:
@@ -139,10 +139,10 @@ def _unlike(values: Mapping[str, str | None]) -> str:
 
 
 def _compare_settings(origins: Mapping[str, Origin], purpose: Purpose) -> None:
-    def unlike(describe: Callable[[Origin], str | None]) -> str:
-        return _unlike({name: describe(origin) for name, origin in origins.items()})
+    def differ(describe: Callable[[Origin], str | None]) -> str:
+        return unlike({name: describe(origin) for name, origin in origins.items()})
 
-    if found := unlike(
+    if found := differ(
         lambda o: o.quantity.label if o.quantity.envelope else "not an envelope"
     ):
         text = (
@@ -152,18 +152,18 @@ def _compare_settings(origins: Mapping[str, Origin], purpose: Purpose) -> None:
         if purpose != "likeness":
             raise ValueError(text)
         warn(text)
-    if found := unlike(_filters):
+    if found := differ(_filters):
         warn(
             f"The results differ in their filters: {found}. A filter changes the shape "
             "of a response, so filter all the recordings alike."
         )
-    if found := unlike(lambda o: " and ".join(sorted(o.each("inverse"))) or None):
+    if found := differ(lambda o: " and ".join(sorted(o.each("inverse"))) or None):
         warn(
             f"The results differ in their inverse method: {found}. Each sees the "
             "sources differently, so use one for all."
         )
     words = {True: "margins", False: "none", None: None}
-    if found := unlike(lambda o: words[o.margins]):
+    if found := differ(lambda o: words[o.margins]):
         warn(
             f"Only some results have margins: {found}. Without them a kernel also "
             "holds responses from outside its window, so give all the same margins=."

@@ -1,5 +1,7 @@
 """The linear model over subjects, against least squares written out, and its inputs."""
 
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -53,7 +55,12 @@ def by_hand(data, columns, tested):
         ("group + age", None, 0, "the response"),
         ("group + age", "group", 1, "the response, group patient - control"),
         ("group + age", "age", 2, "the response, per unit of age"),
-        ("group * age", "age:group", 3, "the response, effect of group:age"),
+        (
+            "group * age",
+            "age:group",
+            3,
+            "the response, group patient - control × per unit of age",
+        ),
     ],
 )
 def test_estimates_are_those_of_least_squares(study, formula, term, tested, label):
@@ -309,3 +316,109 @@ def test_a_size_saved_by_an_earlier_release_is_not_pooled():
         mv.group_test([old] * 6)
     with pytest.raises(ValueError, match="test of a group"):
         mv.group_test([mv.read_test(DATA / "v2" / "erv-group-test.h5")] * 6)
+
+
+def straight(seed, low, high, formula):
+    """Everyone has a slope of 0.5, over a range of their own."""
+    rng = np.random.default_rng(seed)
+    size, data = rng.uniform(low, high, 60), 0.3 * rng.standard_normal((60, 1, 11))
+    epochs = as_epochs(data + 0.5 * size[:, None, None] * BUMP)
+    epochs.metadata = pd.DataFrame({"size": size})
+    return mv.fit_erv(epochs, {"a": (0, 0.1)}, formulas={"a": formula}, alpha=0), epochs
+
+
+@pytest.mark.parametrize("formula", ["size", "spline(size, 3)"])
+@pytest.mark.parametrize("paired", [False, True])
+def test_other_predictors_do_not_pass_for_another_response(formula, paired):
+    term = "a", "size"
+    pairs = [straight(k, *((0, 4) if k < 7 else (1, 9)), formula) for k in range(14)]
+    tests = [mv.contrast_test(*p, contrast=term, n_permutations=1) for p in pairs]
+    options = {"paired": paired, "random_state": 0}
+    of_tests = mv.group_test(tests[:7], versus=tests[7:], **options)
+    fits = [fit for fit, _ in pairs]
+    of_fits = mv.group_test(fits[:7], term, versus=fits[7:], **options)
+    assert_close(of_tests.t, of_fits.t)
+    assert not of_tests.mask().any()
+    if formula == "size" and not paired:
+        assert of_tests.contrast.endswith("per unit")
+        slope = mv.Effect("a", size=3) - mv.Effect("a", size=2)
+        assert_allclose(of_tests.members.values, [f[slope].data for f in fits], 1e-4)
+
+
+def test_every_diagonal_of_a_quadratic_kernel_counts():
+    fits = []
+    for rng in map(np.random.default_rng, range(7)):
+        x, noise = rng.standard_normal((2, 3000))
+        y = noise + 0.3 * np.roll(x, 3) * np.roll(x, 8)
+        raw = mne.io.RawArray(y[None], mne.create_info(1, 64.0, "eeg"))
+        options = {"order": 2, "alpha": 0, "margins": True}
+        fits.append(mv.fit_aespa(raw, x, tmin=0, tmax=0.2, **options))
+    assert mv.group_test(fits, ("stimulus", "stimulus")).mask()[0, 3]
+
+
+def test_no_row_of_the_table_serves_two_subjects(study):
+    given, table = list(evokeds(study[0]).values()), study[1][["age"]]
+    for groups in ({"fits": given[:9], "versus": given[9:]}, {"fits": given[1:]}):
+        with pytest.raises(ValueError, match="a row of their own"):
+            mv.group_test(**groups, subjects=table, formula="age")
+
+
+def test_levels_keep_their_own_order(study):
+    def title(levels):
+        table = pd.DataFrame({"g": levels})
+        options = {"subjects": table, "formula": "C(g)", "term": "g"}
+        test = mv.group_test(study[0][:, 0], **options)
+        difference = study[0][1::2, 0].mean(0) - study[0][::2, 0].mean(0)
+        assert_close(test.estimate.data[:, 0], difference)
+        return test.contrast
+
+    assert title([5, 10] * 9).endswith("g 10 - 5")
+    assert title(pd.Categorical(["low", "high"] * 9, ["low", "high"])).endswith(
+        "high - low"
+    )
+    assert title(["a", "b "] + ["a", "b"] * 8).endswith("b - a")
+    with pytest.warns(RuntimeWarning, match="differ only in case"):
+        table = pd.DataFrame({"g": ["pat", "Pat"] * 9})
+        mv.group_test(study[0][:, 0], subjects=table, formula="g")
+
+
+def test_values_on_other_scales_are_pointed_out(study, tmp_path):
+    given = list(evokeds(study[0]).values())
+    mixed = [given[0].copy().apply_baseline((None, 0)), *given[1:]]
+    with pytest.warns(
+        RuntimeWarning, match=r"baseline: the start to 0.00 s in fits\[0\]"
+    ):
+        mv.group_test(mixed)
+    assert_close(*(mv.group_test(x, baseline=(None, 0)).t for x in (mixed, given)))
+    with pytest.warns(RuntimeWarning, match=r"fits\[0\] is over 100 times"):
+        mv.group_test([mv.Kernel(1e6 * study[0][0], INFO, -0.02), *given[1:]])
+    given[0].copy().reorder_channels(["Pz", "Cz", "Fz"]).save(tmp_path / "a-ave.fif")
+    with pytest.raises(ValueError, match="are the same"):
+        mv.group_test([*given, mne.read_evokeds(tmp_path / "a-ave.fif", 0)])
+    with pytest.raises(ValueError, match="one time"):
+        mv.group_test(study[0][:, 0], baseline=(None, 0))
+    vertices = [np.arange(9), np.arange(9, 36)]
+    maps = [
+        mne.SourceEstimate(np.abs(np.resize(x, (36, 1))), vertices, 0, 1)
+        for x in study[0]
+    ]
+    with pytest.warns(RuntimeWarning, match="never negative"):
+        mv.group_test(maps)
+
+
+def test_windows_need_agree_only_where_they_are_tested(study):
+    given = list(evokeds(study[0]).values())
+    cropped = [given[0].copy().crop(0, None), *given[1:]]
+    assert_close(*(mv.group_test(x, tmin=0.01).t for x in (cropped, given)))
+
+
+def test_a_chosen_penalty_makes_no_subject_look_noisy():
+    fits = []
+    for rng in map(np.random.default_rng, range(7)):
+        x, y = rng.standard_normal((2, 1000))
+        raw = mne.io.RawArray(y[None], mne.create_info(1, 64.0, "eeg"))
+        with warnings.catch_warnings(action="ignore"):  # that nothing is predicted
+            fits.append(mv.fit_aespa(raw, x, tmin=0, tmax=0.1))
+    naves = [fit["stimulus"].nave for fit in fits]
+    assert np.median(naves) > 100 * min(naves)
+    assert not mv.average_fits(fits).summary.warnings

@@ -105,6 +105,10 @@ class Family(ABC):
         """Tell for each index whether it is in seconds, rather than a covariate."""
         return [True] * len(self.grids())
 
+    def is_lag(self) -> list[bool]:
+        """Tell for each index whether it picks a diagonal of a lag by lag kernel."""
+        return [False] * len(self.grids())
+
     def sample_points(self, n_values: int) -> list[tuple[Index, ...]]:
         """List arguments for ``at``: every category, and evenly spaced numbers."""
         return spread_over(self.grids(), n_values)
@@ -272,6 +276,9 @@ class LagSurface(Family):
         first = 1 - self.n_lags if self.signed else 0
         return [np.arange(first, self.n_lags) / self.sfreq]
 
+    def is_lag(self) -> list[bool]:
+        return [True]
+
     def matrix(self, rows: Array | slice = slice(None)) -> Array:
         """Get the weights of some channels, shape (n_channels, n_lags, n_lags)."""
         matrix = self.coef[rows].copy()
@@ -327,6 +334,9 @@ class ByLevel(Family):
     def is_interval(self) -> list[bool]:
         return [grid.dtype.kind != "U" for grid in self.grids()]
 
+    def is_lag(self) -> list[bool]:
+        return self.is_interval()
+
     def components(self) -> Components:
         """Give the components of every part."""
         data = np.concatenate([part.components().data for part in self.parts])
@@ -357,6 +367,9 @@ class MeanFamily(Family):
 
     def is_interval(self) -> list[bool]:
         return self.members[0].is_interval()
+
+    def is_lag(self) -> list[bool]:
+        return self.members[0].is_lag()
 
     def grids(self) -> list[Array]:
         axes = zip(*(member.grids() for member in self.members), strict=True)

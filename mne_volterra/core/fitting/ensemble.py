@@ -29,6 +29,9 @@ class ProjectedFamily(Family):
     def is_interval(self) -> list[bool]:
         return self.family.is_interval()
 
+    def is_lag(self) -> list[bool]:
+        return self.family.is_lag()
+
     def _at(self, values: tuple[Index, ...]) -> Waveform:
         waveform = self.family.at(*values)
         return replace(waveform, data=self.matrix @ waveform.data)

@@ -544,9 +544,11 @@ class ContrastTest(Result):
         best = np.lexsort((-np.abs(t).ravel(), p.ravel()))[0]
         row, column = np.unravel_index(best, t.shape)
         when = f" and {self.times[column]:.3g} s" * (len(self.times) > 1)
+        number, noun = self.wrapper.space.tally()
+        found = (p <= 0.05).reshape(number, -1).any(1).sum()
         return (
-            f"{self.contrast}: p ≤ 0.05 in {np.sum((p <= 0.05).any(1))} of {len(p)} "
-            f"{self.wrapper.space.tally()[1]}s; at {self.ch_names[row]}{when}, "
+            f"{self.contrast}: p ≤ 0.05 in {found} of {number} "
+            f"{noun}s; at {self.ch_names[row]}{when}, "
             f"t = {t[row, column]:.2f} and "
             f"p = {p[row, column]:.3g}"
         )

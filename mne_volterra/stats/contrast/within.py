@@ -331,7 +331,7 @@ def _test(
     summed = split.shares.sum(0)[None]
     if matrix is not None:
         summed = summed @ matrix.swapaxes(1, 2)
-    if n_orientations > 1 and len(whole) == 1:
+    if n_orientations > 1 and not isinstance(contrast, tuple):
         more["family"] = _as_vector(
             whole @ summed, reading.first_lag, model.sfreq, gain
         )

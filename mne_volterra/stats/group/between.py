@@ -10,7 +10,7 @@ from ...adapters.reporting import reporting
 from ...adapters.types import FileName, Picks, Verbose
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.checks import check_flag, check_integer
-from ...core.base.journal import note, warn
+from ...core.base.journal import note
 from ...core.base.types import Array, Seed
 from ...core.effects.effect import Contrast
 from ...core.effects.kernels import Waveform
@@ -28,6 +28,7 @@ from ..resampling.statistics import Linear
 from .cohort import Cohort
 from .design import GroupDesign, remove
 from .samples import SubjectResult
+from .scales import warn_of_scales
 from .stimulus import TwoWay, over_stretches
 
 if TYPE_CHECKING:
@@ -90,8 +91,8 @@ def group_test(
     -------
     test : ContrastTest
         With the ``estimate``, ``t`` and ``p``. The estimate of a numeric term is per
-        unit, and that of two levels is the second less the first, in alphabetical
-        order. For more levels it is the root mean square of what they explain.
+        unit, and that of two levels is the second less the first, as
+        ``contrast`` says. For more levels it is the size of what they explain.
 
     Notes
     -----
@@ -152,13 +153,13 @@ def group_test(
         design = GroupDesign.of(cohort.keys, cohort.n_versus, subjects, formula, term)
         if regions is not None:
             cohort = cohort.in_regions(regions)
+        cohort = cohort.read_for(design.compares)
         space, rows = cohort.channels(picks)
         origin = cohort.origin(rows, design.compares)
         tests = Tests.of(space, rows, correction, adjacency, threshold)
         pooled, scope = cohort.pooled(tests.space), Scope(tmin, tmax, baseline)
         data, axes, wrapper = cohort.stack(pooled, scope)
-        if not (design.compares or paired):
-            _warn_if_sizes(data, cohort)
+        warn_of_scales(cohort, design.compares or paired, baseline)
         n, k = data.shape[:2]
         members = Members(
             cohort.names,
@@ -217,17 +218,6 @@ def _size(columns: Array, dtype: type = float) -> Array:
     return np.sqrt(np.einsum("k...,k...->...", columns, columns) / len(columns)).astype(
         dtype
     )
-
-
-def _warn_if_sizes(data: Array, cohort: Cohort) -> None:
-    """Object to a test against zero of what cannot be below zero."""
-    is_response = cohort.source in ("Evokeds", "source estimates")
-    if is_response and data.shape[-1] > 1 and data.min() >= 0 < data.max():
-        warn(
-            f"These {cohort.source} are never negative, as magnitudes are not, so they "
-            "are above zero whatever the effect. Compare two conditions with versus= "
-            "and paired=True, or project with pick_ori='normal'."
-        )
 
 
 def _uncertainty(

@@ -28,7 +28,8 @@ from ..resampling.maps import Localisation, Regions, require_same_regions
 from ..resampling.scope import Scope
 from .average import require_same_model
 from .bias import warn_of_bias
-from .samples import Sample, SubjectResult, as_sample, naming, waveforms
+from .samples import Sample, SubjectResult, as_sample, naming
+from .terms import Reading, plan_reading
 from .wording import own_steps
 
 #: The tested channels, and any projector that each result has still to go through.
@@ -57,6 +58,8 @@ class Cohort:
         If the results are fits: those by name, and what is taken of them.
     whole : Cohort | None
         If the samples are regions, the cohort whose channels they combine.
+    reading : Reading | None
+        How a whole term is read.
     """
 
     samples: dict[str, Sample]
@@ -68,6 +71,7 @@ class Cohort:
     fits: dict[str, VolterraFit]
     contrast: Contrast | None
     whole: "Cohort | None" = None
+    reading: Reading | None = None
 
     @classmethod
     def of(
@@ -153,6 +157,12 @@ class Cohort:
             warn_of_bias(self.fits, self.contrast, compares or len(self.rows[0]) > 1)
         return origin
 
+    def read_for(self, compares: bool) -> Self:
+        """Settle how a whole term is read, for a mean or a test that ``compares``."""
+        reading = plan_reading(self.samples, compares or len(self.rows[0]) > 1)
+        words = f", {reading.words}" if reading and reading.words else ""
+        return replace(self, reading=reading, label=self.label + words)
+
     def in_regions(self, regions: Regions) -> Self:
         """Combine each subject's own channels, so that no others need be shared."""
         require_one_brain([sample.wrapper.space for sample in self.samples.values()])
@@ -202,13 +212,17 @@ class Cohort:
         wrappers = {name: sample.wrapper for name, sample in self.samples.items()}
         space, matrices = pooled
         projectors = dict(zip(wrappers, matrices, strict=True))
-        waves, wanted = waveforms(self.samples), space.names
+        waves, wanted = {}, space.names
+        for name, sample in self.samples.items():
+            given = self.reading.of(sample) if self.reading else [sample.waveform]
+            with naming(name):
+                waves[name] = [scope.of(each) for each in given if each is not None]
         _one("times", {name: _times(own[0]) for name, own in waves.items()})
 
         def values(name: str) -> Array:
             index = {row: k for k, row in enumerate(wrappers[name].space.names)}
             rows, matrix = [index[row] for row in wanted], projectors[name]
-            parts = [scope.of(waveform).data for waveform in waves[name]]
+            parts = [waveform.data for waveform in waves[name]]
             if matrix is not None and wrappers[name].unit.linear:
                 parts = [matrix @ part for part in parts]
             own = np.array([part[rows] for part in parts], float)
@@ -221,7 +235,7 @@ class Cohort:
             return own
 
         some = waves[self.rows[0][0]]
-        axes = scope.of(some[0])
+        axes = some[0]
         data = np.empty((len(self.rows), len(some), len(wanted), len(axes.times)))
         for own, (name, *subtracted) in zip(data, self.rows, strict=True):
             own[:] = values(name)

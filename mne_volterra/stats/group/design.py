@@ -62,12 +62,11 @@ class GroupDesign:
     ) -> Self:
         """Build the model for some subjects, of whom the last are a second group."""
         terms = _parsed(subjects, formula, term)
-        table = (
-            read_participants(subjects, keys, columns_of(terms))
-            if subjects is not None
-            else {}
-        )
-        coded = {own[0]: _coded(own[0], table) for own in terms if len(own) == 1}
+        table, orders = dict[str, Array](), dict[str, list[str]]()
+        if subjects is not None:
+            table, orders = read_participants(subjects, keys, columns_of(terms))
+        factors = [own[0] for own in terms if len(own) == 1]
+        coded = {f: _coded(f, table[f.column], orders.get(f.column)) for f in factors}
         blocks = {_MEAN: np.ones((len(keys), 1))}
         labels = [table[f.column] for f, (_, levels) in coded.items() if levels]
         tested, effect, by, by_name = _MEAN, "", None, ""
@@ -82,13 +81,11 @@ class GroupDesign:
             own = _find(term, terms)
             tested, levels = _label(own), coded[own[0]][1]
             effect, by = f"effect of {tested}", None
+            if blocks[tested].shape[1] == 1:
+                effect = " × ".join(_meaning(f, coded[f][1]) for f in own)
             if len(own) == 1:
                 by = table[by_name := own[0].column]
                 by = category_labels(by) if levels else by
-                if len(levels) == 2:
-                    effect = f"{own[0].column} {levels[1]} - {levels[0]}"
-                elif blocks[tested].shape[1] == 1:
-                    effect = f"per unit of {tested}"
         _check_rank(blocks, keys)
         basis, weights = _orthonormal(blocks.pop(tested), list(blocks.values()))
         rows = [category_labels(own) for own in (*labels, np.zeros(len(keys)))]
@@ -184,19 +181,30 @@ def _find(name: str, terms: Formula) -> tuple[Factor, ...]:
     return found[0]
 
 
-def _coded(factor: Factor, table: dict[str, Array]) -> tuple[Array, list[str]]:
+def _meaning(factor: Factor, levels: list[str]) -> str:
+    if levels:
+        return f"{factor.column} {levels[1]} - {levels[0]}"
+    return f"per unit of {factor.written}"
+
+
+def _coded(
+    factor: Factor, values: Array, order: list[str] | None
+) -> tuple[Array, list[str]]:
     """Give a factor's centred columns, in any units of its own, and its levels."""
-    values = table[factor.column]
     try:
         basis = factor_basis(factor, values, "subjects")
     except ValueError as error:
         raise ValueError(f"In {factor.written}: {error}") from None
-    columns = basis(values)
-    if basis.levels:
-        columns = basis.raw(values)[:, 1:]
+    columns, levels = basis(values), basis.levels
+    if order:
+        levels = sorted(levels, key=order.index)
+    elif values.dtype.kind == "f":
+        levels = sorted(levels, key=float)
+    if levels:
+        columns = 1.0 * (category_labels(values)[:, None] == levels[1:])
     elif factor.kind in ("plain", "linear"):
         columns = transformed(values, factor.steps)[:, None]
-    return columns - columns.mean(0), basis.levels
+    return columns - columns.mean(0), levels
 
 
 def _check_rank(blocks: dict[str, Array], keys: list[object]) -> None:

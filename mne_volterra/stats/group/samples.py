@@ -1,6 +1,6 @@
 """Whatever a subject gives, as waveforms on the same channels and times."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
@@ -18,12 +18,9 @@ from ...core.base.types import Array, Index
 from ...core.base.units import Unit
 from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import (
-    Expansion,
     Family,
     LagSurface,
     Waveform,
-    shared_grid,
-    spread_over,
 )
 from ...core.effects.mixing import terms_of
 from ...orf.depth.result import ModulationDepth
@@ -37,7 +34,7 @@ from ..contrast.result import ContrastTest, check_contrast
 from ..contrast.shares import Stretches
 from ..prediction.result import ModelComparison, PermutationTest
 from ..resampling.maps import Localisation, Regions, region_weights
-from ..resampling.scope import Scope
+from ..resampling.scope import Baseline, Scope
 from .wording import depth_label
 
 #: What one subject gives to :func:`group_test`.
@@ -50,8 +47,6 @@ SubjectResult: TypeAlias = (
     | SourceCourses
     | ArrayLike
 )
-# A term is compared between subjects at this many values of each number in it.
-_N_VALUES = 7
 
 
 class Sample(NamedTuple):
@@ -83,6 +78,8 @@ class Sample(NamedTuple):
         The digests of any continuous stimulus behind the values.
     stretches : Stretches | None
         A test's errors in each part of that stimulus.
+    settings : str | None
+        Their baseline, or how a map was made, if that is known.
     """
 
     source: Source
@@ -98,6 +95,7 @@ class Sample(NamedTuple):
     noise: Array | float | None = None
     heard: Sequence[int] = ()
     stretches: Stretches | None = None
+    settings: str | None = None
 
     def as_member(self) -> Member:
         """Describe the values to the check of what can be pooled."""
@@ -205,6 +203,7 @@ def _of_depth(depth: ModulationDepth, contrast: Contrast | None) -> Sample:
     wrapper = Wrapper(depth.space, Unit.fixed("%"), envelope=True)
     waveform = Waveform(chosen.values[:, None], 0, depth.sfreq)
     origin, _, sizes, noise = chosen.as_member()
+    regressor = depth.settings.regressor
     return Sample(
         "depth maps",
         depth_label(chosen),
@@ -213,6 +212,7 @@ def _of_depth(depth: ModulationDepth, contrast: Contrast | None) -> Sample:
         waveform,
         sizes=sizes,
         noise=noise,
+        settings=regressor and f"the {regressor} regressor",
     )
 
 
@@ -257,6 +257,7 @@ def _of_test(test: ContrastTest) -> Sample:
         noise=noise,
         heard=test.stretches.digests if test.stretches else (),
         stretches=test.stretches,
+        settings=_baseline(baseline, test.times[0]) if test.procedure else None,
     )
 
 
@@ -264,7 +265,9 @@ def _of_values(result: Any) -> Sample:
     """Read an Evoked, a source estimate or scores."""
     source: Source = "scores"
     space: Space
+    settings = None
     if isinstance(result, mne.Evoked):
+        settings = _baseline(result.baseline, result.times[0])
         source, label = "Evokeds", "the response"
         good = ~np.isin(result.ch_names, result.info["bads"])
         space = Sensors(result.info).subset(np.array(result.ch_names)[good].tolist())
@@ -289,10 +292,29 @@ def _of_values(result: Any) -> Sample:
     if isinstance(result, PermutationTest):
         origin, _, sizes, _ = result.as_member()
     else:
-        origin, sizes = Origin.of_values(space, waveform.data), None
+        # As a FIF file holds them, in any order of channels.
+        stored = waveform.data[np.argsort(space.names)].astype(np.float32)
+        origin, sizes = Origin.of_values(space, stored), None
     return Sample(
-        source, label, wrapper, origin, waveform, sizes=sizes, noise=waveform.noise_gain
+        source,
+        label,
+        wrapper,
+        origin,
+        waveform,
+        sizes=sizes,
+        noise=waveform.noise_gain,
+        settings=settings,
     )
+
+
+def _baseline(baseline: Baseline, first: float) -> str:
+    if baseline is None:
+        return "none"
+    start, end = baseline
+    since = (
+        "the start" if start is None or np.isclose(start, first) else f"{start:.2f} s"
+    )
+    return f"{since} to " + ("the end" if end is None else f"{end + 0.0:.2f} s")
 
 
 def _scores(result: Any) -> tuple[str, Space, Array]:
@@ -318,66 +340,3 @@ def _scores(result: Any) -> tuple[str, Space, Array]:
     # A table's labels name the channels, so that their order need not agree.
     names = result.axes[-1] if hasattr(result, "iloc") else range(scores.shape[1])
     return "the score", Sensors.named(list(map(str, names)), 1.0), scores.mean(0)
-
-
-def waveforms(samples: Mapping[str, Sample]) -> dict[str, list[Waveform]]:
-    """Give each subject's one waveform, or their term at points that all cover."""
-    families = {name: s.family for name, s in samples.items() if s.family is not None}
-    _require_same_levels(families)
-    if all(sample.waveform is not None for sample in samples.values()):
-        return {name: [s.waveform] for name, s in samples.items() if s.waveform}
-    if lacking := [name for name in samples if name not in families]:
-        raise ValueError(
-            f"Some subjects give a whole term, and {listing(lacking)} one waveform. "
-            "Test the same contrast in all."
-        )
-    points, beyond = _shared_points(families)
-    found = {}
-    for name in families:
-        own = [samples[name].read(point) for point in points]
-        # A line is zero at the subject's own mean. Far from that, keep just its slope.
-        level = np.mean([each.data for each in own], 0) if beyond else 0
-        found[name] = [replace(each, data=each.data - level) for each in own]
-    return found
-
-
-def _require_same_levels(families: dict[str, Family]) -> None:
-    levels = {
-        name: [sorted(grid.tolist()) for grid in own.grids() if grid.dtype.kind == "U"]
-        for name, own in families.items()
-    }
-    first = next(iter(levels), "")
-    for name, found in levels.items():
-        if found != levels[first]:
-            raise ValueError(
-                f"The subjects have different levels of the term: {levels[first]} in "
-                f"{first} and {found} in {name}. Test a difference of Effects "
-                "between levels that all have."
-            )
-
-
-def _shared_points(families: dict[str, Family]) -> tuple[list[tuple[Index, ...]], bool]:
-    """List where to read a term, and tell if that is beyond some subject's range."""
-    names, grids, beyond = list(families), [], False
-    for axis, own in enumerate(
-        zip(*(f.grids() for f in families.values()), strict=True)
-    ):
-        latest = int(np.argmax([grid[0] for grid in own]))
-        earliest = int(np.argmin([grid[-1] for grid in own]))
-        start, end = own[latest][0], own[earliest][-1]
-        if own[0].dtype.kind == "U" or start <= end:
-            grids.append(shared_grid(own))
-        elif all(
-            isinstance(family, Expansion) and family.bases[axis].is_line
-            for family in families.values()
-        ):  # a straight line can be read anywhere
-            low, high = np.median([grid[[0, -1]] for grid in own], 0)
-            grids.append(np.linspace(low, high, _N_VALUES))
-            beyond = True
-        else:
-            raise ValueError(
-                f"The subjects have no value of this term in common: it ends at "
-                f"{end:g} in {names[earliest]}, and starts at {start:g} in "
-                f"{names[latest]}. Leave one of them out, or fit a straight line."
-            )
-    return spread_over(grids, _N_VALUES), beyond

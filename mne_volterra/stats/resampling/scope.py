@@ -116,9 +116,15 @@ class Scope(NamedTuple):
                     f"(None, 0); got {self.baseline!r}."
                 )
             inside = _between("baseline", lags, sfreq, *self.baseline)
+            if len(lags) == 1:
+                raise ValueError(
+                    "A baseline would leave nothing of values that have one time, as a "
+                    "map or a score does. Leave it out."
+                )
             data = data - data[..., inside].mean(-1, keepdims=True)
         inside = _between("tmin to tmax", lags, sfreq, self.tmin, self.tmax)
-        return data[..., inside], int(lags[inside][0])
+        first, last = np.flatnonzero(inside)[[0, -1]]
+        return data[..., first : last + 1], int(lags[first])
 
 
 def _between(
