@@ -12,6 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mne_volterra as mv
+from mne_volterra.stats.group.design import GroupDesign
+from mne_volterra.stats.resampling.draws import sign_flips
+from mne_volterra.stats.resampling.engine import run
+from mne_volterra.stats.resampling.statistics import Linear
 
 from ..reference import assert_close
 from ..samples import DATA
@@ -147,11 +151,13 @@ def test_p_ignores_the_untested_columns_and_units(study, offset, scale, slope):
 
 def test_unequal_variances_hold_the_level():
     rng, found = np.random.default_rng(0), []
-    for _ in range(400):
-        small, large = 3 * rng.standard_normal((8, 40)), rng.standard_normal((24, 40))
-        test = mv.group_test(small, versus=large, n_permutations=39, random_state=rng)
-        found.append(test.p.min() <= 0.05)
-    assert 0.025 < np.mean(found) < 0.085
+    design = GroupDesign.of(list(range(32)), 24, None, None, None)
+    spreads = np.repeat([3, 1], [8, 24])[:, None, None]
+    for _ in range(2000):
+        values = design.remove_untested(spreads * rng.standard_normal((32, 1, 40)))
+        outcome = run(Linear(values, design.basis, 1), sign_flips(39, 32, rng))
+        found.append(outcome.p.min() <= 0.05)
+    assert 0.035 < np.mean(found) < 0.07
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,8 @@ def _tie(units: Sum) -> Tie:
     # Taking the estimate out leaves independent errors slightly opposed.
     products += part[1:] * part[:-1] * power
     excess = products.sum()
-    if excess <= 0 or len(products) < _FEWEST // 2:
+    is_exact = power < 1e-12 * np.count_nonzero(units.power)  # only rounding is left
+    if is_exact or excess <= 0 or len(products) < _FEWEST // 2:
         return Tie(1.0, 0.0)
     spread = np.linalg.norm(products - products.mean())
     return Tie(1 + 2 * excess / power, float(excess / spread))
