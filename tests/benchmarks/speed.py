@@ -139,14 +139,14 @@ def whole_cortex():
         )
         for _ in range(20)
     ]
-    header("20 × 20,484 × 100", "Memory, 16 signs", "32 signs", "Time for each sign")
+    header("20 × 20,484 × 100", "Memory, 16 signs", "32 signs", "Time, 32 signs")
     for correction in ("max", "cluster", "tfce"):
         few, many = (
             partial(mv.group_test, stcs, correction=correction, n_permutations=n)
             for n in (16, 32)
         )
         memories = [f"{added_megabytes(call):,.0f} MB" for call in (few, many)]
-        row(correction, *memories, f"{(timed(many)[0] - timed(few)[0]) / 16:.2f} s")
+        row(correction, *memories, f"{timed(many)[0]:.0f} s")
 
 
 def main():
