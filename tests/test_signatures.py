@@ -17,6 +17,7 @@ def public_functions():
         for member, function in members:
             if (
                 inspect.isroutine(function)
+                and callable(function)  # unlike a cached property
                 and (not member.startswith("_") or member.endswith("__"))
                 and str(getattr(function, "__module__", "")).startswith("mne_volterra")
             ):

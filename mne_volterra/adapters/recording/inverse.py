@@ -133,7 +133,9 @@ def source_projection(
         stc = apply_operator(identity, inverse, method, lambda2, pick_ori)
     sources = Sources.of(stc).within(inverse.get("src"))  # LCMV filters keep none
     n_orientations = 3 if sources.vector else 1
-    matrix = np.ascontiguousarray(stc.data.reshape(-1, len(sensors.names)))
+    # Under NumPy 2.5, MNE's LCMV weights can be complex with no imaginary part.
+    weights = np.real_if_close(stc.data)
+    matrix = np.ascontiguousarray(weights.reshape(-1, len(sensors.names)))
     return Projection(sensors, matrix, n_orientations, replace(sources, vector=False))
 
 

@@ -10,7 +10,8 @@ from typing import Self
 import mne
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import KDTree, QhullError, distance_matrix
+from scipy.spatial import KDTree, QhullError
+from scipy.spatial.distance import cdist
 
 from ...core.base.types import Array
 from ..reporting import quiet
@@ -97,7 +98,7 @@ def _ask_mne(info: mne.Info, kind: str) -> Array | None:
 
 def _triangulated(positions: Array) -> Array:
     """Link sensors on a head. Those at one site, as an OPM's axes, share neighbours."""
-    distances = distance_matrix(positions, positions)
+    distances = cdist(positions, positions)
     first, site = np.unique((distances < 1e-6).argmax(1), return_inverse=True)
     found = _ask_mne(_placed(list(map(str, first)), "eeg", positions[first]), "eeg")
     if found is None:  # two sites, or several in a line, make no triangle
@@ -110,7 +111,7 @@ def _triangulated(positions: Array) -> Array:
 
 def _nearby(positions: Array) -> Array:
     """Link implanted contacts along their shaft, strip or grid."""
-    distances = distance_matrix(positions, positions)
+    distances = cdist(positions, positions)
     nearest = np.where(distances > 1e-6, distances, np.inf).min(1)
     return np.argwhere(distances <= np.minimum(_REACH * nearest, _FARTHEST))
 
