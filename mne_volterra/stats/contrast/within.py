@@ -25,7 +25,7 @@ from ...core.folds.units import finest_units
 from ...results.fit import Inputs, VolterraFit
 from ...results.origin import Origin
 from ..resampling.correction import Correction
-from ..resampling.draws import generator, sign_flips
+from ..resampling.draws import FEWEST_UNITS, generator, sign_flips
 from ..resampling.engine import run
 from ..resampling.maps import ChannelMap, Regions, refuse_both
 from ..resampling.neighbours import Adjacency
@@ -38,8 +38,6 @@ from .result import ContrastTest, check_contrast
 from .shares import Shares, Stretches, split_estimate
 from .variance import Tie, floored, untied, variance_floor
 
-# Six signs are the fewest that can give a two-sided p below 0.05.
-_FEWEST_UNITS = 6
 # A tie between neighbours is beyond doubt from this z.
 _CERTAIN = 3.5
 # From this corrected p, regressors may be tuned to the contrast.
@@ -439,10 +437,10 @@ def _review(steps: Steps, tie: Tie, penalised: bool) -> None:
         note("Estimate", "shrunk and smoothed, since the regressors are correlated")
     if penalised:
         note("Penalty", "not the fit's, so the estimate differs from its kernels")
-    if steps.n_effective < _FEWEST_UNITS - 0.5:
+    if steps.n_effective < FEWEST_UNITS - 0.5:
         warn(
             f"In effect only {steps.n_effective:.1f} trials or stretches bear on this "
-            f"contrast, too few: p is unreliable below {_FEWEST_UNITS}. Use more data, "
+            f"contrast, too few: p is unreliable below {FEWEST_UNITS}. Use more data, "
             "or group_test over subjects."
         )
     elif tie.evidence > _CERTAIN:

@@ -17,8 +17,8 @@ from ...core.fitting.ensemble import Ensemble
 from ...results.fit import VolterraFit
 from ...results.poolable import check_pool, unmeasured
 from ...results.pooling import Several, by_name, common_space
+from ..resampling.draws import FEWEST_UNITS
 from .bias import warn_of_bias
-from .design import FEWEST
 
 Fit = TypeVar("Fit", bound=VolterraFit)
 
@@ -168,7 +168,7 @@ def stack_kernels(
     ensemble = average.estimator
     assert isinstance(ensemble, Ensemble)
     contrast = term if isinstance(term, Effect) else average.check_term(term)
-    if len(fits) >= FEWEST:  # else no test of them finds anything
+    if len(fits) >= FEWEST_UNITS:  # else no test of them finds anything
         warn_of_bias(fits, contrast, compares=False)
     tested = 1 if ensemble.scale is None else ensemble.scale == 1
     if isinstance(term, Effect):

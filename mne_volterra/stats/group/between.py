@@ -100,7 +100,9 @@ def group_test(
     formula's columns and a mean, by least squares, so that subjects weigh alike. Every
     column is centred: the mean, and a term that is part of an interaction, are those at
     the sample's mean of the other columns. A pair gives its difference. A whole term of
-    a fit is read at its levels and across the range that all subjects cover.
+    a fit is read at its levels and across the range that all subjects cover. Where
+    subjects or sessions are compared, it is taken relative to its mean over those
+    values, or per unit if it has one column, so that their predictors may differ.
 
     **Statistic.** The estimate over a standard error that allows each subject their own
     variance (HC2; MacKinnon and White, 1985). That is Student's t for a mean or for

@@ -20,7 +20,7 @@ from ...results.fit import VolterraFit
 from ...results.kernel import Wrapper
 from ...results.methods import merged
 from ...results.origin import Origin
-from ...results.poolable import Member, check_pool, unmeasured
+from ...results.poolable import Member, check_pool, some, unmeasured
 from ...results.pooling import Several, require_one_brain
 from ..contrast.methods import Source
 from ..contrast.result import check_contrast
@@ -234,9 +234,9 @@ class Cohort:
                 )
             return own
 
-        some = waves[self.rows[0][0]]
-        axes = some[0]
-        data = np.empty((len(self.rows), len(some), len(wanted), len(axes.times)))
+        first = waves[self.rows[0][0]]
+        axes = first[0]
+        data = np.empty((len(self.rows), len(first), len(wanted), len(axes.times)))
         for own, (name, *subtracted) in zip(data, self.rows, strict=True):
             own[:] = values(name)
             for other in subtracted:
@@ -283,7 +283,7 @@ def _one(what: str, values: Mapping[str, str]) -> str:
     usual = max(listed, key=listed.count)
     if odd := [name for name, value in values.items() if value != usual]:
         raise ValueError(
-            f"The subjects differ in {what}: {values[odd[0]]} in {', '.join(odd[:8])}, "
+            f"The subjects differ in {what}: {values[odd[0]]} in {some(odd)}, "
             f"but {usual} in the others. Analyse them all alike."
         )
     return usual
@@ -304,6 +304,6 @@ def _check_pairs(sides: dict[str, dict], *are_dicts: bool) -> None:
     alone += [f"versus[{key!r}]" for key in second if key not in first]
     if alone:
         raise ValueError(
-            f"{', '.join(alone[:8])} cannot be paired: fits has {len(first)} subjects "
+            f"{some(alone)} cannot be paired: fits has {len(first)} subjects "
             f"and versus {len(second)}. Give both sessions of each, or leave them out."
         )

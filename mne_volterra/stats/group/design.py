@@ -14,12 +14,11 @@ from ...core.base.journal import count, listing, warn
 from ...core.base.types import Array
 from ...core.design.bases import category_labels, tensor_product
 from ...core.design.transforms import transformed
+from ..resampling.draws import FEWEST_UNITS
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-# Six signs are the fewest that can give a two-sided p below 0.05.
-FEWEST = 6
 _MEAN, _VERSUS = "the mean", "fits - versus"
 
 
@@ -114,12 +113,12 @@ class GroupDesign:
                 "them out, or join small groups."
             )
         n, p = self.basis.shape
-        if n - p < FEWEST - (p == 1):
+        if n - p < FEWEST_UNITS - (p == 1):
             warn(
                 f"With only {n} subjects, no permutation test of this design can be "
                 "trusted to reach p = 0.05. Use contrast_test within each subject."
             )
-        elif (n_effective := 1 / np.sum(part**2)) < FEWEST - 0.5:
+        elif (n_effective := 1 / np.sum(part**2)) < FEWEST_UNITS - 0.5:
             most = [keys[k] for k in np.argsort(-part)[: round(n_effective)]]
             warn(
                 f"This test rests mostly on about {n_effective:.0f} subjects "

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import note, warn
 from ...core.base.types import Array
+from ..resampling.draws import FEWEST_UNITS
 from ..resampling.scope import Scope
 from ..resampling.statistics import Linear, Statistic
 from .cohort import Cohort, Pooled
@@ -19,8 +20,6 @@ from .design import GroupDesign, remove
 
 # A stimulus counts as shared if its error could add this much to the variance.
 _NOTABLE = 0.2
-# Six signs are the fewest that can give a two-sided p below 0.05.
-_FEWEST_STRETCHES = 6
 # The variance is at least this much of the stretches'. Cutting a smooth stimulus adds
 # about a fifth to theirs, so with 1 the test was too strict; with 0.75, too lax.
 _FLOOR = 0.85
@@ -144,7 +143,7 @@ def over_stretches(
         )
     else:
         leverage = np.array([own.leverage for own in kept.values() if own])
-        if np.median(1 / np.sum(leverage**2, 1)) >= _FEWEST_STRETCHES:
+        if np.median(1 / np.sum(leverage**2, 1)) >= FEWEST_UNITS:
             return _two_way(cohort, design, values, pooled, scope, leverage.mean(0))
         remedy = "It has too few distinct stretches to allow for that."
     if is_left:

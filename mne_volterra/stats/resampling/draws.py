@@ -7,6 +7,9 @@ import numpy as np
 from ...core.base.checks import seeded
 from ...core.base.types import Array, Seed
 
+#: Six signs are the fewest that can give a two-sided p below 0.05.
+FEWEST_UNITS = 6
+
 
 class Draws(NamedTuple):
     """Resamples under the null, without the data as they are.

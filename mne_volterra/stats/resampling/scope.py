@@ -131,7 +131,7 @@ def _between(
     name: str, lags: Array, sfreq: float, start: float | None, end: float | None
 ) -> Array:
     for edge in (start, end):
-        check_number(name, 0 if edge is None else np.asarray(edge)[()])
+        check_number(name, 0 if edge is None else edge)
     first = lags[0] if start is None else np.round(start * sfreq)
     last = lags[-1] if end is None else np.round(end * sfreq)
     # A sample of slack allows for how the kernel's own window was rounded.
