@@ -6,23 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.base.journal import listing, warn
+from ..core.base.journal import listing
 from ..core.base.types import Array
-from ..core.design.bases import category_labels
-from .markers.columns import column_values, warn_of_doubtful_values
+from .markers.cells import as_cells
+from .markers.columns import Use, column_values, warn_of_doubtful_values
 from .markers.table_files import decode, header_key, parse
-from .markers.table_numbers import read_numbers, unread_cells
 from .optional import is_data_frame
 from .types import FileName
 
 if TYPE_CHECKING:
-    from pandas import DataFrame, Series
+    from pandas import DataFrame
 
 _ID = "participant_id"
 
 
 def read_participants(
-    source: "FileName | DataFrame", keys: list[object], columns: list[str]
+    source: "FileName | DataFrame", keys: list[object], columns: dict[str, Use]
 ) -> tuple[dict[str, Array], dict[str, list[str]]]:
     """Get some columns, as numbers or text, with a row for each of the ``keys``.
 
@@ -41,7 +40,7 @@ def read_participants(
         )
     table = table.iloc[_rows(table, keys)]
     found, orders = {}, {}
-    for name in columns:
+    for name, use in columns.items():
         if (n := list(table.columns).count(name)) != 1:
             raise ValueError(
                 f"The formula needs one column {name!r}, but the table of subjects has "
@@ -49,12 +48,12 @@ def read_participants(
             )
         column = table[name]
         if str(column.dtype) == "category":
-            orders[name] = category_labels(column.cat.categories.to_numpy()).tolist()
-        elif column.dtype.kind == "O":
-            column = column.map(_stripped)
-        if not is_data_frame(source):
-            column = _typed(column)
-        values = found[name] = column_values(column)
+            declared = as_cells(column.cat.categories.astype("category"))
+            orders[name] = column_values(name, declared).tolist()
+        # A file has no times to show its decimal mark; a DataFrame is read like a file.
+        has_point = column.astype(str).str.contains(r"\d\.\d").any()
+        cells = as_cells(column, "." if has_point else ",")
+        values = found[name] = column_values(name, cells, use)
         blank = ~np.isfinite(values) if values.dtype.kind == "f" else values == None  # noqa: E711
         if blank.any():
             lacking = listing(keys[k] for k in np.flatnonzero(blank))
@@ -63,12 +62,7 @@ def read_participants(
                 "subjects or the column."
             )
         if values.dtype.kind == "f":
-            warn_of_doubtful_values(name, values)
-        elif len(levels := set(values)) > len({each.casefold() for each in levels}):
-            warn(
-                f"Among {listing(sorted(levels))}, some levels of {name!r} differ only "
-                "in case, and count as different groups. Spell each group in one way."
-            )
+            warn_of_doubtful_values(name, values, use)
     return found, orders
 
 
@@ -100,14 +94,3 @@ def _rows(table: "DataFrame", keys: list[object]) -> list[int]:
 def _label(key: object) -> str:
     """BIDS writes one subject as "sub-01" in tables, and as "01" in paths."""
     return str(key).strip().removeprefix("sub-")
-
-
-def _stripped(cell: object) -> object:
-    return cell.strip() if isinstance(cell, str) else cell
-
-
-def _typed(cells: "Series") -> "Series":
-    """Read a file's column as numbers if it is that, with either decimal mark."""
-    has_point = cells.astype(str).str.contains(r"\d\.\d").any()
-    numbers = read_numbers(cells, "." if has_point else ",")
-    return cells if unread_cells(cells, numbers).any() else numbers

@@ -7,15 +7,18 @@ from typing import Self
 import mne
 import numpy as np
 
-from ..adapters.formula.parsing import Formulas, columns_of, parse_formulas
+from ..adapters.formula.factors import column_uses
+from ..adapters.formula.parsing import Formulas, parse_formulas
 from ..adapters.markers.clock import Clock
 from ..adapters.markers.codes import check_event_id
 from ..adapters.markers.columns import (
+    Use,
     warn_of_doubtful_values,
     without_missed_responses,
 )
 from ..adapters.markers.lookup import run_markers, warn_if_marked_bad, with_tables_read
 from ..adapters.markers.markers import per_run
+from ..adapters.markers.spelling import warn_of_alike_names
 from ..adapters.markers.triggers import Triggers, check_triggers
 from ..adapters.other_events import other_events
 from ..adapters.recipe import Prepared, Recipe
@@ -24,8 +27,10 @@ from ..adapters.recording.opening import Selection, open_recording
 from ..adapters.recording.segments import Segmented
 from ..adapters.types import EventId, Events, Recording
 from ..core.base.checks import warn_unused, window_lags
+from ..core.base.journal import listing
 from ..core.base.types import Array, Window
 from ..core.base.usage import Rules
+from ..core.design.bases import is_number
 from ..core.design.events import from_position
 from ..core.series.signals import Rows, Span
 from .events.trial_starts import as_starts, find_starts
@@ -73,6 +78,11 @@ class EventRecipe(Recipe):
         How to read the stim channel.
     predictors : dict of str to list of str
         The columns of each event's formula.
+    uses : dict of str to dict of str to str
+        Which of each event's columns must be ``"numbers"`` or ``"categories"``: at
+        first as its formula says, and for later data as they were fitted.
+    levels : dict of str to dict of str to list of str
+        The labels that the fit found in each of those columns.
     """
 
     windows: dict[str, Window]
@@ -84,6 +94,8 @@ class EventRecipe(Recipe):
     positions: dict[str, Array] = field(default_factory=dict)
     triggers: Triggers | None = None
     predictors: dict[str, list[str]] = field(default_factory=dict)
+    uses: dict[str, dict[str, Use]] = field(default_factory=dict)
+    levels: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
     @classmethod
     def create(
@@ -106,10 +118,8 @@ class EventRecipe(Recipe):
         for name, window in windows.items():
             window_lags(f"The window of {name!r}", window, 1000.0)
         parsed = parse_formulas(list(windows), formulas)
-        predictors = {
-            name: columns_of(terms) for name, terms in parsed.items() if terms
-        }
-        values = sort_values(list(windows), covariates, amplitudes, predictors)
+        uses = {name: column_uses(terms) for name, terms in parsed.items() if terms}
+        values = sort_values(list(windows), covariates, amplitudes, uses)
         return cls(
             selection,
             dict(windows),
@@ -118,7 +128,8 @@ class EventRecipe(Recipe):
             *values,
             {},
             triggers,
-            predictors,
+            {name: list(own) for name, own in uses.items()},
+            uses,
         )
 
     @property
@@ -152,7 +163,19 @@ class EventRecipe(Recipe):
 
     def bound_to(self, prepared: Prepared) -> Self:
         assert isinstance(prepared, PreparedEvents)
-        return replace(super().bound_to(prepared), positions=prepared.identities)
+        uses: dict[str, dict[str, Use]] = {name: {} for name in self.covariates}
+        levels: dict[str, dict[str, list[str]]] = {name: {} for name in uses}
+        for name in uses:
+            for column, values in prepared.data.inputs.events[name].covariates.items():
+                is_text = values.dtype.kind != "f"
+                named = is_text or self._use(name, column) == "categories"
+                uses[name][column] = "categories" if named else "numbers"
+                levels[name][column] = sorted(set(values) - {None}) if is_text else []
+        bound = super().bound_to(prepared)
+        return replace(bound, positions=prepared.identities, uses=uses, levels=levels)
+
+    def _use(self, event: str, column: str) -> Use:
+        return self.uses.get(event, {}).get(column, "plain")
 
     def without_data(
         self, events: Events, sfreq: float
@@ -201,6 +224,7 @@ class EventRecipe(Recipe):
                 "as metadata columns (mne.epochs.make_metadata)."
             )
         found = {name: find_in_epochs(epochs, name, needed) for name in names}
+        warn_of_alike_names(names, epochs.event_id)
         warn_about_epochs(epochs, [found[name] for name in self.windows])
         return found
 
@@ -230,16 +254,25 @@ class EventRecipe(Recipe):
     def _with_values(self, event: Occurrences, lookup: Lookup) -> Occurrences:
         covariates, amplitudes = {}, event.amplitudes
         for column in self.covariates.get(lookup.event, []):
-            values = lookup.column(column)
-            if column == "response_time" and values.dtype.kind == "f":
+            use = self._use(lookup.event, column)
+            levels = self.levels.get(lookup.event, {}).get(column)
+            values = lookup.column(column, use, levels)
+            numeric = values.dtype.kind == "f"
+            if column == "response_time" and numeric:
                 values = without_missed_responses(column, values, True)
+            if use == "numbers" and not (numeric or self._fitting):
+                words = sorted(v for v in set(values) - {None} if not is_number(v))
+                raise ValueError(
+                    f"{column!r} of {lookup.event!r} was fitted as numbers, but here "
+                    f"it holds {listing(words, 3)}. Write n/a where one is missing."
+                )
             # Whether a formula's text is doubtful depends on how it is used.
             in_formula = column in self.predictors.get(lookup.event, [])
-            if self._fitting and (values.dtype.kind == "f" or not in_formula):
-                warn_of_doubtful_values(column, values)
+            if numeric or (self._fitting and not in_formula):
+                warn_of_doubtful_values(column, values, use)
             covariates[column] = values
         if lookup.event in self.amplitudes:
-            values = lookup.column(self.amplitudes[lookup.event])
+            values = lookup.column(self.amplitudes[lookup.event], "numbers")
             amplitudes = checked_amplitudes(lookup.event, values)
         return replace(event, amplitudes=amplitudes, covariates=covariates)
 

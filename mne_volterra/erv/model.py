@@ -317,7 +317,7 @@ def _check_value(what: str, value: Index, basis: Basis) -> None:
     """Refuse a level or a number that the fit can say nothing about."""
     values = np.array([value])
     if basis.levels:
-        if category_labels(values)[0] not in basis.levels:
+        if category_labels(values, basis.levels)[0] not in basis.levels:
             raise ValueError(
                 f"{what} has no level {value!r}; it has {listing(basis.levels)}."
             )

@@ -51,7 +51,7 @@ MODEL = layout(
 )
 INPUTS = layout(
     EventRecipe,
-    "windows trial_start event_id covariates amplitudes predictors",
+    "windows trial_start event_id covariates amplitudes predictors uses levels",
     given_values="given",
     given_positions="positions",
     selection=SELECTION,

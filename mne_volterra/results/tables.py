@@ -1,5 +1,6 @@
 """Results as long tables, with a row per value and a column of units."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from ..adapters.optional import pandas
 from ..adapters.recording.space import Space
 from ..core.base.checks import check_integer
 from ..core.base.types import Array, Index, Term
+from ..core.design.bases import is_number
 from ..core.effects.kernels import KernelArrays
 from ..viz.canvas import si_unit, term_label
 from .kernel import Wrapper
@@ -19,10 +21,10 @@ if TYPE_CHECKING:
 
 
 def as_text(name: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return (
-        f"'{name}" if name.startswith(("=", "+", "-", "@", "\t", "\r")) else str(name)
-    )
+    """Keep a spreadsheet from running a name as a formula; "-1" or "+" is none."""
+    harmless = is_number(name) or re.fullmatch(r"[-+]+[\w.,% ]*", name)
+    runs = name.startswith(("=", "+", "-", "@", "\t", "\r")) and not harmless
+    return f"'{name}" if runs else str(name)
 
 
 def table(columns: Mapping[str, object]) -> "DataFrame":

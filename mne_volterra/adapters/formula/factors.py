@@ -11,10 +11,21 @@ from ...core.design.bases import (
     fit_cyclic_basis,
     is_number,
 )
-from .parsing import Factor
+from ..markers.columns import Use
+from .parsing import Factor, Formula
 
+_USES: dict[str, Use] = {"plain": "plain", "categorical": "categories"}
 # A designed factor has no more numbers than this for levels.
 _MANY_NUMBERS = 10
+
+
+def column_uses(formula: Formula) -> dict[str, Use]:
+    """Tell for each column whether the formula needs numbers or categories of it."""
+    uses: dict[str, Use] = {}
+    for factor in (factor for term in formula for factor in term):
+        use = _USES.get(factor.kind, "numbers")
+        uses[factor.column] = use if uses.get(factor.column, use) == use else "plain"
+    return uses
 
 
 def factor_basis(factor: Factor, values: Array, rows: str) -> Basis:

@@ -13,9 +13,10 @@ from ...core.base.journal import count, note, warn
 from ...core.base.types import Array
 from ..reporting import quiet
 from ..types import RunMarkers
-from .columns import column_values
+from .cells import as_cells
 from .markers import Log, Markers
-from .tables import FROM_MNE, ORIG_TIME, read_event_table, with_responses
+from .table_origin import FIRST_SAMPLE, UNDATED, origins
+from .tables import read_log, with_responses
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -106,10 +107,8 @@ class Clock:
         if isinstance(source, mne.io.BaseRaw):
             return self._from_raw(source)
         if not isinstance(source, mne.Annotations):
-            table = (
-                source.table if isinstance(source, Log) else read_event_table(source)
-            )
-            return self._from_table(table, responses)
+            log = source if isinstance(source, Log) else read_log(source)
+            return self._from_table(log.table, responses)
         names = np.array(list(source.description), dtype=str)
         onsets = self._place_annotations(source.onset, names, source.orig_time)
         markers = self.from_seconds(names, onsets, source.duration)
@@ -163,24 +162,31 @@ class Clock:
         return replace(own, samples=self._samples(own.onsets))
 
     def _from_table(self, table: "DataFrame", responses: bool) -> Markers:
-        onsets, names = table["onset"].to_numpy(), table["trial_type"].to_numpy(str)
-        if ORIG_TIME in table.attrs:
-            date = table.attrs[ORIG_TIME]
-            if date is None and not (self.raw is None and table.attrs.get(FROM_MNE)):
-                self.warn_if_origin_lost()
-                onsets = self._place_undated(onsets, names)
-            else:
-                onsets = self._place_annotations(onsets, names, date)
-        elif self._counts_first_time(onsets, names):
-            note("Event table", "shifted by first_time, to match the annotations")
-            onsets = onsets - self.first_time
+        onsets = table["onset"].to_numpy(copy=True)
+        names = table["trial_type"].to_numpy(str)
+        for origin, rows in origins(table).items():
+            onsets[rows] = self._place_rows(onsets[rows], names[rows], origin)
         table = table.assign(onset=onsets)
         table = with_responses(table) if responses else table
         markers = self.from_seconds(
             table["trial_type"], table["onset"].to_numpy(), table["duration"].to_numpy()
         )
-        columns = {str(name): column_values(table[name]) for name in table}
+        columns = {str(name): as_cells(table[name]) for name in table}
         return self._snapped(replace(markers, columns=columns))
+
+    def _place_rows(self, onsets: Array, names: Array, origin: datetime | str) -> Array:
+        """Count a table's onsets from the first sample."""
+        if isinstance(origin, datetime):
+            return self._place_annotations(onsets, names, origin)
+        if origin == UNDATED and self.raw is None:
+            return self._place_annotations(onsets, names, None)
+        if origin != FIRST_SAMPLE:
+            self.warn_if_origin_lost()
+            return self._place_undated(onsets, names)
+        if self._counts_first_time(onsets, names):
+            note("Event table", "shifted by first_time, to match the annotations")
+            return onsets - self.first_time
+        return onsets
 
     def _snapped(self, markers: Markers) -> Markers:
         """Treat a copy of the data's own annotations exactly like them."""
@@ -289,5 +295,5 @@ def _distance(ordered: Array, values: Array) -> Array:
 
 def _extras(annotations: mne.Annotations) -> dict[str, Array]:
     keys = {key for extra in annotations.extras for key in extra}
-    columns = {k: column_values([e.get(k) for e in annotations.extras]) for k in keys}
+    columns = {k: as_cells([e.get(k) for e in annotations.extras]) for k in keys}
     return {"duration": np.array(annotations.duration), **columns}

@@ -7,7 +7,8 @@ import numpy as np
 from ...core.base.journal import count, listing, warn
 from ...core.base.types import Array
 from ..types import EventId, RunMarkers
-from .markers import Markers, matches
+from .markers import Markers
+from .spelling import matches
 from .triggers import Pulses
 
 

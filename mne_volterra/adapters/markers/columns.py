@@ -1,33 +1,29 @@
-"""Columns of a log as numbers or categories, however a missing value is written."""
+"""Decide whether a column that a model uses holds numbers or categories."""
 
-from typing import TYPE_CHECKING, TypeGuard
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...core.base.journal import count, listing, warn
 from ...core.base.types import Array
 from ...core.design.bases import category_labels, is_number
-
-if TYPE_CHECKING:
-    from pandas import Series
-
-#: Cells that are missing in any column.
-BLANKS = ("", "n/a")
-#: These are missing too among numbers, but may be labels among text.
-NO_NUMBER = (
-    "na",
-    "nan",
-    "null",
-    "none",
-    "#n/a",
-    "<na>",
-    "missing",
-    "-",
-    "--",
-    ".",
-    "?",
+from .cells import (
+    Figure,
+    Label,
+    decimal_mark,
+    is_blank,
+    is_no_number,
+    is_real,
+    read_quantity,
 )
+from .spelling import as_code, warn_of_alike_levels
+
+#: How a model uses a column. If "plain", the cells decide.
+Use: TypeAlias = Literal["plain", "numbers", "categories"]
+
 _SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
 # What -1 and those become when milliseconds are divided by 1000.
 _SCALED_SENTINELS = np.array([-1, *_SENTINELS]) / 1000
@@ -35,65 +31,136 @@ _SCALED_SENTINELS = np.array([-1, *_SENTINELS]) / 1000
 _QUICKEST_RESPONSE = 0.05
 # A designed factor has fewer levels than this, and a measurement more.
 _MANY_VALUES = 10
+# A value this many times farther from the middle than all the rest is no measurement.
+_FAR = 10
 
 
-def column_values(column: "ArrayLike | Series") -> Array:
-    """Get a column as floats, or as text with None where it is missing."""
-    categorical = str(getattr(column, "dtype", "")) == "category"
-    if _is_series(column):
-        if column.dtype.kind in "fiu" and isinstance(column.dtype, np.dtype):
-            return column.to_numpy(dtype=float)
-        column = np.where(column.isna(), None, column.to_numpy(dtype=object))
-    if type(column) is np.ndarray and column.dtype.kind in "fiu":
-        return column.astype(float)
-    values = np.array(column, dtype=object)
-    if not categorical and (numbers := as_numbers(values)) is not None:
-        return numbers
-    missing = _is_missing(values, BLANKS)
-    values[missing] = None
-    values[~missing] = category_labels(values[~missing])
-    return values
+def column_values(
+    name: str, cells: Array, use: Use = "plain", levels: Collection[str] | None = None
+) -> Array:
+    """Type a column, given its cells from ``as_cells`` for all runs together.
 
-
-def as_numbers(values: Array) -> Array | None:
-    """Read numbers, even if one written-out missing value made them all text.
-
-    Digits that are text for no such reason are taken to be labels.
+    Gives floats with NaN, or labels with None, where a value is missing. Text that
+    holds no numbers gives labels whatever the ``use``, for the caller to refuse.
+    ``levels`` are those of an earlier fit, which has settled all doubts.
     """
-    if any(isinstance(value, bool | np.bool_) for value in values.flat):
-        return None
-    text = np.array([isinstance(v, str) for v in values.flat], bool)
-    missing = _is_missing(values, BLANKS + NO_NUMBER)
-    if text.any() and (missing.all() or not (text & missing.ravel()).any()):
-        return None
-    try:
-        return np.where(missing, np.nan, values).astype(float)
-    except (TypeError, ValueError):
-        return None
+    if cells.dtype.kind == "f":
+        return cells
+    if any(np.ndim(cell) for cell in cells.flat if not np.isscalar(cell)):
+        raise ValueError(
+            f"The column {name!r} holds a list or an array in a cell. Give one number "
+            "or label for each row, with a column for each dimension."
+        )
+    if cells.ndim != 1:
+        return column_values(name, cells.ravel(), use, levels).reshape(cells.shape)
+    declared = any(isinstance(cell, Label) for cell in cells)
+    blank, wordless = (
+        np.array([test(cell) for cell in cells], bool)
+        for test in (is_blank, is_no_number)
+    )
+    mark = decimal_mark({c.strip() for c in cells if isinstance(c, str)}, ".")
+    numbers = np.full(len(cells), np.nan)
+    numbers[~wordless] = [read_quantity(cell, mark) for cell in cells[~wordless]]
+    numeric = not np.isnan(numbers[~wordless]).any()
+    if numeric and (use == "numbers" or (use == "plain" and not declared)):
+        if _are_measured(name, cells[~wordless], numbers[~wordless], use):
+            return numbers
+        blank = wordless
+    elif numeric and not declared:
+        # Among categories, "none" is one more, as in 1, 2 or no distractors.
+        named = ("none", "None", "NONE", "null", *(levels or ()))
+        blank = wordless & [str(cell).strip() not in named for cell in cells]
+    labels = np.full(len(cells), None)
+    labels[~blank] = _labels(cells[~blank], numbers[~blank])
+    if levels is None and not declared and use != "numbers":
+        warn_of_alike_levels(name, set(labels[~blank]))
+    return labels
 
 
-def warn_of_doubtful_values(name: str, values: Array) -> None:
+def _are_measured(name: str, cells: Array, numbers: Array, use: Use) -> bool:
+    """Tell numbers from the few labels, such as "1" and "2", that only look so."""
+    percent = np.array([str(cell).rstrip().endswith("%") for cell in cells], bool)
+    if percent.any() and np.abs(numbers[~percent]).max(initial=0) > 1:
+        warn(
+            f"Only some cells of {name!r} are percentages, and {cells[percent][0]} is "
+            f"read as {numbers[percent][0]:g}. Write them all in one way."
+        )
+    n_values = len(np.unique(numbers))
+    is_text = [isinstance(c, str) and not isinstance(c, Figure) for c in cells]
+    if (
+        use == "numbers"
+        or n_values > _MANY_VALUES
+        or not (any(is_text) and all(is_text))
+    ):
+        return True
+    if n_values > 2 and not all(re.fullmatch(r"[-+]?\d+", c.strip()) for c in cells):
+        warn(
+            f"{name!r} holds text such as {str(cells[0])!r}, and is fitted as "
+            f"{n_values} categories. In a formula, write C({name}) for that, or "
+            f"I({name}) for a straight line."
+        )
+    return False
+
+
+def _labels(cells: Array, numbers: Array) -> list[str]:
+    """Spell levels as written. One held as a number takes the spelling of its text."""
+    labels = []
+    for cell in cells:
+        text = " ".join(unicodedata.normalize("NFC", str(cell)).split())
+        labels.append(as_code(text.replace(",", ".") if _has_comma(cell) else text))
+    real = np.array([is_real(cell) for cell in cells], bool)
+    if real.any():
+        written = dict(zip(numbers[~real], np.array(labels)[~real], strict=True))
+        for k, own in zip(
+            np.flatnonzero(real), category_labels(cells[real]), strict=True
+        ):
+            labels[k] = str(written.get(numbers[k], own))
+    return labels
+
+
+def _has_comma(cell: object) -> bool:
+    """Tell whether a cell is a number with a decimal comma."""
+    point = str(cell).replace(",", ".")
+    return isinstance(cell, Figure) and is_number(point) and float(point) == cell.number
+
+
+def warn_of_doubtful_values(name: str, values: Array, use: Use = "plain") -> None:
     """Point out a covariate whose missing values would pass for data."""
     if values.dtype.kind == "f":
-        coded = np.isin(values, _SENTINELS)
-        others = np.abs(values[~coded & np.isfinite(values)])
-        if coded.any() and np.abs(values[coded]).min() > 5 * others.max(initial=0):
+        if (coded := _far_out(values, use != "categories")).any():
             warn(
                 f"The covariate {name!r} holds {values[coded][0]:g} in "
-                f"{count(int(coded.sum()), 'row')}, far from its other values. If that "
-                "means missing, write n/a or NaN."
+                f"{count(int(np.sum(values == values[coded][0])), 'row')}, far from "
+                "its other values. If that means missing, write n/a or NaN."
             )
         return
-    levels = set(category_labels(values[~_is_missing(values, ())]).tolist())
+    levels = {label for label in values.flat if label is not None}
     words = sorted(level for level in levels if not is_number(level))
     n_numbers = len(levels) - len(words)
-    if n_numbers > _MANY_VALUES or (words and n_numbers >= 3 * len(words)):
-        cause = f"it holds {listing(words, 3)}" if words else "its numbers are text"
+    if words and (n_numbers > _MANY_VALUES or n_numbers >= 3 * len(words)):
         warn(
             f"The covariate {name!r} is fitted as {len(levels)} categories, because "
-            f"{cause}. For a linear term, give numbers, with n/a or NaN where one is "
-            "missing."
+            f"it holds {listing(words, 3)}. For a linear term, give numbers, with n/a "
+            "or NaN where one is missing."
         )
+
+
+def _far_out(values: Array, measured: bool) -> Array:
+    """Find the values that are too far from all others to have been measured."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if measured and len(distinct) > 2:
+        middle = distinct[(len(distinct) - 1) // 2]
+        reach = np.sort(np.abs(distinct - middle))[len(distinct) // 2 :]
+        # Long tails, as of word frequencies, and designed steps allow for wider gaps.
+        least = _FAR if len(distinct) > _MANY_VALUES else _FAR**2
+        gaps = reach[1:] > reach[:-1] * np.maximum(least, reach[:-1] / reach[0])
+        if gaps.any():
+            return np.isfinite(values) & (
+                np.abs(values - middle) > reach[gaps.argmax()]
+            )
+    coded = np.isin(values, _SENTINELS)  # 999 and the like need not be so far
+    others = np.abs(values[~coded & np.isfinite(values)])
+    return coded & (np.abs(values) > 5 * others.max(initial=0))
 
 
 def without_missed_responses(name: str, times: Array, measured: bool) -> Array:
@@ -137,15 +204,3 @@ def _stands_out(value: float, number: int, others: Array) -> bool:
     return bool(
         value > others.max() + reach and (len(counts) > _MANY_VALUES or value > 1)
     )
-
-
-def _is_series(column: "ArrayLike | Series") -> TypeGuard["Series"]:
-    return hasattr(column, "isna")
-
-
-def _is_missing(values: Array, words: tuple[str, ...]) -> Array:
-    missing = [
-        v.strip().lower() in words if isinstance(v, str) else v is None or v != v
-        for v in values.flat
-    ]
-    return np.array(missing, bool).reshape(values.shape)

@@ -1,15 +1,18 @@
 """Find the markers that a model names."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import mne
+import numpy as np
 
 from ...core.base.journal import note, warn
 from ..types import Blocks, EventId, RunMarkers
 from .clock import Clock
 from .codes import as_pulses, name_pulses, warn_of_missed_codes
 from .markers import Log, Markers, carries_markers, is_bad, is_table
-from .tables import read_event_table
+from .spelling import warn_of_alike_names
+from .tables import read_log
 from .triggers import Pulses, Triggers, read_pulses
 
 
@@ -17,7 +20,7 @@ def with_tables_read(inputs: Blocks) -> Blocks | Log | list[Blocks | Log]:
     """Read any tables, once for both their gaps and their events."""
 
     def read(each: Blocks) -> Blocks | Log:
-        return Log(read_event_table(each)) if is_table(each) else each
+        return read_log(each) if is_table(each) else each
 
     if isinstance(inputs, list | tuple) and any(map(is_table, inputs)):
         return [read(each) for each in inputs]
@@ -57,6 +60,15 @@ def run_markers(
         return stim
     codes = [int(name) for name in stim.names if name.isdigit()]
     return replace(own, unnamed=(*stim.unnamed, *codes))
+
+
+def warn_of_slips(tags: Iterable[str], runs: list[Markers]) -> None:
+    """Point out markers that the ``tags`` miss only by their spelling."""
+    tags, missed = sorted(tags), set()
+    for run in runs:
+        rows = np.arange(len(run.names)) if run.rows is None else run.rows
+        missed.update(run.names[~np.isin(rows, rows[run.matching(*tags)])].tolist())
+    warn_of_alike_names(tags, missed)
 
 
 def warn_if_marked_bad(clocks: list[Clock], names: list[str]) -> None:

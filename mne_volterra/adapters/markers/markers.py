@@ -1,6 +1,5 @@
 """Named moments in a recording, whatever they were read from."""
 
-import re
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING
@@ -13,12 +12,15 @@ from ...core.base.types import Array
 from ...core.design.bases import category_labels
 from ..optional import is_data_frame
 from ..types import Blocks, EventId, RunMarkers
+from .spelling import as_code, matches
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 #: The names that file readers and ``concatenate_raws`` give to a break in time.
 JOINS = ("EDGE boundary", "BAD boundary", "boundary", "New Segment/")
+# Two records of one event, such as those of the two eyes, lie within these seconds.
+_NEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Markers:
     samples : array of int
         The sample nearest to each onset.
     columns : dict of str to array
-        Whatever else is known about each marker.
+        Whatever else is known about each marker, as cells for ``column_values``.
     cropped : bool
         Whether MNE has moved onsets that lay before a cut up to it.
     rows : array of int | None
@@ -126,10 +128,11 @@ class Markers:
         )
         later = firsts[groups] != np.arange(len(which))
         if not later.any():
+            _warn_of_near_copies(self.onsets[which], tag)
             return later
         # The two eyes end one fixation at different times.
         values = [v for name, v in self.columns.items() if name != "duration"]
-        texts = (each[which].astype(str) for each in (self.names, *values))
+        texts = (category_labels(each[which]) for each in (self.names, *values))
         if (sizes == sizes[0]).all() and all(
             (t == t[firsts[groups]]).all() for t in texts
         ):
@@ -137,35 +140,35 @@ class Markers:
                 f"Every {tag!r} event is listed {sizes[0]} times, and is counted once. "
                 "Remove the duplicates."
             )
+            _warn_of_near_copies(self.onsets[which[~later]], tag)
             return later
         warn(
             f"{later.sum():,} of {count(len(which), repr(tag) + ' event')} fall on the "
             "same sample as another, and each adds a response. If they are duplicates, "
             "they shrink the kernel: remove them."
         )
+        _warn_of_near_copies(self.onsets[which[~later]], tag)
         return np.zeros(len(which), bool)
+
+
+def _warn_of_near_copies(onsets: Array, tag: str) -> None:
+    """Notice pairs far closer than the other events, which a fast train is not."""
+    gaps = np.diff(np.sort(onsets)) / (_NEAR + 1e-9)
+    near, next_nearest = np.histogram(gaps, [0, 1, 2])[0].tolist()
+    if max(0.03 * len(gaps), 5 * (next_nearest + 1)) < near < 0.7 * len(gaps):
+        warn(
+            f"{near:,} of {count(len(onsets), repr(tag) + ' event')} follow another "
+            f"within {1000 * _NEAR:g} ms, and each adds a response. If they are "
+            "copies, such as one fixation in each eye, they shrink the kernel: keep "
+            "one of each."
+        )
 
 
 @dataclass(frozen=True)
 class Log:
-    """A table as ``read_event_table`` returns it, so that it is not read again."""
+    """An event table that has been read, with its other columns still as written."""
 
     table: "DataFrame"
-
-
-def matches(tag: str, name: str) -> bool:
-    """Match as ``epochs[tag]`` does, by /-separated parts in any order."""
-    return _parts(tag) <= _parts(name)
-
-
-def _parts(name: str) -> set[str]:
-    # "n/a" is one word, not the tags "n" and "a".
-    return set(map(as_code, re.findall(r"n/a(?=/|$)|[^/]+", name))) or {name}
-
-
-def as_code(name: str) -> str:
-    """Drop the decimals that a whole number gets from a column of floats."""
-    return re.sub(r"^(-?\d+)(\.0+|,00?)$", r"\1", name)
 
 
 def is_bad(description: str) -> bool:
@@ -213,7 +216,7 @@ def not_found(tag: str, found: list[Markers], noun: str = "event") -> ValueError
 
 
 def _holds(column: Array, tag: str) -> bool:
-    return tag in category_labels(column)
+    return tag in map(as_code, category_labels(column).tolist())
 
 
 def carries_markers(value: Blocks) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -12,23 +11,28 @@ import numpy as np
 
 from ...core.base.checks import check_name, check_option
 from ...core.base.journal import count, listing, note, warn
+from ...core.base.types import Array
 from ...core.design.bases import category_labels
 from ..optional import is_data_frame, pandas
 from ..types import FileName
-from .columns import BLANKS, as_numbers, without_missed_responses
-from .markers import JOINS, as_code
-from .table_files import decode, header_key, parse
-from .table_numbers import Cell, as_seconds, decimal_mark, read_numbers, unread_cells
+from .cells import (
+    BLANKS,
+    Figure,
+    as_cells,
+    is_no_number,
+    plain_numbers,
+    read_number,
+)
+from .columns import without_missed_responses
+from .markers import JOINS, Log
+from .spelling import as_code
+from .table_files import declared_levels, decode, header_key, parse
+from .table_origin import with_origin
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
-#: The key of ``attrs`` that marks a table of MNE's annotations, and holds its date.
-ORIG_TIME = "orig_time"
-#: The key that says if MNE surely wrote it: anyone may use the same three columns.
-FROM_MNE = "from_mne"
-
-_ANNOTATION_COLUMNS = ["onset", "duration", "description"]
+_TIME_COLUMNS = ("onset", "duration", "response_time")
 _NAME_COLUMNS = (
     "trial_type",
     "event_type",
@@ -82,7 +86,9 @@ def read_event_table(
     table : DataFrame
         All the columns, with the four above renamed ``onset``, ``duration``,
         ``trial_type`` and ``response_time``. Events without a name column are called
-        ``"event"``.
+        ``"event"``. A file's columns of numbers are floats, or Categorical if the
+        JSON file of the same name lists their ``Levels``. A table of MNE's annotations
+        gains the column ``onset_origin``, which says what the onsets count from.
 
     Examples
     --------
@@ -93,55 +99,132 @@ def read_event_table(
     >>> table["onset"].tolist()
     [1.5, 2.1]
     """
+    table = read_log(
+        source, onset, duration, name, response_time, encoding, decimal
+    ).table
+    for label in table.columns.difference([*_TIME_COLUMNS, "trial_type"]):
+        table[label] = _as_shown(table[label], is_data_frame(source))
+    return table
+
+
+def _as_shown(column: Series, from_frame: bool) -> Series:
+    """Give a column in pandas' own types, with floats for a column of numbers."""
+    pd, cells = pandas("Reading an event table"), column.to_numpy(dtype=object)
+    if str(column.dtype) == "category" and not from_frame:
+        numbers = plain_numbers(as_cells(cells, "."))
+        shown = column if numbers is None else pd.Categorical(numbers, ordered=True)
+        return pd.Series(shown, column.index)
+    if column.dtype != object:
+        return column
+    names = from_frame and header_key(str(column.name)) in _NAME_COLUMNS
+    numbers = None if names else plain_numbers(cells)
+    if numbers is not None and not np.isnan(numbers).all():
+        return pd.Series(numbers, column.index)
+    return column.map(lambda cell: str(cell) if isinstance(cell, Figure) else cell)
+
+
+def read_log(
+    source: FileName | DataFrame,
+    onset: str = "onset",
+    duration: str = "duration",
+    name: str | None = None,
+    response_time: str = "response_time",
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Log:
+    """Read a table's times and names, and leave its other cells as they are written."""
     pd = pandas("Reading an event table")
     if decimal is not None:
         check_option("decimal", decimal, (".", ","))
     wanted = {"onset": onset, "duration": duration, "response_time": response_time}
     for option, column in (wanted | {"name": name or ""}).items():
         check_name(option, column)
-    text = ""
+    text, levels = "", {}
     if is_data_frame(source):
-        table, origin = _with_numbers(source.reset_index(drop=True)), "The table"
+        table, origin = source.reset_index(drop=True), "The table"
     elif isinstance(source, str | PathLike):
         origin = repr(Path(source).name)
         remedy = "Name the column with read_event_table(..., onset=...)."
         table = parse(text := decode(Path(source), encoding), onset, origin, remedy)
+        levels = declared_levels(Path(source))
     else:
         raise TypeError(
             f"Expected a DataFrame or a file name; got {type(source).__name__}."
         )
     table = table.rename(columns=lambda column: str(column).strip())
+    for k, (_, own) in enumerate(list(table.items())):
+        table.isetitem(k, _cleaned(own, not text))
+    table = with_origin(table.dropna(how="all"), text)
     attrs = dict(table.attrs)
-    if [header_key(c) for c in table.columns[:3]] == _ANNOTATION_COLUMNS:
-        table, dating = _in_seconds(table, text)
-        attrs = dating | attrs
-    table = (
-        table.map(_clean)
-        .dropna(how="all")
-        .astype(
-            {c: "category" for c in table if str(table[c].dtype) == "category"}
-            if table.columns.is_unique
-            else {}
-        )
-    )
     table = _rename(table, wanted, name, origin)
     # A header repeated where two logs were pasted together is no event.
     table = table.loc[
         [header_key(str(cell)) != header_key(onset) for cell in table["onset"]]
     ]
-    mark = decimal or decimal_mark(table, origin)
+    mark = decimal or _decimal_mark(table, origin)
     for column in table:
         if column in wanted:
-            table[column] = as_seconds(table[column], wanted[column], mark, origin)
-        elif column != "trial_type" and not is_data_frame(source):
-            numbers = read_numbers(table[column], mark)
-            if numbers.count() and not unread_cells(table[column], numbers).any():
-                table[column] = numbers
+            table[column] = _as_seconds(table[column], wanted[column], mark, origin)
+        elif text and column != "trial_type":
+            cells = as_cells(table[column], mark)
+            table[column] = pd.Series(cells, table.index, object)
+            if _has_only(cells, levels.get(column, [])):
+                table[column] = table[column].astype("category")
     table = _drop_untimed(table, onset, origin)
     table["trial_type"] = pd.Series(_names(table), table.index, object)
     table = table.reset_index(drop=True)
     table.attrs = attrs
-    return table
+    return Log(table)
+
+
+def _cleaned(column: Series, from_frame: bool) -> Series:
+    """Strip the text in a column, and make its blank cells NaN."""
+    if str(column.dtype) == "category":
+        return column.astype(object).map(_clean).astype("category")
+    if column.dtype.kind != "O":
+        return column
+    kept = as_cells(column) if from_frame else column
+    cells = np.fromiter(map(_clean, kept), object, len(column))
+    return type(column)(cells, column.index, object, column.name)
+
+
+def _has_only(cells: Array, levels: list[str]) -> bool:
+    """Tell whether declared levels cover a column, rather than a few special values."""
+    known = set(map(as_code, levels))
+    return bool(known) and all(
+        as_code(str(cell)) in known or is_no_number(cell) for cell in cells
+    )
+
+
+def _decimal_mark(table: DataFrame, origin: str) -> str:
+    """Tell by the times whether decimals follow a point or a comma."""
+    columns = [c for c in _TIME_COLUMNS if c in table]
+    cells = [cell for c in columns for cell in table[c] if isinstance(cell, str)]
+    commas = [cell for cell in cells if re.fullmatch(r"[-+−]?[\d.]*,[\d,.eE+-]*", cell)]
+    points = [cell for cell in cells if re.fullmatch(r"[-+−]?\d*\.\d+([eE].*)?", cell)]
+    if not commas:
+        return "."
+    grouped = all(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas)
+    if points or grouped or any("." in cell for cell in commas):
+        raise ValueError(
+            f"{origin} has the time {commas[0]!r}, whose comma may mark decimals or "
+            "thousands. Pass decimal=',' or decimal='.' to read_event_table."
+        )
+    return ","
+
+
+def _as_seconds(column: Series, label: str, mark: str, origin: str) -> Array:
+    """Require a number, or a blank, in every cell."""
+    cells = column.to_numpy(dtype=object)
+    numbers = np.array([read_number(cell, mark) for cell in cells], float)
+    for k in np.flatnonzero(~np.isfinite(numbers)):
+        if not is_no_number(cells[k]):
+            raise ValueError(
+                f"{origin} has {cells[k]!r} in column {label!r} (row "
+                f"{column.index[k]}), which is not a number of seconds. Correct "
+                "it, or write n/a."
+            )
+    return numbers
 
 
 def _names(table: DataFrame) -> list[str]:
@@ -166,38 +249,6 @@ def _marks_gap(name: str) -> bool:
     return name in JOINS or bool(re.match(r"bad(?![a-z])", name.lower()))
 
 
-def _with_numbers(table: DataFrame) -> DataFrame:
-    """Restore the columns that a missing value such as "n/a" has made text."""
-    for k, (label, column) in enumerate(table.items()):
-        labels = header_key(str(label)) in _NAME_COLUMNS
-        if column.dtype.kind == "O" and str(column.dtype) != "category" and not labels:
-            values = column.to_numpy(dtype=object, na_value=None)
-            if (numbers := as_numbers(values)) is not None:
-                table.isetitem(k, numbers)
-    return table
-
-
-def _in_seconds(
-    table: DataFrame, text: str
-) -> tuple[DataFrame, dict[str, datetime | bool | None]]:
-    """Read the onsets of MNE's annotation tables, and the date they count from."""
-    pd, onsets = pandas("Reading an event table"), table.iloc[:, 0]
-    orig_time = None
-    if stated := re.search(r"^# orig_time : (.+)$", text, re.MULTILINE):
-        orig_time = datetime.fromisoformat(stated[1].strip()).replace(tzinfo=UTC)
-    if len(onsets) and re.match(r"\d{4}-\d\d-\d\d", str(onsets.iloc[0])):
-        moments = pd.to_datetime(onsets, utc=True, format="ISO8601")
-        midnight = moments.min().normalize()
-        # MNE dates undated annotations to 1970.
-        orig_time = None if midnight.timestamp() == 0 else midnight.to_pydatetime()
-        onsets = moments - midnight
-    if timed := onsets.dtype.kind == "m":
-        table = table.copy()
-        table.isetitem(0, onsets.dt.total_seconds())
-    from_mne = timed or text.startswith("# MNE-Annotations")
-    return table, {ORIG_TIME: orig_time, FROM_MNE: from_mne}
-
-
 def with_responses(table: DataFrame) -> DataFrame:
     """Add an event called ``"response"`` for each response time."""
     tags = {tag for name in set(table["trial_type"]) for tag in name.split("/")}
@@ -220,10 +271,12 @@ def with_responses(table: DataFrame) -> DataFrame:
     )
 
 
-def _clean(cell: Cell) -> Cell:
+def _clean(cell: object) -> object:
     if not isinstance(cell, str):
-        return cell
-    return np.nan if cell.strip().lower() in BLANKS else cell.strip()
+        return np.nan if cell is None else cell
+    if (text := cell.strip()).lower() in BLANKS:
+        return np.nan
+    return Figure(text).worth(cell.number) if isinstance(cell, Figure) else text
 
 
 def _rename(

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core.base.journal import count, listing, warn
 from ..markers.clock import Clock
-from ..markers.markers import JOINS, Markers, carries_markers, is_bad, is_join, matches
+from ..markers.markers import JOINS, Markers, carries_markers, is_bad, is_join
+from ..markers.spelling import matches
 from ..types import Blocks
 
 # A recording is seldom joined more often than this under a name of the user's own.

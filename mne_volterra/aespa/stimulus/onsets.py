@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...adapters.markers.columns import warn_of_doubtful_values
-from ...adapters.markers.lookup import note_cut, run_markers
+from ...adapters.markers.columns import column_values, warn_of_doubtful_values
+from ...adapters.markers.lookup import note_cut, run_markers, warn_of_slips
 from ...adapters.markers.markers import Markers, as_names, is_bad, is_join, not_found
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.segments import Place, Segmented
@@ -25,6 +25,7 @@ def presentation_samples(
     tag, clock = str(stimulus.onset), recording.clocks[unit]
     markers = run_markers(clock, [tag], triggers=triggers)
     _require(recording, tag, [markers])
+    warn_of_slips([tag], [markers])
     which = markers.matching(tag)
     samples, durations = markers.samples[which], markers.durations[which]
     starts, slack = _starts(recording, unit), 2 / clock.sfreq
@@ -67,6 +68,7 @@ def find_impulses(
     ]
     for tag in dict.fromkeys(tag for run in runs for tag in run.names):
         _require(recording, tag, found)
+    warn_of_slips({tag for run in runs for tag in run.names}, found)
     samples, heights, cut = [], [], []
     for unit, (run, markers) in enumerate(zip(runs, found, strict=True)):
         which = markers.matching(*run.names) if run.names else _all_events(markers)
@@ -106,7 +108,7 @@ def _heights(markers: Markers, column: str | None) -> Array:
             f"The events have no column {column!r}; their columns are "
             f"{listing(markers.columns)}. Name one of them as value."
         )
-    values = markers.columns[column]
+    values = column_values(column, markers.columns[column], "numbers")
     if values.dtype.kind != "f" or np.isinf(values).any():
         raise ValueError(
             f"The column {column!r} must hold finite numbers, or n/a; it holds "

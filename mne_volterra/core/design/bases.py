@@ -1,5 +1,6 @@
 """Bases in which a kernel depends on an interval or a covariate."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -114,7 +115,7 @@ class Basis:
     def raw(self, values: Array) -> Array:
         """Evaluate the functions as they are before centring."""
         if self.family == "categorical":
-            labels = category_labels(values)
+            labels = category_labels(values, self.levels)
             if unknown := sorted(set(labels.tolist()) - set(self.levels)):
                 raise ValueError(
                     f"The category {listing(unknown)} was not in the fitted data, "
@@ -133,15 +134,27 @@ class Basis:
         return _FAMILIES[self.family](values, self.knots, len(self.centre))
 
 
-def category_labels(values: Array) -> Array:
-    """Write categories as text, so that 1, 1.0 and "1" are one category."""
-    return np.array(
-        [
-            str(int(v)) if isinstance(v, float) and v.is_integer() else str(v)
-            for v in np.asarray(values, dtype=object)
-        ],
-        dtype=str,
-    )
+def category_labels(values: Array, levels: Sequence[str] = ()) -> Array:
+    """Write categories as text, so that 1, 1.0 and "1" are one category.
+
+    One that is not among the ``levels`` takes the spelling of the only level that means
+    the same, so that 1 finds "01".
+    """
+    labels = [
+        str(int(v)) if isinstance(v, float) and v.is_integer() else str(v)
+        for v in np.asarray(values, dtype=object)
+    ]
+    spelled = {}
+    for label in set(labels).difference(levels) if len(levels) else ():
+        same = [level for level in levels if _meaning(level) == _meaning(label)]
+        spelled[label] = same[0] if len(same) == 1 else label
+    return np.array([spelled.get(label, label) for label in labels], dtype=str)
+
+
+def _meaning(label: str) -> float | str:
+    if is_number(label):
+        return float(label.replace(",", "."))
+    return " ".join(unicodedata.normalize("NFC", label).split())
 
 
 def is_number(text: str) -> bool:

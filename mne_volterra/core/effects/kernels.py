@@ -153,7 +153,7 @@ def spread_over(grids: list[Array], n_values: int) -> list[tuple[Index, ...]]:
 
 def _check_inside(value: Index, grid: Array, unit: str) -> None:
     if grid.dtype.kind == "U":
-        if category_labels(np.array([value], dtype=object))[0] not in grid:
+        if category_labels(np.array([value], object), grid.tolist())[0] not in grid:
             raise ValueError(f"{value!r} is not among the categories {listing(grid)}.")
         return
     if isinstance(value, str) or np.ndim(value):
@@ -343,7 +343,7 @@ class ByLevel(Family):
         return Components(data, self.parts[0].first_lag, self.gain)
 
     def _at(self, values: tuple[Index, ...]) -> Waveform:
-        level = category_labels(np.array(values[-1:], dtype=object))[0]
+        level = category_labels(np.array(values[-1:], object), self.levels)[0]
         weights = self.coding[self.levels.index(level)]
         parts = [part.at(*values[:-1]) for part in self.parts]
         data = np.tensordot(weights, [part.data for part in parts], 1)

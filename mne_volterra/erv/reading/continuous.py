@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...adapters.markers.lookup import note_cut, run_markers
+from ...adapters.markers.lookup import note_cut, run_markers, warn_of_slips
 from ...adapters.markers.markers import Markers, not_found, per_run
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.segments import Segmented
@@ -89,6 +89,7 @@ def locate_events(
         raise not_found(missing[0], markers)
     if missing:
         warn(f"These data have no event called {listing(missing)}.")
+    warn_of_slips(names, markers)
     return found
 
 

@@ -3,8 +3,9 @@
 import mne
 import numpy as np
 
+from ...adapters.markers.cells import as_cells
 from ...adapters.markers.columns import column_values, without_missed_responses
-from ...adapters.markers.markers import matches
+from ...adapters.markers.spelling import matches
 from ...adapters.recording.private import event_rate
 from ...adapters.recording.timing import event_times
 from ...core.base.journal import count, listing, note, warn
@@ -17,7 +18,7 @@ from .continuous import Found
 def find_in_epochs(epochs: mne.BaseEpochs, name: str, needed: bool) -> Found:
     """Look a name up as the time-locking event, and as a column of latencies."""
     metadata = {} if epochs.metadata is None else epochs.metadata
-    columns = {str(column): column_values(metadata[column]) for column in metadata}
+    columns = {str(column): as_cells(metadata[column]) for column in metadata}
     codes = [code for label, code in epochs.event_id.items() if matches(name, label)]
     locking = np.isin(epochs.events[:, 2], codes)
     listed = _latencies(name, columns, locking)
@@ -49,11 +50,14 @@ def find_in_epochs(epochs: mne.BaseEpochs, name: str, needed: bool) -> Found:
 
 def _latencies(name: str, columns: dict[str, Array], locking: Array) -> Array:
     """Get the metadata columns that a name selects, shape (n_epochs, n_columns)."""
+    labels = [name] if name in columns else [c for c in columns if matches(name, c)]
+    columns = {
+        label: column_values(label, columns[label], levels=()) for label in labels
+    }
     if name in columns and columns[name].dtype.kind != "f" and not locking.any():
         raise ValueError(
             f"The metadata column {name!r} must hold latencies in seconds."
         )
-    labels = [name] if name in columns else [c for c in columns if matches(name, c)]
     listed = [np.empty((len(locking), 0))]
     for label in (label for label in labels if columns[label].dtype.kind == "f"):
         times = np.where(locking, np.nan, columns[label])

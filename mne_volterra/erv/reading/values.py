@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, Union
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...adapters.markers.columns import column_values
+from ...adapters.markers.cells import as_cells
+from ...adapters.markers.columns import Use, column_values, warn_of_doubtful_values
 from ...adapters.optional import is_data_frame
 from ...adapters.recipe import Prepared
 from ...core.base.journal import listing
@@ -45,7 +46,7 @@ def sort_values(
     events: list[str],
     covariates: Covariates,
     amplitudes: Amplitudes,
-    predictors: Mapping[str, list[str]],
+    predictors: Mapping[str, Mapping[str, Use]],
 ) -> Columns:
     """Sort ``fit_erv``'s arguments into column names and given values."""
     columns = Columns({}, {}, {})
@@ -58,14 +59,17 @@ def sort_values(
         columns.covariates.setdefault(event, []).append(name)
         own = (covariates or {})[event]
         if isinstance(own, Mapping) or is_data_frame(own):
-            columns.given.setdefault(event, {})[name] = column_values(own[name])
+            use = predictors.get(event, {}).get(name, "plain")
+            typed = column_values(name, as_cells(own[name]), use)
+            columns.given.setdefault(event, {})[name] = typed
     for event, names in predictors.items():
         listed = columns.covariates.setdefault(event, [])
         listed += [name for name in names if name not in listed]
     for event, values in _amplitudes_by_event(amplitudes, events).items():
         columns.amplitudes[event] = values if isinstance(values, str) else _AMPLITUDE
         if not isinstance(values, str):
-            columns.given.setdefault(event, {})[_AMPLITUDE] = column_values(values)
+            typed = column_values("amplitudes", as_cells(values), "numbers")
+            columns.given.setdefault(event, {})[_AMPLITUDE] = typed
     return columns
 
 
@@ -84,14 +88,15 @@ class Lookup:
     given: dict[str, Array]
     stale: bool
 
-    def column(self, name: str) -> Array:
+    def column(self, name: str, use: Use, levels: list[str] | None = None) -> Array:
         """Get one value per occurrence from the given values or the events' columns."""
         if name in self.given:
             return self._spread(name)
         if len(self.trials) == 0:
             return np.empty(0)
         if name in self.found.columns:
-            return self.found.columns[name][self.found.order]
+            cells = self.found.columns[name][self.found.order]
+            return column_values(name, cells, use, levels)
         cause = " The values given when fitting were for other events."
         raise ValueError(
             f"The event {self.event!r} has no column {name!r}; it has "
@@ -148,6 +153,7 @@ def checked_amplitudes(name: str, values: Array) -> Array:
             f"The amplitudes of {name!r} must be a finite number for every occurrence. "
             "Use 1 where one is unknown."
         )
+    warn_of_doubtful_values(f"amplitudes of {name}", values)
     return values
 
 

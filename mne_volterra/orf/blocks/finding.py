@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...adapters.markers.clock import Clock
+from ...adapters.markers.lookup import warn_of_slips
 from ...adapters.markers.markers import (
     Log,
     Markers,
@@ -33,6 +34,7 @@ def find_edges(
     for name, noun in nouns.items():
         if not any(len(each.matching(name)) for each in markers):
             raise not_found(name, markers, noun)
+    warn_of_slips(nouns, markers)
     rows = []
     for clock, each in zip(clocks, markers, strict=True):
         if names is None:

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ...adapters.formula.factors import factor_basis
-from ...adapters.formula.parsing import Factor, Formula, columns_of, parse_formula
+from ...adapters.formula.factors import column_uses, factor_basis
+from ...adapters.formula.parsing import Factor, Formula, parse_formula
 from ...adapters.participants import read_participants
 from ...adapters.types import FileName
 from ...core.base.checks import check_name
 from ...core.base.journal import count, listing, warn
 from ...core.base.types import Array
-from ...core.design.bases import category_labels, tensor_product
+from ...core.design.bases import category_labels, is_number, tensor_product
 from ...core.design.transforms import transformed
 from ..resampling.draws import FEWEST_UNITS
 
@@ -63,7 +63,7 @@ class GroupDesign:
         terms = _parsed(subjects, formula, term)
         table, orders = dict[str, Array](), dict[str, list[str]]()
         if subjects is not None:
-            table, orders = read_participants(subjects, keys, columns_of(terms))
+            table, orders = read_participants(subjects, keys, column_uses(terms))
         factors = [own[0] for own in terms if len(own) == 1]
         coded = {f: _coded(f, table[f.column], orders.get(f.column)) for f in factors}
         blocks = {_MEAN: np.ones((len(keys), 1))}
@@ -197,8 +197,8 @@ def _coded(
     columns, levels = basis(values), basis.levels
     if order:
         levels = sorted(levels, key=order.index)
-    elif values.dtype.kind == "f":
-        levels = sorted(levels, key=float)
+    elif all(map(is_number, levels)):
+        levels = sorted(levels, key=lambda level: float(level.replace(",", ".")))
     if levels:
         columns = 1.0 * (category_labels(values)[:, None] == levels[1:])
     elif factor.kind in ("plain", "linear"):

@@ -1,0 +1,159 @@
+"""Keep a column's cells as they were written, and read the number in one."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any, Self, TypeGuard
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.base.types import Array
+
+if TYPE_CHECKING:
+    from pandas import Series
+
+#: Cells that are missing in any column, whatever their letter case.
+BLANKS = ("", "n/a")
+#: These are missing too among numbers, but may be labels among text.
+NO_NUMBER = ("na", "null", "none", "missing", "-", "--", "–", "—", ".", "?")
+# What programs write for no value, and a spreadsheet's errors in several languages.
+_NO_VALUE = re.compile(
+    r"|n/a|nan|nat|<na>|err:\d+|#(n/[abd]|nv|n\.a\.|##+|[^\W\d][\w/¡¿]*[!?]|[¡¿].*[!?])",
+    re.IGNORECASE,
+)
+_STOPWATCH = re.compile(r"(?:(-?\d+) days?,? \+?)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+
+
+class Label(str):
+    """A cell of a column that is declared to hold categories."""
+
+
+class Figure(str):
+    """A number that is text only because its file, or its column, had to be."""
+
+    number: float
+
+    def worth(self, number: float) -> Self:
+        """Note what it reads as, with the decimal mark of its own table."""
+        self.number = number
+        return self
+
+
+def as_cells(column: "ArrayLike | Series", mark: str | None = None) -> Array:
+    """Get a column as an array that can be indexed, and joined to those of other runs.
+
+    Nothing is decided or refused here; see ``column_values``. ``mark`` is the decimal
+    mark of the file, if the column comes from one.
+    """
+    dtype = getattr(column, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiu":
+        return np.asarray(column).astype(float)
+    cells: Array
+    if _is_series(column):
+        cells = np.where(column.isna(), None, column.to_numpy(dtype=object))
+    elif isinstance(column, np.ndarray) and column.dtype.kind in "mM":
+        cells = column.astype(f"{column.dtype.kind}8[us]").astype(object)
+    elif isinstance(column, list | tuple):
+        cells = np.fromiter(column, object, len(column))
+    else:
+        cells = np.array(column, dtype=object)
+    if str(dtype) == "category":
+        return _replaced(cells, {c: Label(c) for c in cells if c is not None})
+    texts = {cell for cell in cells.flat if type(cell) in (str, np.str_)}
+    if mark is None and not any(map(is_no_number, texts)):
+        return cells
+    own = decimal_mark(texts, mark or ".")
+    if own == "," != mark:  # "1,2" may as well be a label
+        return cells
+    numbers = {text: read_number(text, own) for text in texts}
+    figures = {t: Figure(t).worth(n) for t, n in numbers.items() if not np.isnan(n)}
+    return _replaced(cells, figures)
+
+
+def _is_series(column: "ArrayLike | Series") -> TypeGuard["Series"]:
+    return hasattr(column, "isna")
+
+
+def _replaced(cells: Array, new: Mapping[Any, str]) -> Array:
+    kept = (new.get(c, c) if c.__hash__ else c for c in cells.flat)
+    return np.fromiter(kept, object, cells.size).reshape(cells.shape)
+
+
+def is_blank(cell: object) -> bool:
+    """Recognise a cell that holds no value, in a column of any kind."""
+    if isinstance(cell, str):
+        return bool(_NO_VALUE.fullmatch(cell.strip()))
+    return cell is None or (np.ndim(cell) == 0 and is_blank(str(cell)))  # type: ignore[arg-type]
+
+
+def is_no_number(cell: object) -> bool:
+    """Recognise a cell that holds no value, if the others are numbers."""
+    return is_blank(cell) or str(cell).strip().lower() in NO_NUMBER
+
+
+def decimal_mark(texts: Iterable[str], default: str) -> str:
+    """Tell a column's decimal mark by the numbers that can be read in only one way."""
+    shown = {
+        found[1]
+        for text in texts
+        if (found := re.fullmatch(r"[-+−]?\d*([.,])\d+(e[-+]?\d+|\s?%)?", text, re.I))
+        and not re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", text)
+    }
+    return shown.pop() if len(shown) == 1 else default
+
+
+def read_number(cell: object, mark: str = ".") -> float:
+    """Read a plain number, or give NaN. A length of time is in seconds."""
+    if isinstance(cell, Figure):
+        return cell.number
+    if isinstance(cell, timedelta):
+        return cell.total_seconds()
+    if isinstance(cell, str):
+        cell = cell.strip().replace("−", "-")
+        group = rf"[{',' if mark == '.' else '.'} \xa0\u202f'’]"
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{mark}]\d*)?", cell):
+            cell = re.sub(group, "", cell)
+        cell = cell.replace("_", "?").replace(mark, ".")
+    try:
+        return float(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def read_quantity(cell: object, mark: str) -> float:
+    """Read a number, a percentage as a fraction, or a time in seconds; else NaN."""
+    if isinstance(cell, bool | np.bool_):
+        return np.nan
+    if isinstance(cell, str) and not isinstance(cell, Figure):
+        text = cell.strip()
+        if text.endswith("%"):
+            return read_number(text[:-1], mark) / 100
+        if parts := _STOPWATCH.fullmatch(text):
+            values = [float(part.replace(",", ".")) for part in parts.groups("0")]
+            return float(np.dot(values, [86400, 3600, 60, 1]))
+        if re.match(r"\d{4}-\d\d-\d\d", text):
+            try:
+                cell = datetime.fromisoformat(text)
+            except ValueError:
+                return np.nan
+    if isinstance(cell, datetime):
+        return (cell if cell.tzinfo else cell.replace(tzinfo=UTC)).timestamp()
+    return read_number(cell, mark)
+
+
+def plain_numbers(cells: Array) -> Array | None:
+    """Get floats if every cell is a number or is missing; else None."""
+    numbers = np.full(len(cells), np.nan)
+    for k, cell in enumerate(cells):
+        if isinstance(cell, Figure) or is_real(cell):
+            numbers[k] = read_number(cell)
+        elif not is_no_number(cell):
+            return None
+    return numbers
+
+
+def is_real(cell: object) -> bool:
+    """Recognise a number that is held as one."""
+    real = isinstance(cell, int | float | np.integer | np.floating)
+    return real and not isinstance(cell, bool | np.timedelta64)
