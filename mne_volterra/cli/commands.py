@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from ..adapters.markers.markers import is_table
+from ..adapters.sidecars import sidecar_beside
 from ..aespa.fit import fit_aespa
 from ..core.base.checks import warn_unused
 from ..erv.fit import fit_erv
@@ -68,7 +69,9 @@ def check_design(options: Namespace) -> int:
     tabular = is_table(str(options.source))
     if tabular and options.sfreq is None:
         raise ValueError("A table has no sampling rate. Give it with --sfreq.")
-    tables = read_tables([options.source] if tabular else None, options.name_column)
+    tables = read_tables(
+        [options.source] if tabular else None, [sidecar_beside(options.source)], options
+    )
     result = checks.check_design(
         tables[0] if tables else read_raw(options.source),
         sfreq=options.sfreq,
@@ -82,7 +85,7 @@ def check_design(options: Namespace) -> int:
 
 
 def _erv(subject: Subject, options: Namespace, output: Output) -> Analysed:
-    tables = read_tables(subject.event_files, options.name_column)
+    tables = subject.tables
     progress("Fitting")
     fit = fit_erv(
         subject.runs, events=tables, **event_model(options), **shared(options)
@@ -91,7 +94,7 @@ def _erv(subject: Subject, options: Namespace, output: Output) -> Analysed:
 
 
 def _orf(subject: Subject, options: Namespace, output: Output) -> Analysed:
-    tables = read_tables(subject.event_files, options.name_column)
+    tables = subject.tables
     settings = blocks(options, tables) | given(options, "model", "pole", "average")
     progress("Fitting")
     fit = fit_orf(subject.runs, inverse=subject.inverse, **settings, **shared(options))
@@ -107,8 +110,7 @@ def _aespa(subject: Subject, options: Namespace, output: Output) -> Analysed:
 
 
 def _depth(subject: Subject, options: Namespace, output: Output) -> Analysed:
-    runs, event_files, inverse = subject
-    tables = read_tables(event_files, options.name_column)
+    runs, tables, inverse = subject
     settings = blocks(options, tables) | given(options, "orf", "part")
     if options.orf not in (None, "published", "boxcar"):
         settings["orf"] = read_fit(options.orf)

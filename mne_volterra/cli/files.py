@@ -3,21 +3,35 @@
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 
+from ..adapters.formula.parsing import parse_formulas
+from ..adapters.markers.markers import per_run
 from ..adapters.markers.tables import read_event_table
+from ..adapters.recording.gaps import Marking
+from ..adapters.sidecars import (
+    declared_levels,
+    read_sidecars,
+    sidecar_beside,
+    with_levels,
+)
 from ..adapters.types import Inverse, RunMarkers
 from ..core.base.checks import warn_unused
-from ..core.base.journal import listing, warn
+from ..core.base.journal import listing, muted, warn
+from .filtering import filter_run
+from .settings import event_model, modelled
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Subject(NamedTuple):
     """One subject's prepared runs, and what goes with them."""
 
     runs: list[mne.io.BaseRaw]
-    event_files: list[Path] | None
+    tables: Sequence[RunMarkers] | None
     inverse: Inverse | None
 
     @property
@@ -26,8 +40,29 @@ class Subject(NamedTuple):
         return None if self.inverse is None else self.inverse["src"]
 
 
-def prepare(raw: mne.io.BaseRaw, options: Namespace) -> mne.io.BaseRaw:
-    """Prepare a run that was just opened, in place, as the options ask."""
+def open_files(options: Namespace, inverse: Inverse | None) -> Subject:
+    """Read and prepare the runs and tables that the command names."""
+    events = getattr(options, "events", None)
+    runs = [read_raw(path) for path in options.files]
+    sidecars = [sidecar_beside(path) for path in events or ()]
+    return prepared(runs, events, sidecars, inverse, options)
+
+
+def prepared(
+    runs: list[mne.io.BaseRaw],
+    events: "Sequence[Path | DataFrame] | None",
+    sidecars: list[list[Path]],
+    inverse: Inverse | None,
+    options: Namespace,
+) -> Subject:
+    """Prepare runs that were just opened, in place, as the options ask."""
+    tables = read_tables(events, sidecars, options)
+    for raw, table in zip(runs, per_run(tables, len(runs), "tables"), strict=True):
+        _prepare(raw, table, options)
+    return Subject(runs, tables, inverse)
+
+
+def _prepare(raw: mne.io.BaseRaw, table: RunMarkers | None, options: Namespace) -> None:
     _mark_as_stim(raw, options.stim_channel or [])
     if options.montage:
         _set_montage(raw, options.montage)
@@ -38,7 +73,7 @@ def prepare(raw: mne.io.BaseRaw, options: Namespace) -> mne.io.BaseRaw:
                 "--filter has LOW above HIGH, so it removes that band and keeps the "
                 "rest."
             )
-        raw.load_data().filter(*(edge or None for edge in options.filter))
+        filter_run(raw, options.filter, Marking(table, modelled(options)))
     if options.interpolate and raw.info["bads"]:
         _interpolate(raw)
     if options.reference:
@@ -50,7 +85,6 @@ def prepare(raw: mne.io.BaseRaw, options: Namespace) -> mne.io.BaseRaw:
         and not any("EEG ref" in p["desc"] for p in raw.info["projs"])
     ):
         raw.set_eeg_reference(projection=True)
-    return raw
 
 
 def read_raw(path: Path) -> mne.io.BaseRaw:
@@ -62,14 +96,32 @@ def read_raw(path: Path) -> mne.io.BaseRaw:
 
 
 def read_tables(
-    paths: list[Path] | None, name_column: str | None
+    sources: "Sequence[Path | DataFrame] | None",
+    sidecars: list[list[Path]],
+    options: Namespace,
 ) -> Sequence[RunMarkers] | None:
-    """Read tables whose names are in a chosen column; the fits read any others."""
-    if paths is None:
-        warn_unused("without a table", **{"--name-column": name_column is not None})
-    if paths is None or name_column is None:
-        return paths
-    return [read_event_table(path, name=name_column) for path in paths]
+    """Read tables that have a chosen column of names, or Levels in their sidecars.
+
+    The fits read any others.
+    """
+    name = getattr(options, "name_column", None)
+    if sources is None:
+        warn_unused("without a table", **{"--name-column": name is not None})
+        return None
+    formula = []
+    if getattr(options, "formula", None):
+        with muted():  # the fit reads these flags again
+            model = event_model(options)
+            parsed = parse_formulas(list(model["windows"]), model["formulas"])
+        formula = [term for terms in parsed.values() for term in terms]
+    declared: dict[str, dict[float, str]] = {}
+    for own in sidecars if formula else ():
+        for column, levels in declared_levels(read_sidecars(own), formula).items():
+            declared.setdefault(column, {}).update(levels)
+    if name is None and not declared:
+        return sources
+    tables = [read_event_table(source, name=name) for source in sources]
+    return with_levels(tables, declared, formula)
 
 
 def _mark_as_stim(raw: mne.io.BaseRaw, names: list[str]) -> None:

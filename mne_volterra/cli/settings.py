@@ -102,6 +102,17 @@ def lags(options: Namespace) -> _Settings:
     return settings
 
 
+def modelled(options: Namespace) -> list[str]:
+    """List the words that may name a modelled marker, which is then no join."""
+    flags = given(options, "blocks", "trial_start", "end", "stimulus")
+    words = [word for own in flags.values() for word in own]
+    words += [name for name, *_ in getattr(options, "window", None) or ()]
+    for uses in given(options, "condition", "feature").values():
+        words += [word for name, *own in uses for word in own or [name]]
+    words += given(options, "onset").values()
+    return [word for word in words if isinstance(word, str)]
+
+
 def contrasts(options: Namespace) -> list[Contrast]:
     """List the contrasts and terms in the order given."""
     listed = options.contrasts or ()

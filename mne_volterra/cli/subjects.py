@@ -5,7 +5,7 @@ import traceback
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import matplotlib.pyplot as plt
 import mne
@@ -20,14 +20,11 @@ from ..results.tables import as_text
 from ..stats.contrast.result import ContrastTest
 from ..stats.group.design import GroupDesign
 from . import bids
-from .files import Subject, prepare, read_raw
+from .files import Subject, open_files
 from .groups import Study, write_group
 from .messages import progress, reason, say, showing_warnings
 from .output import Output, new_report
-from .settings import TEST_OPTIONS, design, given, scope, triggers, warn_of_idle
-
-if TYPE_CHECKING:
-    from mne_bids import BIDSPath
+from .settings import TEST_OPTIONS, design, given, scope, warn_of_idle
 
 #: One subject's result, and their test of each contrast if it has such tests.
 Analysed: TypeAlias = tuple[VolterraFit | ModulationDepth, list[ContrastTest]]
@@ -42,7 +39,7 @@ def run(options: Namespace, analyse: Analysis) -> int:
     _check_flags(options)
     if root := bids.bids_root(options.files):
         return _run_folder(root, options, analyse)
-    for_folders = ["participants", "group_formula", "group_term", *bids.ENTITIES]
+    for_folders = ["participants", "group_formula", "group_term", *bids.FLAGS]
     warn_of_idle(options, "without a BIDS folder", for_folders)
     if options.command == "depth":
         warn_of_idle(options, "on one subject's map", TEST_OPTIONS)
@@ -51,8 +48,7 @@ def run(options: Namespace, analyse: Analysis) -> int:
     inverse = read_inverse(options)
     output = Output(prefix(options), options.overwrite)
     progress(f"Reading {count(len(options.files), 'run')}")
-    runs = [prepare(read_raw(path), options) for path in options.files]
-    analyse(Subject(runs, getattr(options, "events", None), inverse), options, output)
+    analyse(open_files(options, inverse), options, output)
     output.warn_of_leftovers()
     return 0
 
@@ -113,7 +109,7 @@ def _run_folder(root: Path, options: Namespace, analyse: Analysis) -> int:
             progress(f"[{number}/{len(subjects)}] {name}: {count(len(paths), 'run')}")
             with showing_warnings(f"{name}: "):
                 try:
-                    subject = _open(paths, inverse, options)
+                    subject = bids.open_subject(paths, inverse, options)
                     results[name], own = analyse(subject, options, outputs[name])
                     tests[name] = own
                 except Exception as error:  # the others must survive whatever it is
@@ -152,19 +148,8 @@ def _pool(study: Study, report: mne.Report, options: Namespace, output: Output) 
         ) from error
 
 
-def _open(
-    paths: list["BIDSPath"], inverse: Inverse | None, options: Namespace
-) -> Subject:
-    if not paths:
-        raise FileNotFoundError("No recording of this subject matches.")
-    runs = [prepare(bids.read_run(path), options) for path in paths]
-    return Subject(
-        runs, None if triggers(options) else bids.event_files(paths), inverse
-    )
-
-
 def _list_subjects(
-    subjects: dict[str, list["BIDSPath"]], errors: dict[str, str], output: Output
+    subjects: dict[str, list[bids.Run]], errors: dict[str, str], output: Output
 ) -> mne.Report:
     """Write who is in the group and who is not, and begin its report with that."""
     rows = [

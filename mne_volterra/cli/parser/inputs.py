@@ -51,6 +51,13 @@ def bids(parser: ArgumentParser) -> None:
     add("--runs", nargs="+", metavar="INDEX", help="default all")
     for entity in ("task", "datatype", "acquisition", "processing"):
         add(f"--{entity}", metavar="LABEL", help="needed if there are several")
+    add(
+        "--entities",
+        nargs="+",
+        metavar="KEY-LABEL",
+        help="choose among other versions, such as desc-clean",
+    )
+    add("--extension", metavar="ENDING", help="choose among formats, such as .edf")
 
 
 def saved(parser: ArgumentParser) -> None:

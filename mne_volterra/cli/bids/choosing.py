@@ -1,0 +1,137 @@
+"""Choose each subject's runs, so that no recording counts twice."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from ...adapters.optional import require
+from ...core.base.journal import listing
+from .layout import DESCRIPTION, Run, data_files, plain, recordings
+
+# The entities that have a flag of their own.
+_FLAG_OF = {
+    "task": "task",
+    "datatype": "datatype",
+    "acq": "acquisition",
+    "proc": "processing",
+    "ses": "sessions",
+    "run": "runs",
+}
+#: The flags that choose among a subject's recordings.
+FLAGS = (*_FLAG_OF.values(), "entities", "extension")
+# Recordings that differ in anything else are not runs of one experiment.
+_MAY_DIFFER = ("sub", "ses", "run", "split")
+
+
+def bids_root(files: list[Path]) -> Path | None:
+    """Recognise a BIDS folder among the recordings; some formats are folders too."""
+    signs = (DESCRIPTION, f"*/{DESCRIPTION}", "sub-*/")
+    roots = [path for path in files if any(any(path.glob(sign)) for sign in signs)]
+    if roots and len(files) > 1:
+        raise ValueError(f"{roots[0]} is a BIDS folder. Give it alone.")
+    return roots[0] if roots else None
+
+
+def find_subjects(root: Path, options: Namespace) -> dict[str, list[Run]]:
+    """List each subject's runs. One who was asked for by name may have none."""
+    require("mne_bids", "bids", "A BIDS folder")
+    if not (runs := recordings(root)):
+        raise FileNotFoundError(
+            f"{root} holds no EEG, MEG or iEEG recording, which would be named like "
+            f"sub-01/eeg/sub-01_task-a_eeg.vhdr, or end in _raw.fif."
+            f"{_passed_over(root)}{_nested(root)}"
+        )
+    named = [label.removeprefix("sub-") for label in options.participants or ()]
+    if named:
+        runs = _select(runs, "--participants", "sub", named)
+    for entity, flag in _FLAG_OF.items():
+        if wanted := getattr(options, flag):
+            labels = [wanted] if isinstance(wanted, str) else wanted
+            runs = _select(runs, f"--{flag}", entity, labels)
+    for word in options.entities or ():
+        if "-" not in word:
+            raise ValueError(f"--entities takes words such as desc-clean; got {word}.")
+        runs = _select(runs, "--entities", word.partition("-")[0], [word])
+    if options.extension:
+        endings = sorted({run.ending for run in runs})
+        runs = [run for run in runs if run.ending.endswith(options.extension)]
+        if not runs:
+            raise ValueError(
+                f"No recording has --extension {options.extension!r}. Those found end "
+                f"in {listing(endings)}."
+            )
+    runs = [run for run in runs if not _is_empty_room(run)] or runs
+    _refuse_versions(runs)
+    runs.sort(key=_place)
+    return {
+        f"sub-{label}": [run for run in runs if run.label("sub") == label]
+        for label in named or _labels(runs, "sub")
+    }
+
+
+def _is_empty_room(run: Run) -> bool:
+    """Recognise the copy that mne-bids-pipeline keeps with each subject."""
+    marks = run.label("datatype"), run.label("task"), run.label("run"), run.ending
+    return marks == ("meg", "noise", "none", "raw.fif")
+
+
+def _place(run: Run) -> tuple[str, ...]:
+    """Say which recording a file holds, in a way that sorts run 2 before run 10."""
+    number = plain("run", run.entities.get("run", ""))
+    return run.label("sub"), run.entities.get("ses", ""), number.rjust(20)
+
+
+def _refuse_versions(runs: list[Run]) -> None:
+    others = sorted({entity for run in runs for entity in run.entities})
+    for entity in (*_FLAG_OF, *others):
+        if entity not in _MAY_DIFFER and len(found := _labels(runs, entity)) > 1:
+            flag = _FLAG_OF.get(entity)
+            raise ValueError(
+                f"The recordings differ in {flag or entity}: {listing(found)}. Choose "
+                f"one with --{flag or f'entities {entity}-LABEL'}."
+            )
+    seen: dict[tuple[str, ...], Run] = {}
+    for run in runs:
+        if (twin := seen.setdefault(_place(run), run)) is not run:
+            remedy = "Remove one."
+            if twin.ending != run.ending:
+                remedy = f"Choose with --extension {twin.ending} or {run.ending}."
+            elif twin.label("split") != run.label("split"):
+                remedy = "Choose with --entities split-1 or split-none."
+            raise ValueError(
+                f"{twin.basename} and {run.basename} are versions of one recording. "
+                f"{remedy}"
+            )
+
+
+def _select(runs: list[Run], flag: str, entity: str, labels: list[str]) -> list[Run]:
+    def key(label: str) -> str:
+        return plain(entity, label.removeprefix(f"{entity}-"))
+
+    found = _labels(runs, entity)
+    missing = [label for label in labels if key(label) not in map(key, found)]
+    # A missing subject fails alone, like one whose files are broken.
+    if missing and (entity != "sub" or missing == labels):
+        raise ValueError(
+            f"No recording has {flag} {listing(missing)}. Those found are "
+            f"{listing(found)}.{'' if entity in _MAY_DIFFER else _nested(runs[0].root)}"
+        )
+    wanted = set(map(key, labels))
+    return [run for run in runs if key(run.label(entity)) in wanted]
+
+
+def _labels(runs: list[Run], entity: str) -> list[str]:
+    return sorted({run.label(entity) for run in runs})
+
+
+def _passed_over(root: Path) -> str:
+    """Name a file of each kind that the folder holds."""
+    paths = list(data_files(root)) or sorted(root.glob("sub-*/**/*.*"))
+    kinds = {Run(root, path).ending: path for path in reversed(paths)}
+    names = sorted(path.relative_to(root).as_posix() for path in kinds.values())
+    return f" Files such as {listing(names, 12)} were passed over." if names else ""
+
+
+def _nested(root: Path) -> str:
+    patterns = (f"*/{DESCRIPTION}", f"derivatives/*/{DESCRIPTION}")
+    found = sorted(str(path.parent) for each in patterns for path in root.glob(each))
+    return f" To read {listing(found)}, give that folder itself." if found else ""
