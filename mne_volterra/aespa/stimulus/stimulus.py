@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -12,6 +13,13 @@ from ...core.base.types import Array
 from ...core.series.resampling import resample_at
 
 Sampling: TypeAlias = Literal["auto", "hold", "resample"]
+
+# Two clocks of the same nominal rate differ by less than this share.
+_DRIFT = 2e-4
+# FIF files round a rate by less than this share.
+_ROUNDING = 1e-7
+# The two rates are in a simple ratio if they meet within this many stimulus values.
+_SIMPLE = 16
 
 
 @dataclass(eq=False)
@@ -34,7 +42,7 @@ class Stimulus:
         ``"hold"`` keeps each value until the next, as a screen or the AESPA modulator
         does. ``"resample"`` treats them as samples of a smooth signal, with
         anti-aliasing. ``"auto"`` holds a stimulus that is slower than the data, and
-        resamples a faster one.
+        resamples one that is faster, or slower only by the drift of a clock.
 
     Examples
     --------
@@ -52,8 +60,7 @@ class Stimulus:
 
     def __post_init__(self) -> None:
         check_positive("sfreq", self.sfreq)
-        if not isinstance(self.onset, str):
-            check_number("onset", np.asarray(self.onset)[()])
+        check_onset(self.onset)
         check_option("method", self.method, ("auto", "hold", "resample"))
         self.data = np.asarray(self.data, dtype=float)
         shape = self.data.shape
@@ -91,10 +98,29 @@ class Stimulus:
         """
         data, period = np.atleast_2d(self.data), self.sfreq / sfreq
         positions = np.arange(max(round(self.duration * sfreq), 1)) * period
-        if self.method == "hold" or (self.method == "auto" and period <= 1):
-            return data[:, (positions + 1e-9).astype(int)]
+        slower = period < 1 - _DRIFT or abs(period - 1) < _ROUNDING
+        if self.method == "hold" or (self.method == "auto" and slower):
+            held = (positions + _lead(period)).astype(int)
+            return data[:, np.minimum(held, data.shape[1] - 1)]
         return resample_at(data.T, positions, period).T
 
     def __repr__(self) -> str:
         size = f"{self.duration:g} s at {self.sfreq:g} Hz"
         return f"<Stimulus | {size}, onset {self.onset!r}>"
+
+
+def check_onset(onset: float | str) -> None:
+    """Require seconds, or the name of a marker."""
+    if not isinstance(onset, str):
+        check_number("onset", np.asarray(onset)[()])
+
+
+def _lead(period: float) -> float:
+    """Tell how much earlier, in stimulus samples, a held value may be taken up.
+
+    At a simple ratio of rates, values change exactly on samples of the data, so the
+    least drift would delay them by a whole sample. Half the step between the possible
+    positions changes nothing at the exact ratio, and rounds any drift to the nearest.
+    """
+    ratio = Fraction(1 / period).limit_denominator(_SIMPLE)
+    return 0.5 / ratio.numerator if abs(ratio * period - 1) < _DRIFT else 1e-9
