@@ -9,7 +9,7 @@ from .aespa.fit import fit_aespa
 from .aespa.result import AESPAFit
 from .aespa.stimulus.audio import ModulatedNoise, audio_envelope, modulated_noise
 from .aespa.stimulus.files import read_stimulus
-from .aespa.stimulus.impulses import Impulses
+from .aespa.stimulus.impulses import Impulses, Steps
 from .aespa.stimulus.stimulus import Stimulus
 from .core.effects.effect import Effect
 from .core.fitting.samplewise import Samplewise
@@ -76,6 +76,7 @@ __all__ = [
     "PermutationTest",
     "Samplewise",
     "Simulation",
+    "Steps",
     "Stimulus",
     "Study",
     "Triggers",

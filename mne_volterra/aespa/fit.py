@@ -68,12 +68,13 @@ def fit_aespa(
     ----------
     inst : Raw | Epochs | SourceEstimate | path-like | list
         The data, or a list of runs. Never modified, and need not be preloaded.
-    stimulus : array | str | Stimulus | Impulses | list | dict
+    stimulus : array | str | Stimulus | Impulses | Steps | list | dict
         An array at the data's rate with time last, one per run or epoch or one for
         all; the name of a channel, or of markers to use as impulses; a
-        :class:`Stimulus`; :class:`Impulses`; or a dict of these by feature name. An
-        unnamed one is called ``"stimulus"``, and the rows of a 2-D one ``"<name>/0"``,
-        ``"<name>/1"``, ...
+        :class:`Stimulus`; :class:`Impulses`; :class:`Steps`; or a dict of these by
+        feature name. An unnamed one is called ``"stimulus"``, and the rows of a 2-D one
+        ``"<name>/0"``, ``"<name>/1"``, ... A list may still hold the entries of epochs
+        that were dropped.
     tmin, tmax : float | dict of str to float
         The window in seconds. Positive times follow the stimulus. In a forward model,
         a dict gives each feature its own; ``"<name>"`` covers all its rows.

@@ -23,6 +23,8 @@ from ..core.series.signals import (
     all_rows,
     subtract,
 )
+from .stimulus.doubts import warn_of_misfits
+from .stimulus.impulses import Steps
 from .stimulus.playing import where_all_play
 from .stimulus.tracks import Feature, Track, marker_names, read_track, row_names
 from .terms.features import Features
@@ -38,10 +40,11 @@ Stimuli: TypeAlias = Union[
 
 @dataclass(frozen=True)
 class PreparedStimulus(Prepared):
-    """Data with their stimulus, and its ``names`` and ``features`` as in the recipe."""
+    """Data with their stimulus, and what the recipe keeps of it."""
 
     names: dict[str, str | None] = field(default_factory=dict)
     features: list[str] = field(default_factory=list)
+    steps: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,15 @@ class StimulusRecipe(Recipe):
         The feature names: an entry with several rows has one for each.
     triggers : Triggers | None
         How to read the stim channel.
+    steps : list of str | None
+        The features that were given as Steps, if any.
     """
 
     backward: bool
     names: dict[str, str | None]
     features: list[str]
     triggers: Triggers | None = None
+    steps: list[str] | None = None
 
     def prepare(self, inst: Recording, inputs: Stimuli | None) -> PreparedStimulus:
         entries = self._entries(inputs)
@@ -83,10 +89,14 @@ class StimulusRecipe(Recipe):
             for name, value in entries.items()
         }
         features = self._features(tracks)
-        recording, stimulus = where_all_play(recording, list(tracks.values()))
-        data = self._dataset(recording, stimulus, list(tracks.values()))
+        played, stimulus = where_all_play(recording, list(tracks.values()))
+        warn_of_misfits(recording, tracks)
+        data = self._dataset(played, stimulus, list(tracks.values()))
         names = {n: v if isinstance(v, str) else None for n, v in entries.items()}
-        return PreparedStimulus(recording, data, names=names, features=features)
+        steps = [n for n, track in tracks.items() if isinstance(track.source, Steps)]
+        return PreparedStimulus(
+            played, data, names=names, features=features, steps=steps or None
+        )
 
     def left_out(self, prepared: Prepared, inputs: Stimuli | None) -> dict[str, Array]:
         # The marker that starts a stimulus may well have a response of its own.
@@ -96,7 +106,12 @@ class StimulusRecipe(Recipe):
     def bound_to(self, prepared: Prepared) -> Self:
         assert isinstance(prepared, PreparedStimulus)
         bound = super().bound_to(prepared)
-        return replace(bound, names=prepared.names, features=prepared.features)
+        return replace(
+            bound,
+            names=prepared.names,
+            features=prepared.features,
+            steps=prepared.steps,
+        )
 
     def prepare_decoding(self, inst: Recording) -> Prepared:
         """Read data to decode, for which no stimulus is needed."""

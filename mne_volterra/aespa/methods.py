@@ -24,7 +24,9 @@ _EDGES = {
 }
 
 
-def describe(estimator: AESPA, usage: Usage | None) -> Iterator[str]:
+def describe(
+    estimator: AESPA, usage: Usage | None, steps: list[str] | None
+) -> Iterator[str]:
     """Describe the model and its fit; with ``usage``, this subject's numbers too."""
     model = estimator.model_
     if model.decoded is not None:
@@ -43,6 +45,8 @@ def describe(estimator: AESPA, usage: Usage | None) -> Iterator[str]:
             f"Linear response functions to {enumerated(features)} were estimated by "
             f"lagged regression ({PAPER.short})."
         )
+    if steps:
+        yield f"Each event of {enumerated(steps)} was a step that lasted its duration."
     for pair in model.pairs:
         splines, names = pair.splines, model.features
         detail = "at every pair of lags"

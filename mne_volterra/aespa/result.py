@@ -44,7 +44,10 @@ MODEL = layout(
     quadratic_terms=("pairs", list_of(_PAIR)),
 )
 INPUTS = layout(
-    StimulusRecipe, "backward names features", selection=SELECTION, triggers=TRIGGERS
+    StimulusRecipe,
+    "backward names features steps",
+    selection=SELECTION,
+    triggers=TRIGGERS,
 )
 FIT = fit_layout(AESPA, MODEL, INPUTS)
 
@@ -123,7 +126,7 @@ class AESPAFit(VolterraFit[Stimuli]):
         return plot_quadratic(self, term, picks, vlim, axes, show)
 
     def _describe(self, estimator: AESPA, usage: Usage | None) -> Iterator[str]:
-        return describe(estimator, usage)
+        return describe(estimator, usage, self.recipe.steps)
 
     def _references(self) -> tuple[Reference, ...]:
         return (PATTERNS,) if self.recipe.backward else self.papers

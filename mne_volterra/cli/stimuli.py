@@ -6,23 +6,51 @@ from pathlib import Path
 
 import mne
 
+from ..adapters.markers.markers import is_table
 from ..aespa.inputs import Stimuli
 from ..aespa.stimulus.audio import audio_envelope
 from ..aespa.stimulus.files import is_array_file, read_stored
+from ..aespa.stimulus.impulses import Impulses, Steps
 from ..aespa.stimulus.stimulus import Stimulus
 from ..aespa.stimulus.tracks import Feature
+from ..core.base.journal import listing
 from ..core.base.types import Array
 from .settings import by_name, warn_of_idle
 
 
 def read_stimuli(options: Namespace, runs: list[mne.io.BaseRaw]) -> Stimuli:
     """Give a channel's or marker's name, or the files' content; or each feature's."""
-    features = by_name("--feature", options.feature or [])
-    words = options.stimulus or [word for own in features.values() for word in own]
+    features = by_name(
+        "--feature", options.feature or [["stimulus", *options.stimulus]]
+    )
+    words = [word for own in features.values() for word in own]
     _check_flags(words, options, runs[0].ch_names)
-    if options.stimulus:
-        return _read_feature(words, options, runs)
-    return {name: _read_feature(own, options, runs) for name, own in features.items()}
+    steps = options.steps or []
+    values = by_name("--value", options.value or [])
+    rows = by_name("--rows", options.rows or [])
+    if unknown := {*steps, *values, *rows} - set(features):
+        raise ValueError(
+            "--steps, --value and --rows begin with a feature's name: "
+            f"{listing(features)}. Got {listing(sorted(unknown))}."
+        )
+    read: dict[str, Feature] = {}
+    for name, own in features.items():
+        tables = all(map(is_table, own))
+        if not (tables or name in {*steps, *values, *rows}):
+            read[name] = _read_feature(own, options, runs)
+            continue
+        if not tables and any(Path(word).is_file() for word in own):
+            raise ValueError(
+                "--steps, --value and --rows are for tables or markers; got "
+                f"{listing(own)} for {name!r}."
+            )
+        read[name] = (Steps if name in steps else Impulses)(
+            own[0] if len(own) == 1 else own,
+            values[name][0] if name in values else None,
+            rows.get(name),
+            _onset(options.onset) if tables and options.onset else None,
+        )
+    return read
 
 
 def _check_flags(words: list[str], options: Namespace, channels: list[str]) -> None:

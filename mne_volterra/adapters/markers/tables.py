@@ -300,8 +300,10 @@ def _rename(
         if places:
             labels = [f"{c}_original" if c == standard else c for c in labels]
             labels[places[0]] = standard
+    # A column called value may hold measurements, so it also stays as it is.
+    kept = {c: table.iloc[:, k] for k, c in enumerate(table) if keys[k] == "value"}
     table = table.set_axis(labels, axis=1)
-    table = table.loc[:, ~table.columns.duplicated()]
+    table = table.loc[:, ~table.columns.duplicated()].assign(**kept)
     defaults = {"duration": np.nan, "trial_type": "event"}
     return table.assign(**{c: v for c, v in defaults.items() if c not in table})
 

@@ -1,38 +1,74 @@
-"""Find the markers that start a stimulus, or stand for impulses."""
+"""Find when a stimulus starts, and how long it can then play."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...adapters.markers.columns import column_values, warn_of_doubtful_values
-from ...adapters.markers.lookup import note_cut, run_markers, warn_of_slips
-from ...adapters.markers.markers import Markers, as_names, is_bad, is_join, not_found
+from ...adapters.markers.lookup import run_markers, warn_of_slips
+from ...adapters.markers.markers import Markers, not_found
 from ...adapters.markers.triggers import Triggers
-from ...adapters.recording.segments import Place, Segmented
-from ...core.base.journal import count, listing, warn
+from ...adapters.recording.segments import Segmented
+from ...core.base.journal import listing, warn
 from ...core.base.types import Array
-from .impulses import Impulses
-from .stimulus import Stimulus
 
 # A marker shorter than this many seconds is a trigger pulse, not the stimulus's span.
 _PULSE = 1.0
 
 
-def presentation_samples(
-    recording: Segmented, unit: int, stimulus: Stimulus, triggers: Triggers | None
-) -> Array:
-    """Find when a stimulus starts in one run or epoch, from its onset marker."""
-    tag, clock = str(stimulus.onset), recording.clocks[unit]
+class Presentation(NamedTuple):
+    """A stimulus that starts at sample ``start`` of a run or epoch.
+
+    It plays in ``segments``, which end at sample ``end``. ``marked`` is the length in
+    samples of the annotation that spans it, or 0.
+    """
+
+    unit: int
+    segments: list[int]
+    start: int
+    end: int
+    marked: int = 0
+
+
+def presentations(
+    recording: Segmented,
+    segments: list[int],
+    onset: float | str,
+    duration: float,
+    triggers: Triggers | None,
+) -> list[Presentation]:
+    """Find when a stimulus of ``duration`` seconds starts in some segments of a run."""
+    unit, sfreq = recording.places[segments[0]].unit, recording.sfreq
+    ends = [recording.places[k].start + recording.signals[k].n_times for k in segments]
+    if not isinstance(onset, str):
+        return [Presentation(unit, segments, round(onset * sfreq), ends[-1])]
+    samples, spans = _marked(recording, unit, onset, duration, triggers)
+    # A presentation ends at a join, because the time across it is unknown.
+    own = np.searchsorted(ends[:-1], samples, side="right")
+    return [
+        Presentation(unit, [segments[k]], int(sample), ends[k], round(span * sfreq))
+        for k, sample, span in zip(own, samples, spans, strict=True)
+    ]
+
+
+def _marked(
+    recording: Segmented,
+    unit: int,
+    tag: str,
+    duration: float,
+    triggers: Triggers | None,
+) -> tuple[Array, Array]:
+    """Get the samples of the onset markers, and the seconds that each spans."""
+    clock = recording.clocks[unit]
     markers = run_markers(clock, [tag], triggers=triggers)
-    _require(recording, tag, [markers])
+    require_marker(recording, tag, [markers])
     warn_of_slips([tag], [markers])
     which = markers.matching(tag)
     samples, durations = markers.samples[which], markers.durations[which]
-    starts, slack = _starts(recording, unit), 2 / clock.sfreq
+    starts, slack = segment_starts(recording, unit), 2 / clock.sfreq
     cut = markers.cut_by_cropping(which, starts, clock.sfreq)
     if alone := cut.all():
         cut &= clock.since_acquisition(samples) > 0
-    cut &= ~(durations > np.min(durations[~cut], initial=stimulus.duration) - slack)
+    cut &= ~(durations > np.min(durations[~cut], initial=duration) - slack)
     lengths = dict(zip(starts, np.diff([*starts, clock.n_times]), strict=True))
     for k in np.flatnonzero(cut):
         where = f"the join at {samples[k] / clock.sfreq:g} s"
@@ -46,99 +82,17 @@ def presentation_samples(
             f"of run {unit + 1}, so cropping may have moved its onset. {fate}. To "
             "place it, give its onset in seconds, below 0 if it began earlier."
         )
-    return np.unique(samples[~cut])
+    samples, firsts = np.unique(samples[~cut], return_index=True)
+    return samples, np.where(durations > _PULSE, durations, 0)[~cut][firsts]
 
 
-class ImpulseTrains(NamedTuple):
-    """Impulses by run or epoch, and the segments that begin during one's marker."""
-
-    samples: list[Array]
-    heights: list[Array]
-    cut: tuple[Place, ...]
-
-
-def find_impulses(
-    recording: Segmented, name: str, runs: list[Impulses], triggers: Triggers | None
-) -> ImpulseTrains:
-    """Place the events of the feature ``name``, given for each run or epoch."""
-    given = [None if as_names(run.events) else run.events for run in runs]
-    found = [
-        run_markers(clock, run.names, events, triggers=triggers)
-        for clock, run, events in zip(recording.clocks, runs, given, strict=True)
-    ]
-    for tag in dict.fromkeys(tag for run in runs for tag in run.names):
-        _require(recording, tag, found)
-    warn_of_slips({tag for run in runs for tag in run.names}, found)
-    samples, heights, cut = [], [], []
-    for unit, (run, markers) in enumerate(zip(runs, found, strict=True)):
-        which = markers.matching(*run.names) if run.names else _all_events(markers)
-        own, label = markers.samples[which], ", ".join(run.names) or name
-        if given[unit] is not None:
-            recording.clocks[unit].check_inside(own, "event")
-            _warn_of_gaps(name, markers)
-        false = markers.cut_by_cropping(
-            which, _starts(recording, unit), recording.sfreq
-        )
-        kept = which[~false & ~markers.copies(which, label)]
-        samples.append(markers.samples[kept])
-        heights.append(_heights(markers.take(kept), run.value))
-        cut += [Place(unit, start) for start in np.unique(own[false]).tolist()]
-    note_cut(label, len(cut))
-    return ImpulseTrains(samples, _filled(name, heights), tuple(cut))
-
-
-def _all_events(markers: Markers) -> Array:
-    return np.flatnonzero([not (is_bad(n) or is_join(n)) for n in markers.names])
-
-
-def _warn_of_gaps(name: str, markers: Markers) -> None:
-    gaps = sorted({n for n in markers.names.tolist() if is_bad(n) or is_join(n)})
-    if gaps and not markers.cropped:  # a copy of the data's own has been heeded
-        warn(
-            f"The events of {name!r} include {listing(gaps)}, which mark no data as "
-            "bad or joined there. Add them to the data's annotations."
-        )
-
-
-def _heights(markers: Markers, column: str | None) -> Array:
-    if column is None or len(markers.names) == 0:
-        return np.ones(len(markers.names))
-    if column not in markers.columns:
-        raise ValueError(
-            f"The events have no column {column!r}; their columns are "
-            f"{listing(markers.columns)}. Name one of them as value."
-        )
-    values = column_values(column, markers.columns[column], "numbers")
-    if values.dtype.kind != "f" or np.isinf(values).any():
-        raise ValueError(
-            f"The column {column!r} must hold finite numbers, or n/a; it holds "
-            f"{listing(dict.fromkeys(values.tolist()), 5)}. For categories, make "
-            "Impulses of each."
-        )
-    return values
-
-
-def _filled(name: str, heights: list[Array]) -> list[Array]:
-    """Give an event without a value the mean one, so its response is still modelled."""
-    values = np.concatenate(heights)
-    warn_of_doubtful_values(name, values)
-    if not (missing := np.isnan(values)).any():
-        return heights
-    if missing.all():
-        raise ValueError(f"No event of {name!r} has a value. Check its column.")
-    mean = values[~missing].mean()
-    warn(
-        f"{missing.sum():,} of {count(len(values), 'event')} of {name!r} have no "
-        f"value, and get the mean of the others ({mean:.3g})."
-    )
-    return [np.nan_to_num(each, nan=mean) for each in heights]
-
-
-def _starts(recording: Segmented, unit: int) -> list[int]:
+def segment_starts(recording: Segmented, unit: int) -> list[int]:
+    """List the first samples of a run and of every part joined to it."""
     return [recording.places[k].start for k in recording.segments_of(unit)]
 
 
-def _require(recording: Segmented, tag: str, markers: list[Markers]) -> None:
+def require_marker(recording: Segmented, tag: str, markers: list[Markers]) -> None:
+    """Refuse a name that selects no marker in any run."""
     if not any(len(each.matching(tag)) for each in markers):
         channels = getattr(recording.insts[0], "ch_names", [])
         raise ValueError(

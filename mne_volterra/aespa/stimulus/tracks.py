@@ -1,7 +1,8 @@
 """Line one feature up with the data, in any of its forms."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,19 +12,21 @@ from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.readers import NamedSignal
 from ...adapters.recording.segments import Place, Segmented
 from ...adapters.recording.space import Sensors
-from ...core.base.journal import count, warn
+from ...core.base.journal import count, note, warn
 from ...core.base.types import Array
 from ...core.series.signals import Signal
-from .impulses import Impulses
-from .onsets import find_impulses, presentation_samples
+from .impulses import EventFeature, Impulses, Steps
+from .onsets import Presentation, presentations, segment_starts
+from .rows import Events, read_events
 from .stimulus import Stimulus
 
 # A stimulus may be this many samples longer or shorter than its run.
 SLACK = 2
 
-_Entry: TypeAlias = ArrayLike | str | Stimulus | Impulses
-#: Values at the data's rate, a name, a Stimulus or Impulses; or one for each run.
+_Entry: TypeAlias = ArrayLike | str | Stimulus | Impulses | Steps
+#: Values at the data's rate, a name, a Stimulus, Impulses or Steps; or one per run.
 Feature: TypeAlias = _Entry | Sequence[_Entry]
+_Item = TypeVar("_Item")
 
 
 class Piece(NamedTuple):
@@ -42,12 +45,17 @@ class Piece(NamedTuple):
 class Track(NamedTuple):
     """One named feature: its pieces, and whether BAD spans spoil it.
 
-    ``cut`` lists the segments that begin during one of its markers.
+    ``cut`` lists the segments that begin during one of its markers. ``source`` is its
+    first entry if it is made of events, and ``rows`` has the samples of a table's
+    events by run or epoch. ``played`` lists each time that a Stimulus plays.
     """
 
     pieces: list[Piece]
     recorded: bool
     cut: tuple[Place, ...] = ()
+    source: EventFeature | None = None
+    rows: dict[int, Array] | None = None
+    played: Sequence[tuple[Stimulus, Presentation]] = ()
 
 
 def row_names(name: str, size: int) -> list[str]:
@@ -58,8 +66,8 @@ def row_names(name: str, size: int) -> list[str]:
 def marker_names(value: Feature) -> list[str]:
     """List the names by which a feature may be looked up among the markers."""
     values = value if isinstance(value, list | tuple) else [value]
-    names = (each.onset if isinstance(each, Stimulus) else each for each in values)
-    tags = [tag for each in values if isinstance(each, Impulses) for tag in each.names]
+    names = (e.onset if isinstance(e, Stimulus | EventFeature) else e for e in values)
+    tags = [tag for e in values if isinstance(e, EventFeature) for tag in e.names]
     return [name for name in names if isinstance(name, str)] + tags
 
 
@@ -71,66 +79,95 @@ def read_track(
         value = value[0]  # the same name for every run
     if isinstance(value, str):
         return _named_track(recording, name, value, triggers)
-    n_units = len(recording.clocks)
-    if runs := _impulses_per_unit(name, value, n_units):
-        return _impulse_track(recording, name, runs, triggers)
-    values = _per_unit(value, recording)
-    if len(values) == n_units:
-        targets = [recording.segments_of(unit) for unit in range(n_units)]
-    elif n_units == 1 and all(isinstance(each, Stimulus) for each in values):
-        targets = [recording.segments_of(0)] * len(values)
-    elif len(values) == len(recording.signals):  # one per part of a concatenated Raw
-        targets = [[segment] for segment in range(len(values))]
-    else:
-        noun = "run" if recording.epochs is None else "epoch"
-        raise ValueError(
-            f"The stimulus {name!r} has {len(values)} entries but the data have "
-            f"{count(n_units, noun)}. Give one per {noun}, with time last; after "
-            "dropping epochs, index it with epochs.selection."
-        )
+    values = _of_kept_epochs(recording, name, _per_unit(name, value, recording))
+    targets = _targets(recording, name, values)
+    if events := [each for each in values if isinstance(each, EventFeature)]:
+        if len(set(map(type, values))) > 1:
+            raise ValueError(
+                f"The stimulus {name!r} mixes {type(events[0]).__name__} with other "
+                "entries. Give it in the same form for each run or epoch."
+            )
+        return _event_track(recording, name, events, targets, triggers)
     finite = True
     pieces: list[Piece] = []
+    played: list[tuple[Stimulus, Presentation]] = []
     for each, segments in zip(values, targets, strict=True):
         if isinstance(each, Stimulus):
             data = each.sampled(recording.sfreq)
-            starts = _starts(recording, each, segments, triggers)
+            own = presentations(
+                recording, segments, each.onset, each.duration, triggers
+            )
+            played += [(each, p) for p in own if -data.shape[1] < p.start < p.end]
+            starts = [(p.segments, p.start) for p in own]
         else:
             length = sum(recording.signals[k].n_times for k in segments)
             data = _fitted_to(np.asarray(each), length, name)
             starts = [(segments, recording.places[segments[0]].start)]
             finite = finite and bool(np.isfinite(data.sum()))
-        for own, start in starts:
-            pieces += _pieces(recording, name, data, own, start)
-    return Track(pieces, not finite)
+        for within, start in starts:
+            pieces += _pieces(recording, name, data, within, start)
+    return Track(pieces, not finite, played=played)
 
 
-def _impulses_per_unit(name: str, value: Feature, n_units: int) -> list[Impulses]:
-    """List the Impulses of each run or epoch; none if the feature has another form."""
-    if isinstance(value, Impulses):
-        return value.for_runs(n_units)
-    values = value if isinstance(value, list | tuple) else []
-    runs = [each.for_runs(1)[0] for each in values if isinstance(each, Impulses)]
-    if runs and not len(runs) == len(values) == n_units:
-        raise ValueError(
-            f"The stimulus {name!r} has Impulses for {len(runs)} of {len(values)} "
-            f"entries, and needs them for each of the {n_units} runs or epochs."
-        )
-    return runs
+def _of_kept_epochs(
+    recording: Segmented, name: str, values: list[_Item]
+) -> list[_Item]:
+    """Leave out the entries of dropped epochs, if there is one for every epoch cut."""
+    if (epochs := recording.epochs) is None or len(values) == len(epochs):
+        return values
+    cut = [k for k, log in enumerate(epochs.drop_log) if "IGNORED" not in log]
+    if len(values) != len(cut) or not np.isin(epochs.selection, cut).all():
+        return values
+    dropped = count(len(values) - len(epochs), "dropped epoch")
+    note(f"Entries of {name!r}", f"those of {dropped} left out")
+    return [values[k] for k in np.searchsorted(cut, epochs.selection)]
 
 
-def _per_unit(value: Feature, recording: Segmented) -> list[ArrayLike | Stimulus]:
+def _targets(recording: Segmented, name: str, values: list[_Entry]) -> list[list[int]]:
+    """List the segments that each entry is for."""
+    n_units = len(recording.clocks)
+    if len(values) == n_units:
+        return [recording.segments_of(unit) for unit in range(n_units)]
+    if n_units == 1 and all(getattr(e, "onset", None) is not None for e in values):
+        return [recording.segments_of(0)] * len(values)
+    events = any(isinstance(each, EventFeature) for each in values)
+    if len(values) == len(recording.signals) and not events:
+        return [[k] for k in range(len(values))]  # the parts of a concatenated Raw
+    noun, advice = "run", ""
+    if (epochs := recording.epochs) is not None:
+        noun, advice = "epoch", " A column of epochs.metadata can keep track of them."
+        if len(values) == len(epochs.drop_log):
+            advice = (
+                " If they follow the rows of the events that the Epochs were cut from, "
+                "index them with epochs.selection."
+            )
+    form = "each with an onset if they share one" if events else "with time last"
+    raise ValueError(
+        f"The stimulus {name!r} has {len(values)} entries but the data have "
+        f"{count(n_units, noun)}. Give one per {noun}, {form}.{advice}"
+    )
+
+
+def _per_unit(name: str, value: Feature, recording: Segmented) -> list[_Entry]:
     """List a feature's values for each run or epoch, repeating one given for all."""
     n_units = len(recording.clocks)
     if isinstance(value, Stimulus):
         return [value] * n_units
+    if isinstance(value, EventFeature):
+        if isinstance(value.events, list | tuple) and not as_names(value.events):
+            tables = _of_kept_epochs(recording, name, list(value.events))
+            value = replace(value, events=tables)
+        return list(value.for_runs(n_units))
     if isinstance(value, list | tuple) and len(value) and not np.isscalar(value[0]):
-        return list(value)
+        return [
+            e.for_runs(1)[0] if isinstance(e, Impulses | Steps) else e for e in value
+        ]
     array = np.asarray(value)
     if array.dtype.kind not in "biuf" or not 1 <= array.ndim <= 3:
         raise TypeError(
             "stimulus must be an array with time last, a list of them, a channel name, "
-            f"a Stimulus, Impulses, or a dict of these; got {type(value).__name__} "
-            f"of shape {array.shape}."
+            "a Stimulus, Impulses, Steps, or a dict of these; got "
+            f"{type(value).__name__} of shape {array.shape}."
         )
     if array.ndim == 1 or (array.ndim == 2 and (n_units == 1 or 1 in array.shape)):
         return [array] * n_units
@@ -155,27 +192,6 @@ def _fitted_to(array: Array, length: int, name: str) -> Array:
             "Both were trimmed to the shorter, at the end."
         )
     return data
-
-
-def _starts(
-    recording: Segmented,
-    stimulus: Stimulus,
-    segments: list[int],
-    triggers: Triggers | None,
-) -> list[tuple[list[int], int]]:
-    """Find when a stimulus starts in a run, and the segments it then plays in."""
-    if not isinstance(stimulus.onset, str):
-        return [(segments, round(stimulus.onset * recording.sfreq))]
-    unit = recording.places[segments[0]].unit
-    firsts = [recording.places[k].start for k in segments]
-    # A presentation ends at a join, because the time across it is unknown.
-    return [
-        (
-            [segments[max(np.searchsorted(firsts, sample, side="right") - 1, 0)]],
-            int(sample),
-        )
-        for sample in presentation_samples(recording, unit, stimulus, triggers)
-    ]
 
 
 def _pieces(
@@ -208,20 +224,50 @@ def _named_track(
         return Track(
             [Piece(k, 0, s.n_times, s, 0) for k, s in enumerate(signals)], True
         )
-    runs = Impulses(source).for_runs(len(recording.clocks))
-    return _impulse_track(recording, name, runs, triggers)
+    return read_track(recording, name, Impulses(source), triggers)
 
 
-def _impulse_track(
-    recording: Segmented, name: str, runs: list[Impulses], triggers: Triggers | None
+def _event_track(
+    recording: Segmented,
+    name: str,
+    parts: Sequence[EventFeature],
+    targets: list[list[int]],
+    triggers: Triggers | None,
 ) -> Track:
-    found = find_impulses(recording, name, runs, triggers)
-    pieces: list[Piece] = []
-    for unit, samples in enumerate(found.samples):
-        length = int(recording.clocks[unit].n_times)
-        inside = (samples >= 0) & (samples < length)
-        impulses = np.bincount(samples[inside], found.heights[unit][inside], length)
-        pieces += _pieces(
-            recording, name, impulses[None], recording.segments_of(unit), 0
-        )
-    return Track(pieces, False, found.cut)
+    """Draw impulses or steps on a series of zeros for each run or epoch."""
+    units = [recording.places[segments[0]].unit for segments in targets]
+    found = read_events(recording, name, list(zip(units, parts, strict=True)), triggers)
+    series = [np.zeros((1, int(clock.n_times))) for clock in recording.clocks]
+    rows: dict[int, Array] = {}
+    for unit, part, segments, events in zip(units, parts, targets, found, strict=True):
+        duration = events.stops.max(initial=0) / recording.sfreq
+        own = presentations(recording, segments, part.onset or 0, duration, triggers)
+        if not as_names(part.events) and own:
+            # Epochs found by a marker, and cropped data, may hold only part of a table.
+            excerpt = recording.epochs is not None and isinstance(part.onset, str)
+            if own[0].start >= 0 and not excerpt:
+                reached = np.maximum(events.starts, np.minimum(events.stops - 1, 0))
+                recording.clocks[unit].check_inside(own[0].start + reached, "event")
+            placed = np.concatenate([p.start + events.starts for p in own])
+            placed = placed[(placed >= 0) & (placed < series[unit].size)]
+            rows[unit] = np.append(rows.get(unit, []), placed)
+        for each in own:
+            _draw(series[unit][0], events, each, segment_starts(recording, unit))
+    pieces = [
+        piece
+        for unit, data in enumerate(series)
+        for piece in _pieces(recording, name, data, recording.segments_of(unit), 0)
+    ]
+    cut = [Place(u, int(k)) for u, e in zip(units, found, strict=True) for k in e.cut]
+    return Track(pieces, False, tuple(cut), parts[0], rows)
+
+
+def _draw(series: Array, events: Events, when: Presentation, joins: list[int]) -> None:
+    """Add events to a run's series, each up to the end of the segment it begins in."""
+    starts, stops = when.start + events.starts, when.start + events.stops
+    ends = np.array([*joins[1:], len(series)])
+    ends = np.minimum(ends[np.searchsorted(ends[:-1], starts, side="right")], when.end)
+    starts = np.maximum(starts, 0)
+    sizes = np.maximum(np.minimum(stops, ends) - starts, 0)
+    samples = np.repeat(starts - sizes.cumsum() + sizes, sizes) + np.arange(sizes.sum())
+    np.add.at(series, samples, np.repeat(events.heights, sizes))

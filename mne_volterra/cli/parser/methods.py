@@ -149,7 +149,8 @@ def aespa(parser: ArgumentParser) -> None:
     either(
         "--stimulus",
         nargs="+",
-        help="a channel's name, or sound, .mat or .npy files: one for all runs or each",
+        help="a channel's or marker's name; or sound, .mat, .npy or table files: one "
+        "for all runs or each",
     )
     either(
         "--feature",
@@ -164,6 +165,27 @@ def aespa(parser: ArgumentParser) -> None:
         action="append",
         metavar=("FEATURE", "TMIN", "TMAX"),
         help="a feature's own window, in place of --tmin and --tmax",
+    )
+    add(
+        "--steps",
+        nargs="+",
+        action="extend",
+        metavar="FEATURE",
+        help="the tables or markers whose events last; the others are impulses",
+    )
+    add(
+        "--value",
+        nargs=2,
+        action="append",
+        metavar=("FEATURE", "COLUMN"),
+        help="the column that gives a feature's events their heights",
+    )
+    add(
+        "--rows",
+        nargs="+",
+        action="append",
+        metavar=("FEATURE", "NAME"),
+        help="the rows of a feature's table to use (default: all but pauses)",
     )
     add("--stimulus-variable", metavar="NAME", help="which one in a .mat file")
     add(
