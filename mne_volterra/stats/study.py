@@ -14,7 +14,7 @@ from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
 from ..core.base.interception import Held, intercepting
 from ..core.base.journal import count, journal, listing, muted, warn
-from ..core.base.parallel import run_tasks
+from ..core.base.parallel import run_expendable_tasks
 from ..results.pooling import Arguments, Subjects, arguments_for
 from ..results.tables import as_text, stacked
 
@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Result = TypeVar("Result")
+
+_DIED = (
+    "Its worker process died, even with no other subject running. Usually the system "
+    "has run out of memory: use fewer channels, a lower rate or a smaller model."
+)
 
 
 @dataclass(eq=False)
@@ -90,6 +95,8 @@ def fit_subjects(
 
     The work goes through joblib, so ``joblib.parallel_config(backend="dask")`` moves
     it to a cluster. File names, and Raw that is not preloaded, are read by the workers.
+    If a worker is killed, as when memory runs out, the subjects that were under way are
+    tried again, and only one whose worker dies while it runs alone counts as failed.
 
     Parameters
     ----------
@@ -129,8 +136,8 @@ def fit_subjects(
         )
     with reporting(verbose), intercepting(warnings.filters), muted() as general:
         task = partial(_attempt, function, options, mne.utils.logger.level)
-        attempts = run_tasks(
-            task, list(subjects.values()), n_jobs, "Subjects", "processes"
+        attempts = run_expendable_tasks(
+            task, list(subjects.values()), n_jobs, "Subjects", _Attempt(None, _DIED, [])
         )
     for warning in general:
         warn(*warning)

@@ -5,14 +5,21 @@ import platform
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import cache, partial
 from operator import call
 from typing import Any, NamedTuple, TypeVar
 
-from joblib import Parallel, delayed, wrap_non_picklable_objects
+from joblib import (
+    Parallel,
+    delayed,
+    effective_n_jobs,
+    parallel_config,
+    wrap_non_picklable_objects,
+)
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from .checks import check_jobs
@@ -32,7 +39,6 @@ def run_tasks(
     items: Sequence[Item],
     n_jobs: int | None,
     label: str,
-    prefer: str = "threads",
 ) -> list[Result]:
     """Apply ``function`` to every item, keeping their order.
 
@@ -45,15 +51,107 @@ def run_tasks(
         return [function(items[0])]
 
     def run(task: _Task) -> Iterable[_Outcome]:
-        try:
-            parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
-        except ValueError:
-            # The multiprocessing back end neither streams results nor sends closures.
-            parallel = Parallel(n_jobs=n_jobs, prefer=prefer)
-            task = wrap_non_picklable_objects(task, keep_wrapper=False)
-        return track(parallel(delayed(task)(item) for item in items), len(items), label)
+        outcomes = _through_joblib(task, items, n_jobs=n_jobs, prefer="threads")
+        return track(outcomes, len(items), label)
 
     return _relaying(function, run)
+
+
+def run_expendable_tasks(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    n_jobs: int | None,
+    label: str,
+    lost: Result,
+) -> list[Result]:
+    """Apply ``function`` to every item in processes that the system may kill.
+
+    A killed worker takes other tasks with it. These are tried again in ever smaller
+    groups, and only one whose worker dies while it runs alone gets the result ``lost``.
+    """
+    check_jobs(n_jobs)
+    if len(items) == 1:
+        return [function(items[0])]
+
+    def run(task: _Task) -> Iterable[_Outcome]:
+        numbered = partial(_numbered, task)
+        finished = _outlasting(numbered, dict(enumerate(items)), n_jobs)
+        outcomes = dict(track(finished, len(items), label))
+        return [outcomes.get(k, _Outcome(lost, {}, [])) for k in range(len(items))]
+
+    return _relaying(function, run)
+
+
+def _numbered(task: Callable[[Item], Result], pair: tuple[int, Item]) -> Any:
+    return pair[0], task(pair[1])
+
+
+def _outlasting(
+    task: Callable[[Any], Any], items: dict[int, Any], n_jobs: int | None
+) -> Iterator[tuple[int, Any]]:
+    """Yield the number and outcome of each task that can be brought to its end."""
+    groups = [list(items)]
+    while groups:
+        group = groups.pop()
+        with suppress(BrokenExecutor):
+            for number, outcome in _as_done(
+                task, [(k, items[k]) for k in group], n_jobs
+            ):
+                del items[number]
+                yield number, outcome
+        if len(group) > 1 and (left := [k for k in group if k in items]):
+            # Tasks start in order, so the later ones had no part in it.
+            n = min(len(left), effective_n_jobs(n_jobs or -1))
+            groups += filter(None, [left[n:], left[n // 2 : n], left[: n // 2]])
+
+
+def _as_done(
+    task: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
+) -> Iterable[Result]:
+    """Yield results as they come. A worker's death ends this, or skips some."""
+    backend, _ = get_active_backend(prefer="processes")
+    if type(backend).__name__ == "DaskDistributedBackend":
+        return _through_dask(task, items, backend)
+    options = {"n_jobs": n_jobs, "prefer": "processes", "batch_size": 1}
+    return _through_joblib(task, items, "generator_unordered", **options)
+
+
+def _through_joblib(
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
+    return_as: str = "generator",
+    **options: Any,
+) -> Iterable[Result]:
+    try:
+        parallel = Parallel(return_as=return_as, **options)
+    except ValueError:
+        # The multiprocessing back end neither streams results nor sends closures.
+        parallel = Parallel(**options)
+        task = wrap_non_picklable_objects(task, keep_wrapper=False)
+    return parallel(delayed(task)(item) for item in items)
+
+
+def _through_dask(
+    task: Callable[[Item], Result], items: Sequence[Item], backend: Any
+) -> Iterator[Result]:
+    """Use joblib's client directly, as joblib waits for ever on a killed worker."""
+    from distributed import KilledWorker, as_completed
+
+    def perform(get_item: Callable[[], Item]) -> Result:
+        with parallel_config(backend="dask"):  # for the task's own parallel work
+            return task(get_item())
+
+    # Dask would search a bare item for tasks, and rebuild its dicts and tuples.
+    wrapped = [partial(lambda item: item, item) for item in items]
+    submit = partial(backend.client.submit, pure=False, **backend.submit_kwargs)
+    futures = [submit(perform, each) for each in wrapped]
+    try:
+        with backend.retrieval_context():
+            for future in as_completed(futures):
+                with suppress(KilledWorker):
+                    yield future.result()
+    finally:
+        backend.client.cancel(futures)
 
 
 class _Outcome(NamedTuple):
