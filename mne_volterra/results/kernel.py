@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 from ..adapters.recording.inverse import apply_operator, check_inverse_options
 from ..adapters.recording.space import Sources, Space
 from ..adapters.reporting import quiet
-from ..adapters.types import Inverse, InverseMethod, Picks, Verbose
+from ..adapters.types import FileName, Inverse, InverseMethod, Picks, Verbose
 from ..core.base.arithmetic import inverse_or_zero
 from ..core.base.checks import warn_unused
+from ..core.base.disk import writing
 from ..core.base.journal import warn
 from ..core.base.types import Array
 from ..core.base.units import SIGNAL, Unit
@@ -210,9 +211,10 @@ class Kernel(mne.EvokedArray):
             thin_colour_bars(figure)
         return finish(drawn, show)
 
-    def save(self, *args: Any, **kwargs: Any) -> None:
+    def save(self, fname: FileName, *, overwrite: bool = False, **kwargs: Any) -> None:
         """Save as :meth:`mne.Evoked.save` does; FIF holds only a whole ``nave``."""
-        mne.Evoked.save(with_nave(self, round(self.nave)), *args, **kwargs)
+        with writing(fname, overwrite) as draft:
+            mne.Evoked.save(with_nave(self, round(self.nave)), draft, **kwargs)
 
     def _shown(self) -> Self:
         """Hide ``nave`` from MNE's plots, unless it is a number of events."""

@@ -12,7 +12,8 @@ from scipy.signal import hilbert
 
 from ...adapters.optional import require
 from ...adapters.types import FileName
-from ...core.base.checks import check_integer, check_overwrite, check_positive, seeded
+from ...core.base.checks import check_integer, check_positive, seeded
+from ...core.base.disk import writing
 from ...core.base.types import Array, Seed
 from .files import is_array_file
 from .stimulus import Stimulus
@@ -106,8 +107,9 @@ class ModulatedNoise:
         overwrite : bool
             Whether to replace an existing file.
         """
-        check_overwrite(Path(fname), overwrite)
-        wavfile.write(fname, self.sfreq, np.round(self.audio * 32767).astype(np.int16))
+        samples = np.round(self.audio * 32767).astype(np.int16)
+        with writing(fname, overwrite) as draft:
+            wavfile.write(draft, self.sfreq, samples)
 
 
 def modulated_noise(

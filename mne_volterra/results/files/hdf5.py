@@ -1,17 +1,25 @@
 """Numbers, text, arrays, lists and dicts as HDF5 groups and datasets, and back."""
 
 import json
+import math
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product, repeat
 from typing import Any, NoReturn
 
 import h5py
 import numpy as np
 
 from ...adapters.optional import is_data_frame
+from ...core.base.disk import check_unpacked
 
 #: Named entries, each None, a number, text, an array, or a list or dict of such.
 Record = dict[str, Any]
+#: For the path of each group and dataset, a CRC-32 of what it holds.
+Checksums = dict[str, int]
+#: What a file of any size may unpack to.
+SPARE_BYTES = 2e8
 _SCALARS = {bool, int, float, str}
 
 
@@ -29,7 +37,9 @@ class UnsavedFunction:
         )
 
 
-def put(group: h5py.Group, name: str, value: object) -> None:
+def put(
+    group: h5py.Group, name: str, value: object, sums: Checksums | None = None
+) -> None:
     """Store a value. Attributes say what HDF5's own types leave open."""
     value, attrs = _unboxed(value), {}
     if callable(value):
@@ -38,25 +48,37 @@ def put(group: h5py.Group, name: str, value: object) -> None:
     if isinstance(value, np.ndarray) and value.dtype.kind not in "biufc":
         attrs |= {"dtype": value.dtype.str, "shape": json.dumps(value.shape)}
         value = value.ravel().tolist()
-    if value is None:
-        group[name] = h5py.Empty(float)
-    elif isinstance(value, np.ndarray | bool | int | float | str):
-        _put_dataset(group, name, value)
+    if isinstance(value, np.ndarray):
         # BLAS rounds differently for the two layouts, and predictions must not change.
-        if isinstance(value, np.ndarray) and np.isfortran(value):
+        if np.isfortran(value):
             attrs["order"] = "F"
     elif isinstance(value, Mapping):
         if not all(isinstance(key, str) and key.isidentifier() for key in value):
             attrs["form"] = "pairs"
             value = {"keys": list(value), "values": list(value.values())}
-        _put_group(group, name, value)
-    elif isinstance(value, Iterable) and not is_data_frame(value):
+    elif value is not None and not isinstance(value, bool | int | float | str):
+        if not isinstance(value, Iterable) or is_data_frame(value):
+            raise TypeError(
+                f"Cannot save a {type(value).__name__}. Fit with plain values."
+            )
         attrs["form"] = "tuple" if isinstance(value, tuple) else "list"
-        _put_list(group, name, [_unboxed(item) for item in value])
+        value = _listed([_unboxed(item) for item in value], attrs)
+    data = None
+    if value is None:
+        node = group.create_dataset(name, data=h5py.Empty(float))
+    elif isinstance(value, Mapping):
+        node = group.create_group(name, track_order=True)
+        for key, item in value.items():
+            put(node, str(key), item, sums)
     else:
-        raise TypeError(f"Cannot save a {type(value).__name__}. Fit with plain values.")
+        data = _storable(value)
+        # HDF5's own checksum serves the other programs that read an array.
+        is_array = isinstance(value, np.ndarray) and data.ndim > 0 and data.size > 0
+        node = group.create_dataset(name, data=data, fletcher32=is_array)
     if attrs:
-        mark(group[name], **attrs)
+        mark(node, **attrs)
+    if sums is not None:
+        sums[node.name] = _checksum(attrs, data)
 
 
 def mark(node: h5py.HLObject, **attrs: str) -> None:
@@ -69,47 +91,54 @@ def marks(node: h5py.HLObject) -> dict[str, str]:
     return {key: str(np.array(text, str)) for key, text in node.attrs.items()}
 
 
-def _put_dataset(group: h5py.Group, name: str, value: object) -> None:
-    data = np.asarray(value)
-    if data.dtype.kind == "U":
-        # HDF5 can loop for ever on damaged text of variable length.
-        data = np.asarray(np.strings.encode(data, "utf-8"))
-        data = data.astype(h5py.string_dtype("utf-8", max(data.itemsize, 1)))
-    checksum = isinstance(value, np.ndarray) and data.ndim > 0 and data.size > 0
-    group.create_dataset(name, data=data, fletcher32=checksum)
+def _storable(value: object) -> np.ndarray:
+    data = np.asarray(value, order="C")
+    if data.dtype.kind != "U":
+        return data
+    # HDF5 can loop for ever on damaged text of variable length.
+    data = np.asarray(np.strings.encode(data, "utf-8"))
+    return data.astype(h5py.string_dtype("utf-8", max(data.itemsize, 1)))
 
 
 def _unboxed(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _put_group(group: h5py.Group, name: str, entries: Mapping[str, object]) -> None:
-    inner = group.create_group(name, track_order=True)
-    for key, value in entries.items():
-        put(inner, str(key), value)
-
-
-def _put_list(group: h5py.Group, name: str, items: list[object]) -> None:
+def _listed(items: list[object], attrs: dict[str, str]) -> object:
+    """Give a list as the entries of a group, or as the items of a dataset."""
     types = set(map(type, items))
     if not types or not types <= {*_SCALARS, type(None)}:
-        _put_group(group, name, {str(k): item for k, item in enumerate(items)})
-    elif len(types) == 1 and types <= _SCALARS:
-        _put_dataset(group, name, items)
-    else:
-        _put_dataset(group, name, [json.dumps(item) for item in items])
-        mark(group[name], encoding="json")
+        return {str(k): item for k, item in enumerate(items)}
+    if len(types) == 1 and types <= _SCALARS:
+        return items
+    attrs["encoding"] = "json"
+    return [json.dumps(item) for item in items]
 
 
-def get(node: h5py.Group | h5py.Dataset) -> Any:
+def _checksum(attrs: dict[str, str], data: np.ndarray | None) -> int:
+    marked = zlib.crc32(json.dumps(attrs, sort_keys=True).encode())
+    if data is None:
+        return marked
+    if data.dtype.hasobject:  # text of variable length, which other programs write
+        data = data.astype(bytes)
+    described = zlib.crc32(f"{data.dtype.str}{data.shape}".encode(), marked)
+    return zlib.crc32(data.reshape(-1).view(np.uint8), described)
+
+
+def get(node: h5py.Group | h5py.Dataset, sums: Checksums | None = None) -> Any:
     """Read what ``put`` stored."""
-    attrs = marks(node)
+    attrs, data = marks(node), None
+    value: Any = None
     if isinstance(node, h5py.Group):
-        value: Any = {name: get(child) for name, child in node.items()}
-    elif node.shape is None:
-        return None
-    else:
-        text = h5py.check_string_dtype(node.dtype)
-        value = _unboxed(node.asstr()[()] if text else node[()])
+        value = {name: get(child, sums) for name, child in node.items()}
+    elif node.shape is not None:
+        value = data = node[...]
+        if h5py.check_string_dtype(data.dtype):
+            texts = [item.decode() for item in data.ravel()]
+            value = np.array(texts, object).reshape(data.shape)
+        value = _unboxed(value[()])
+    if sums is not None:
+        sums[node.name] = _checksum(attrs, data)
     match attrs.get("form"):
         case "function":
             return UnsavedFunction(value)
@@ -130,21 +159,47 @@ def get(node: h5py.Group | h5py.Dataset) -> Any:
 
 def as_array(items: list[object], dtype: str, shape: list[int]) -> np.ndarray:
     """Make an array of text, dates or objects, among which a tuple stays one item."""
+    check_unpacked({dtype: np.dtype(dtype).itemsize * len(items)}, 0, SPARE_BYTES)
     return np.fromiter(items, object, len(items)).astype(dtype).reshape(shape)
 
 
-def is_self_contained(file: h5py.File) -> bool:
-    """Tell whether a file is a tree that refers to nothing outside itself."""
-    nodes, seen = [file["/"]], set()
+def datasets(file: h5py.File) -> list[h5py.Dataset] | None:
+    """List the datasets, unless the file is no tree or refers to another file."""
+    nodes, seen, found = [file["/"]], set(), []
     while nodes:
         if (node := nodes.pop()) in seen:
-            return False
+            return None
         seen.add(node)
         if isinstance(node, h5py.Group):
-            links = (node.get(name, getlink=True) for name in node)
-            if not all(isinstance(link, h5py.HardLink) for link in links):
-                return False
-            nodes += [node[name] for name in node]
+            names = list(node)
+            links = (node.id.links.get_info(name.encode()) for name in names)
+            if any(link.type != h5py.h5l.TYPE_HARD for link in links):
+                return None
+            nodes += [node[name] for name in names]
         elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
-            return False
-    return True
+            return None
+        else:
+            found.append(node)
+    return found
+
+
+def unpacked_size(dataset: h5py.Dataset) -> int:
+    """Count the bytes that reading takes, which is by whole chunks."""
+    n_items = max(math.prod(dataset.shape or ()), math.prod(dataset.chunks or ()))
+    return n_items * dataset.dtype.itemsize
+
+
+def check_chunks(dataset: h5py.Dataset) -> None:
+    """Check the index of an array's chunks, which has no checksum in HDF5.
+
+    HDF5 reads a lost chunk as zeros, and crashes on one too short for its checksum.
+    """
+    if not dataset.fletcher32 or dataset.compression:
+        return
+    chunks: list[Any] = []
+    dataset.id.chunk_iter(chunks.append)
+    n_bytes = math.prod(dataset.chunks) * dataset.dtype.itemsize + 4
+    starts = map(range, repeat(0), dataset.shape, dataset.chunks)
+    found = sorted((each.chunk_offset, each.size, each.filter_mask) for each in chunks)
+    if found != [(start, n_bytes, 0) for start in product(*starts)]:
+        raise ValueError(f"parts of {dataset.name} are lost")
