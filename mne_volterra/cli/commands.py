@@ -18,7 +18,7 @@ from .fits import write_fit
 from .groups import write_group
 from .maps import write_depth
 from .messages import progress
-from .output import Output, new_report
+from .output import Output, new_report, prefix
 from .saved import read_study
 from .settings import blocks, event_model, given, lags, shared, triggers
 from .stimuli import read_stimuli
@@ -47,19 +47,17 @@ def depth(options: Namespace) -> int:
 
 def group(options: Namespace) -> None:
     """Run ``group_test`` on saved results, and average them."""
-    output = Output(subjects.prefix(options), options.overwrite)
-    study, files = read_study(options)
-    report = new_report()
-    report.add_html(html_table(files), "Subjects", tags=("volterra",))
-    try:
+    output = Output(prefix(options), options)
+    with output.claimed():
+        study, files = read_study(options)
+        report = new_report()
+        report.add_html(html_table(files), "Subjects", tags=("volterra",))
         write_group(study, report, options, output)
-    finally:
-        output.warn_of_leftovers()
 
 
 def check_design(options: Namespace) -> int:
     """Run ``check_design``; the exit code is 3 if the design is not identifiable."""
-    output = Output(options.out, options.overwrite) if options.out else None
+    output = None if options.out is None else Output(prefix(options), options)
     if options.events:
         raise ValueError(
             "check-design takes the table in place of a recording, not --events."
@@ -80,7 +78,8 @@ def check_design(options: Namespace) -> int:
     )
     print(result)
     if output:
-        output.report(result.add_to_report(new_report()))
+        with output.claimed():
+            output.report(result.add_to_report(new_report()))
     return 0 if result.identifiable else 3
 
 

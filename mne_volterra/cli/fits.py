@@ -57,7 +57,7 @@ def save_test(
 ) -> None:
     """Print and save a test."""
     print(test)
-    test.save(output.path(f"test{number}.h5"), overwrite=True)
+    output.result(f"test{number}.h5", test)
     if options.csv:
         output.table(f"test{number}.csv", test.to_data_frame())
 
@@ -67,7 +67,7 @@ def save_fit(
 ) -> None:
     """Print and save a fit, with its kernels."""
     print(fit)
-    fit.save(output.path("fit.h5"), overwrite=True)
+    output.result("fit.h5", fit)
     output.kernels(fit, inverse)
     if options.csv:
         output.table("kernels.csv", fit.to_data_frame())
@@ -106,7 +106,7 @@ def _check(
         report.add_html(table, "Check of the fit", tags=("volterra",))
         return
     print(check)
-    check.save(output.path("check.h5"), overwrite=True)
+    output.result("check.h5", check)
     if options.csv:
         output.table("check.csv", check.to_data_frame())
     check.add_to_report(report)

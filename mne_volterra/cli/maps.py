@@ -33,11 +33,10 @@ def _save(
     depth: ModulationDepth, stem: str, options: Namespace, output: Output
 ) -> None:
     print(depth)
-    depth.save(output.path(f"{stem}depth.h5"), overwrite=True)
+    output.result(f"{stem}depth.h5", depth)
     if not isinstance(depth.space, Sources):
-        maps = [depth.depth, depth.t]
-        mne.write_evokeds(output.path(f"{stem}ave.fif"), maps, overwrite=True)
+        output.evokeds(f"{stem}ave.fif", [depth.depth, depth.t])
     else:
-        depth.depth.save(output.path(f"{stem}map-stc.h5"), ftype="h5", overwrite=True)
+        output.estimate(f"{stem}map-stc.h5", depth.depth)
     if options.csv:
         output.table(f"{stem}depth.csv", depth.to_data_frame())

@@ -4,6 +4,7 @@ import csv
 import traceback
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,17 +20,19 @@ from ..results.fit import VolterraFit
 from ..results.tables import as_text
 from ..stats.contrast.result import ContrastTest
 from ..stats.group.design import GroupDesign
-from . import bids
+from . import bids, resume
+from .bids import open_subject as _open
 from .files import Subject, open_files
 from .groups import Study, write_group
 from .messages import progress, reason, say, showing_warnings
-from .output import Output, new_report
+from .output import Output, new_report, prefix, unlike
 from .settings import TEST_OPTIONS, design, given, scope, warn_of_idle
 
 #: One subject's result, and their test of each contrast if it has such tests.
 Analysed: TypeAlias = tuple[VolterraFit | ModulationDepth, list[ContrastTest]]
 #: Analyses one subject, and writes the result.
 Analysis: TypeAlias = Callable[[Subject, Namespace, Output], Analysed]
+_Subjects: TypeAlias = dict[str, list[bids.Run]]
 
 _SOME_FAILED = 4
 
@@ -46,16 +49,24 @@ def run(options: Namespace, analyse: Analysis) -> int:
     elif not options.contrasts:
         warn_of_idle(options, "without --contrast or --term", TEST_OPTIONS)
     inverse = read_inverse(options)
-    output = Output(prefix(options), options.overwrite)
-    progress(f"Reading {count(len(options.files), 'run')}")
-    analyse(open_files(options, inverse), options, output)
-    output.warn_of_leftovers()
+    output = Output(prefix(options), options)
+    with output.claimed():
+        progress(f"Reading {count(len(options.files), 'run')}")
+        subject = open_files(options, inverse)
+        output.begin(resume.of_subject(options, _files(options, subject)))
+        if output.finished_results() is None:
+            analyse(subject, options, output)
+            output.finish()
     return 0
 
 
-def prefix(options: Namespace) -> Path:
-    """Get how the files' names begin."""
-    return options.out or Path(options.command)
+def _files(options: Namespace, subject: Subject) -> list[Path]:
+    """List the recordings, their samples and markers, and the tables' sidecars."""
+    files = [Path(name) for run in subject.runs for name in run.filenames if name]
+    files += options.files
+    markers = [path.with_suffix(".vmrk") for path in files if path.suffix]
+    tables = getattr(options, "events", None) or ()
+    return [*files, *markers, *(path.with_suffix(".json") for path in tables)]
 
 
 def read_inverse(options: Namespace) -> Inverse | None:
@@ -90,6 +101,25 @@ def _checked_design(root: Path, names: list[str], options: Namespace) -> dict[st
     return model
 
 
+def _makings(name: str, subjects: _Subjects, options: Namespace) -> resume.Makings:
+    if name == "group":
+        return resume.of_group(options, subjects)
+    files = [path for run in subjects[name] for path in run.files()]
+    return resume.of_subject(options, files)
+
+
+def _checked_outputs(subjects: _Subjects, options: Namespace) -> dict[str, Output]:
+    """Try every name before any work, so that a clash costs nothing."""
+    start, outputs, obstacles = prefix(options), {}, {}
+    for name in [*subjects, *["group"] * (len(subjects) > 1)]:
+        outputs[name] = output = Output(own := Path(f"{start}-{name}"), options)
+        if output.is_resumed and not options.overwrite:
+            obstacles[own] = output.obstacle(_makings(name, subjects, options))
+    if found := {own: text for own, text in obstacles.items() if text}:
+        raise unlike(found)
+    return outputs
+
+
 def _run_folder(root: Path, options: Namespace, analyse: Analysis) -> int:
     if getattr(options, "events", None):
         raise ValueError("A BIDS folder has its own events.tsv. Leave --events out.")
@@ -98,30 +128,41 @@ def _run_folder(root: Path, options: Namespace, analyse: Analysis) -> int:
     inverse = read_inverse(options)
     if inverse is not None and len(subjects) > 1:
         warn("Every subject gets the same --inverse, which suits only a template head.")
-    # Every name is claimed before any work, so that a clash costs nothing.
-    outputs = {
-        name: Output(Path(f"{prefix(options)}-{name}"), options.overwrite)
-        for name in [*subjects, *["group"] * (len(subjects) > 1)]
-    }
+    outputs = _checked_outputs(subjects, options)
+
+    def results_of(name: str) -> Analysed:
+        output = outputs[name]
+        with output.claimed():
+            output.begin(_makings(name, subjects, options))
+            if (saved := output.finished_results()) is not None:
+                own = [saved[ending] for ending in saved if ending.startswith("test")]
+                return saved["fit.h5" if "fit.h5" in saved else "depth.h5"], own
+            analysed = analyse(_open(subjects[name], inverse, options), options, output)
+            output.finish()
+            return analysed
+
     results, tests, errors = {}, {}, {}
+    group = outputs.get("group")
     try:  # even after Ctrl-C, earlier files must not pass for new ones
-        for number, (name, paths) in enumerate(subjects.items(), 1):
-            progress(f"[{number}/{len(subjects)}] {name}: {count(len(paths), 'run')}")
-            with showing_warnings(f"{name}: "):
-                try:
-                    subject = bids.open_subject(paths, inverse, options)
-                    results[name], own = analyse(subject, options, outputs[name])
-                    tests[name] = own
-                except Exception as error:  # the others must survive whatever it is
-                    if options.verbose:
-                        traceback.print_exc()
-                    errors[name] = reason(error)
-                    say("error", f"{name}: {errors[name]}")
-                plt.close("all")
-        if group := outputs.get("group"):
-            report = _list_subjects(subjects, errors, group)
-            src = None if inverse is None else inverse["src"]
-            _pool(Study(results, model, src, tests), report, options, group)
+        with group.claimed() if group else nullcontext():
+            for number, (name, paths) in enumerate(subjects.items(), 1):
+                runs = count(len(paths), "run")
+                progress(f"[{number}/{len(subjects)}] {name}: {runs}")
+                with showing_warnings(f"{name}: "):
+                    try:
+                        results[name], tests[name] = results_of(name)
+                    except Exception as error:  # the others must survive anything
+                        if options.verbose:
+                            traceback.print_exc()
+                        errors[name] = reason(error)
+                        say("error", f"{name}: {errors[name]}")
+                    plt.close("all")
+            if group:
+                group.begin(_makings("group", subjects, options))
+                report = _list_subjects(subjects, errors, group)
+                src = None if inverse is None else inverse["src"]
+                _pool(Study(results, model, src, tests), report, options, group)
+                group.finish()
     finally:
         for output in outputs.values():
             output.warn_of_leftovers()
@@ -149,7 +190,7 @@ def _pool(study: Study, report: mne.Report, options: Namespace, output: Output) 
 
 
 def _list_subjects(
-    subjects: dict[str, list[bids.Run]], errors: dict[str, str], output: Output
+    subjects: _Subjects, errors: dict[str, str], output: Output
 ) -> mne.Report:
     """Write who is in the group and who is not, and begin its report with that."""
     rows = [
@@ -161,7 +202,10 @@ def _list_subjects(
         )
         for name, paths in subjects.items()
     ]
-    with output.path("subjects.csv").open("w", newline="", encoding="utf-8") as file:
+    with (
+        output.file("subjects.csv") as draft,
+        draft.open("w", newline="", encoding="utf-8") as file,
+    ):
         header = ("subject", "status", "runs", "error")
         csv.writer(file).writerows([header, *(map(as_text, row) for row in rows)])
     shown = [(name, f"{status}: {error or runs}") for name, status, runs, error in rows]

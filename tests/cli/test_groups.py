@@ -240,7 +240,7 @@ def test_a_failed_or_interrupted_run_says_what_is_left(root, capsys, monkeypatch
     def interrupt(*args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(subjects.bids, "open_subject", interrupt)
+    monkeypatch.setattr(subjects, "_open", interrupt)
     with pytest.raises(KeyboardInterrupt):
         run(f"{command} --overwrite")
     assert "'erv-sub-02-fit.h5'" in capsys.readouterr().err

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import mne
 
+from ...core.base.disk import check_writable, writing
 from ...viz.canvas import add_figure
 from .aespa import listening
 from .erv import reaction_times
@@ -23,11 +24,13 @@ _SECTIONS = {
 
 def demo(options: Namespace) -> None:
     """Print each kernel's recovery, and write a report into the current folder."""
+    check_writable(_REPORT)
     report = mne.Report(title="mne-volterra demo")
     report.add_html(_INTRODUCTION, "How to read this")
     print("Correlation of each fitted kernel with the simulated truth:")
     for section, exhibits in _SECTIONS.items():
         for title, figure, caption in exhibits():
             add_figure(report, figure, title, section=section, caption=caption)
-    report.save(_REPORT, open_browser=False, overwrite=True)
+    with writing(_REPORT, overwrite=True) as draft:
+        report.save(draft, open_browser=False)
     print(f"Wrote {_REPORT.resolve()}")

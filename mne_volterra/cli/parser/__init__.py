@@ -75,7 +75,7 @@ def make_parser() -> argparse.ArgumentParser:
             help="show MNE's log, progress bars and tracebacks",
         )
 
-    reading = (inputs.data, inputs.bids, inputs.triggers)
+    reading = (inputs.data, inputs.bids, inputs.triggers, results.resume)
     writing = (results.output, results.csv)
     testing = (results.contrasts, results.terms, results.tests, results.times)
     pooling = (results.subjects, results.anatomy, *writing)

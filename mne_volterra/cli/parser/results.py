@@ -11,11 +11,19 @@ def output(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add(
         "--out",
-        type=Path,
         metavar="PREFIX",
         help="how the files' names begin (default: the command)",
     )
     add("--overwrite", action="store_true", help="replace existing files")
+
+
+def resume(parser: ArgumentParser) -> None:
+    """Add going on after an interruption."""
+    parser.add_argument(
+        "--resume",
+        action="store_true",
+        help="keep the subjects that were finished with the same settings and files",
+    )
 
 
 def csv(parser: ArgumentParser) -> None:
