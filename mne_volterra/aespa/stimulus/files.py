@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
+from numpy.lib import format as npy
 
 from ...adapters.types import FileName
 from ...core.base.checks import check_name, check_positive
+from ...core.base.disk import OversizedError, check_unpacked
 from ...core.base.journal import listing, warn
 from ...core.base.types import Array
 from .matlab import Variable, read_variables
@@ -110,7 +113,9 @@ def read_stored(path: Path, variable: str | None, sfreq: float | None) -> Stored
         )
     is_matlab = path.suffix.lower() == ".mat"
     try:
-        content: Any = read_variables(path) if is_matlab else np.load(path)
+        content: Any = read_variables(path) if is_matlab else _read_npy(path)
+    except OversizedError as error:
+        raise ValueError(f"{path} {error}") from None
     except Exception as error:  # a damaged file can make its reader raise anything
         raise ValueError(f"Cannot read {path}: {error}") from error
     if is_matlab:
@@ -121,6 +126,17 @@ def read_stored(path: Path, variable: str | None, sfreq: float | None) -> Stored
     if not _is_real(content) or not 1 <= content.ndim <= 3:
         raise ValueError(f"{path} must hold real numbers, in 1 to 3 dimensions.")
     return Stored(list(content) if content.ndim == 3 else content, sfreq)
+
+
+def _read_npy(path: Path) -> Array:
+    """Read an array, unless it declares more than its file holds."""
+    with path.open("rb") as file:
+        is_first = npy.read_magic(file) == (1, 0)
+        header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+        shape, _, dtype = header(file)
+    sizes = {f"shape {shape}": math.prod(shape) * dtype.itemsize}
+    check_unpacked(sizes, path.stat().st_size, 1e8)
+    return np.load(path)
 
 
 def _is_real(value: Variable) -> TypeGuard[Array]:

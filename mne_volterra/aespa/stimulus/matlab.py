@@ -1,19 +1,26 @@
 """Read the variables of a MATLAB file, classic or v7.3, into one form."""
 
+import math
+import zlib
 from collections.abc import Callable, Iterator
 from inspect import signature
 from pathlib import Path
+from struct import unpack
 from typing import Any, TypeAlias
 
 import h5py
 import numpy as np
 from scipy import sparse
-from scipy.io import loadmat
+from scipy.io import loadmat, whosmat
 
+from ...core.base.disk import check_unpacked
 from ...core.base.types import Array
 
 #: A matrix or cell array, text, a struct, or None for what cannot be read.
 Variable: TypeAlias = Array | str | dict[str, "Variable"] | None
+# What a file of any size may unpack to. Impulses are mostly zeros, and compress well.
+_SPARE_BYTES = 1e9
+_COMPRESSED = 15
 
 
 def read_variables(path: Path) -> dict[str, Variable]:
@@ -22,13 +29,44 @@ def read_variables(path: Path) -> dict[str, Variable]:
     Matrices have MATLAB's shape, and text is ``str``. Cell arrays, and the fields of
     struct arrays, are arrays of objects.
     """
+    n_bytes = path.stat().st_size
     if h5py.is_hdf5(path):
         with h5py.File(path, "r") as file:
+            check_unpacked(_hdf5_sizes(file), n_bytes, _SPARE_BYTES)
             return dict(_flatten(_members(file)))
+    check_unpacked(_classic_sizes(path), n_bytes, _SPARE_BYTES)
     # SciPy 1.18 warns unless the sparse type is chosen, and 1.14 offers no choice.
     options = {"spmatrix": False} if "spmatrix" in signature(loadmat).parameters else {}
     content = {k: v for k, v in loadmat(path, **options).items() if k[:2] != "__"}
     return dict(_flatten({k: _from_classic(v) for k, v in content.items()}))
+
+
+def _hdf5_sizes(file: h5py.File) -> dict[str, float]:
+    """Give the bytes that each array declares."""
+    names: list[str] = []
+    file.visit(names.append)
+    return {name: getattr(file[name], "nbytes", 0) for name in names}
+
+
+def _classic_sizes(path: Path) -> dict[str, float]:
+    """Give the bytes that each variable declares, with all that its cells hold."""
+    sizes = {name: 8.0 * math.prod(shape) for name, shape, _ in whosmat(path)}
+    with path.open("rb") as file:
+        if (order := {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])) is None:
+            return sizes  # version 4 has no compression
+        for name in sizes:
+            kind, n_stored = unpack(f"{order}II", file.read(8))
+            end = file.tell() + n_stored
+            if kind == _COMPRESSED:
+                tag = zlib.decompressobj().decompress(file.read(4096), 8)
+                sizes[name] = max(sizes[name], unpack(f"{order}II", tag)[1])
+            file.seek(end)
+    return sizes
+
+
+def _dense(matrix: Any) -> Array:
+    check_unpacked({"a sparse matrix": 8.0 * math.prod(matrix.shape)}, 0, _SPARE_BYTES)
+    return matrix.toarray()
 
 
 def _flatten(
@@ -50,7 +88,7 @@ def _each(convert: Callable[..., Variable], cells: Array) -> Array:
 
 def _from_classic(value: Any) -> Variable:
     if sparse.issparse(value):
-        return value.toarray()
+        return _dense(value)
     if not isinstance(value, np.ndarray):
         return None
     if value.dtype.names:
@@ -70,9 +108,9 @@ def _from_hdf5(node: h5py.Group | h5py.Dataset) -> Variable:
         starts = node["jc"][()]
         shape = int(node.attrs["MATLAB_sparse"]), len(starts) - 1
         if "data" not in node:
-            return np.zeros(shape)
+            return _dense(sparse.coo_array(shape))
         entries = node["data"][()], node["ir"][()], starts
-        return sparse.csc_array(entries, shape).toarray()
+        return _dense(sparse.csc_array(entries, shape))
     if isinstance(node, h5py.Group):
         return _members(node)
     # Empty arrays store their shape, and objects an index, in place of values.

@@ -90,9 +90,9 @@ def check_unpacked(sizes: Mapping[str, float], n_stored: int, spare: float) -> N
     if (total := sum(sizes.values())) > spare + _MOST_COMPRESSION * n_stored:
         largest = max(sizes, key=sizes.__getitem__)
         raise OversizedError(
-            f"declares {total / 1e9:,.1f} GB of values, the largest being {largest!r}, "
-            f"which is too much for a file of {n_stored / 1e6:,.2f} MB. It is damaged, "
-            "or has to be saved without compression."
+            f"declares {total / 1e9:,.1f} GB of values, far more than it holds; the "
+            f"largest entry is {largest!r}. If the file is not damaged, save it "
+            "without compression or sparse matrices, or in smaller parts."
         )
 
 
