@@ -43,7 +43,7 @@ def prefix(options: Namespace) -> Path:
     if options.out is None:
         return Path(options.command)
     path = Path(options.out).expanduser()
-    if os.path.basename(options.out) in ("", ".", "..", "~"):
+    if os.path.split(options.out)[1] in ("", ".", "..", "~"):
         raise ValueError(
             f"--out takes how the files' names begin, but {options.out!r} is a folder. "
             f"Write --out {path / options.command}."
@@ -198,7 +198,8 @@ class Output:
     def report(self, report: mne.Report) -> None:
         """Write the report."""
         with self.file("report.html") as draft:
-            report.save(draft, open_browser=False)
+            draft.touch()
+            report.save(draft, open_browser=False, overwrite=True)
 
     def table(self, ending: str, table: "DataFrame") -> None:
         """Write a table, whose text has been made safe for spreadsheets."""

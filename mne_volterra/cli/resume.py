@@ -1,9 +1,9 @@
 """Describe what a command's files are made from, so that ``--resume`` can compare."""
 
 import hashlib
-import os
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -71,6 +71,7 @@ def _plain(value: object) -> object:
         return [_plain(item) for item in value]
     if isinstance(value, Effect):
         return repr(value.weights)
-    if isinstance(value, str | Path) and os.path.isfile(value):
-        return [Path(value).name, fingerprint(Path(value))]
+    with suppress(OSError):  # a formula can be too long for a file's name
+        if isinstance(value, str | Path) and Path(value).is_file():
+            return [Path(value).name, fingerprint(Path(value))]
     return None if value is None else str(value)

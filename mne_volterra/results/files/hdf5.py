@@ -122,7 +122,7 @@ def _checksum(attrs: dict[str, str], data: np.ndarray | None) -> int:
     if data.dtype.hasobject:  # text of variable length, which other programs write
         data = data.astype(bytes)
     described = zlib.crc32(f"{data.dtype.str}{data.shape}".encode(), marked)
-    return zlib.crc32(data.reshape(-1).view(np.uint8), described)
+    return zlib.crc32(data.reshape(-1).view(np.uint8).data, described)
 
 
 def get(node: h5py.Group | h5py.Dataset, sums: Checksums | None = None) -> Any:
