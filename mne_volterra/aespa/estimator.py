@@ -13,7 +13,6 @@ from scipy import sparse
 from ..core.base.checks import (
     MAX_MEMORY,
     check_flag,
-    check_integer,
     check_jobs,
     check_option,
     check_positive,
@@ -23,8 +22,8 @@ from ..core.base.checks import (
     window_lags,
 )
 from ..core.base.journal import listing
+from ..core.base.limits import check_count
 from ..core.base.types import Array, Penalty, Window
-from ..core.fitting.ensemble import Ensemble
 from ..core.fitting.estimator import Fitted, VolterraEstimator
 from ..core.fitting.prior import in_effect
 from ..core.noise.model import NOISES, Noise
@@ -181,7 +180,7 @@ class AESPA(VolterraEstimator[AESPAModel]):
         check_option("solver", self.solver, ("auto", "dense", "structured"))
         check_flag("margins", self.margins)
         check_flag("average", self.average)
-        check_integer("cv", self.cv, 2)
+        check_count("cv", self.cv, 2, "folds")
         check_jobs(self.n_jobs)
         if isinstance(self.resolution, str):
             check_option("resolution", self.resolution, ("auto",))
@@ -198,7 +197,7 @@ class AESPA(VolterraEstimator[AESPAModel]):
                 "A prior shrinks kernels, and a backward model's are patterns rather "
                 "than its weights. Use direction='forward', or leave the prior out."
             )
-        priors = self.prior.solved() if isinstance(self.prior, AESPA | Ensemble) else []
+        priors: list[object] = getattr(self.prior, "solved", list)()
         if any(isinstance(p, AESPA) and p.direction == "backward" for p in priors):
             raise ValueError("A backward model cannot be a prior. Fit it forward.")
         if backward and self.noise != "ols":
@@ -283,6 +282,12 @@ class AESPA(VolterraEstimator[AESPAModel]):
                 matrix = pair.roughness() if pair else difference_penalty(size)
             blocks.append(Block(term, 2 if pair else 1, place, matrix))
         return blocks
+
+    def _input_names(self) -> Sequence[str] | None:
+        return None if self.direction == "backward" else self.feature_names
+
+    def _target_names(self) -> Sequence[str] | None:
+        return self.feature_names if self.direction == "backward" else None
 
     def _inputs(self, segments: list[Array], trials: bool) -> Features:
         signals: list[Signal] = [ArraySignal(X.T) for X in segments]

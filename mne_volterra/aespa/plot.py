@@ -46,7 +46,9 @@ def plot_quadratic(
     # A two-valued stimulus has no main diagonal, so the next one is shown.
     offset = int(not matrix.diagonal().any() and len(lags) > 1)
     diagonal, weights = matrix.diagonal(offset), channels.mean(linear.data)
-    unit = display_unit(fit.wrapper(term[0]).unit, fit.space.types[channels.rows[0]])[1]
+    unit = display_unit(
+        fit.wrapper(term[0]).unit, fit.space.unit_types[channels.rows[0]]
+    )[1]
     twin = right.twinx()
     lines = right.plot(linear.times, weights, label="Linear")
     label = "Quadratic, " + ("beside the diagonal" if offset else "diagonal")

@@ -155,4 +155,4 @@ def _write_for_paper(
         } | parts
     test.add_to_report(report, **brain)
     for heading, html in parts.items():
-        report.add_html(html, heading, section=escape(test.section), tags=("volterra",))
+        report.add_html(html, heading, section=test.section, tags=("volterra",))

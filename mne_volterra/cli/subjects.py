@@ -27,6 +27,7 @@ from .groups import Study, write_group
 from .messages import progress, reason, say, showing_warnings
 from .output import Output, new_report, prefix, unlike
 from .settings import TEST_OPTIONS, design, given, scope, warn_of_idle
+from .sizes import check_sizes
 
 #: One subject's result, and their test of each contrast if it has such tests.
 Analysed: TypeAlias = tuple[VolterraFit | ModulationDepth, list[ContrastTest]]
@@ -76,6 +77,7 @@ def read_inverse(options: Namespace) -> Inverse | None:
 
 def _check_flags(options: Namespace) -> None:
     """Find now, and not after a fit, what would stop its tests or its files."""
+    check_sizes(options)
     if options.csv:
         pandas("--csv")
     with muted():  # each test reads these again

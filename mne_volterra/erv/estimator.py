@@ -12,7 +12,6 @@ from ..adapters.formula.parsing import Formulas, columns_of, parse_formulas
 from ..core.base.checks import (
     MAX_MEMORY,
     check_flag,
-    check_integer,
     check_jobs,
     check_option,
     check_positive,
@@ -22,6 +21,7 @@ from ..core.base.checks import (
     warn_unused,
 )
 from ..core.base.journal import listing
+from ..core.base.limits import check_count, check_limit
 from ..core.base.types import Array, BasisChoice, Penalty, Term, Window
 from ..core.design.bases import check_family
 from ..core.design.events import to_position
@@ -42,6 +42,7 @@ from .model import ERVModel
 from .terms.choices import Setting, TermChoices, check_windows, list_covariates
 
 Solver = Literal["time", "dense", "structured", "hansen"]
+_MANY_LAGS = 10_000
 
 
 class ERV(VolterraEstimator[ERVModel]):
@@ -50,6 +51,7 @@ class ERV(VolterraEstimator[ERVModel]):
     The columns of ``X`` are the events of ``windows`` in order, then any covariates,
     then the formulas' other columns, each in order of first mention. An event's column
     is 0 except where it occurs; there it holds the response amplitude, normally 1.
+    A DataFrame whose columns have these names may hold them in any order.
 
     Parameters
     ----------
@@ -167,31 +169,43 @@ class ERV(VolterraEstimator[ERVModel]):
             self.formulas,
         )
         by_trial = self.solver == "hansen"
-        model = build_model(choices, float(self.sfreq), table, rows, longest, by_trial)
-        if not by_trial:
-            self._choose_solver(model, rows, n_channels)  # or refuse its size
-        return model
+
+        def check_size(lengths: list[int], remark: str) -> None:
+            if not by_trial:
+                self._choose_solver(lengths, 0, rows, n_channels, remark)
+            elif max(lengths) > _MANY_LAGS:  # these fit in memory, but are very slow
+                seconds = max(lengths) / self.sfreq
+                check_limit("seconds of response", seconds, "windows", self.remedy())
+
+        sfreq = float(self.sfreq)
+        return build_model(choices, sfreq, table, rows, longest, by_trial, check_size)
 
     def _choose_solver(
-        self, model: ERVModel, rows: Rows, n_channels: int
+        self,
+        lengths: list[int],
+        n_margins: int,
+        rows: Rows,
+        n_channels: int,
+        remark: str = "",
     ) -> TimeSolver:
+        """Choose for waveforms of these ``lengths``, or refuse their size."""
         searched = is_searched(in_effect(self.alpha, self.prior), self.order)
         task = Task(
-            model.n_columns,
+            sum(lengths),
             n_channels,
-            [len(lags) for lags, _ in model.lagged_columns()],
+            lengths,
             len(rows),
             n_rows(rows),
             self.cv if searched else 1,
             self.noise,
-            delayed=len(model.lags) > 1,
-            n_margins=model.n_margins,
+            delayed=len(self._windows()) > 1,
+            n_margins=n_margins,
         )
-        return choose_solver(self.solver, task, self.max_memory, self.remedy(model))
+        return choose_solver(self.solver, task, self.max_memory, self.remedy() + remark)
 
-    def remedy(self, model: ERVModel) -> str:
+    def remedy(self) -> str:
         """Say how to make a model smaller."""
-        reach = np.abs(list(model.lags.values())).max() / self.sfreq
+        reach = max(abs(float(t)) for edges in self._windows().values() for t in edges)
         return (
             f"{seconds_hint(reach)}Resample the data, shorten the windows, use fewer "
             "interactions or basis functions"
@@ -204,7 +218,7 @@ class ERV(VolterraEstimator[ERVModel]):
         check_flag("fit_intercept", self.fit_intercept)
         check_flag("margins", self.margins)
         check_flag("fit_amplitudes", self.fit_amplitudes)
-        check_integer("cv", self.cv, 2)
+        check_count("cv", self.cv, 2, "folds")
         check_jobs(self.n_jobs)
         check_positive("max_memory", self.max_memory)
         check_share("truncation", self.truncation)
@@ -239,7 +253,7 @@ class ERV(VolterraEstimator[ERVModel]):
         for family in _each(self.basis):
             check_family(family)
         for size in _each(self.n_basis):
-            check_integer("n_basis", size, 1)
+            check_count("n_basis", size, 1, "basis functions")
 
     def warn_of_idle_terms(self, model: ERVModel) -> None:
         """Warn of the options for terms that the model does not have."""
@@ -314,11 +328,22 @@ class ERV(VolterraEstimator[ERVModel]):
             return {str(k): (0, 0.8) for k in range(self.n_features_in_)}
         return check_windows(self.windows)
 
-    def _inputs(self, segments: list[Array], trials: bool) -> EventTable:
-        events = list(self._windows())
+    def _predictors(self, events: list[str]) -> list[tuple[str, ...]]:
+        """List the (event, column) pairs of the covariates, then of the formulas."""
         terms = list_covariates(events, self.covariates)
         for event, formula in parse_formulas(events, self.formulas).items():
             terms += [(event, column) for column in columns_of(formula)]
+        return terms
+
+    def _input_names(self) -> list[str] | None:
+        if self.windows is None:
+            return None
+        events = list(self._windows())
+        return list(dict.fromkeys([*events, *(n for _, n in self._predictors(events))]))
+
+    def _inputs(self, segments: list[Array], trials: bool) -> EventTable:
+        events = list(self._windows())
+        terms = self._predictors(events)
         names = list(dict.fromkeys([*events, *(name for _, name in terms)]))
         if segments[0].shape[1] != len(names):
             raise ValueError(
@@ -342,7 +367,10 @@ class ERV(VolterraEstimator[ERVModel]):
         penalty = parse_alpha(in_effect(self.alpha, self.prior), model.ridge_blocks())
         # Only a test gives margins to Hansen's model, and tests are made in time.
         if self.solver != "hansen" or model.margins:
-            solver = self._choose_solver(model, data.rows, data.n_channels)
+            lengths = [len(lags) for lags, _ in model.lagged_columns()]
+            solver = self._choose_solver(
+                lengths, model.n_margins, data.rows, data.n_channels
+            )
             # In epochs, an event's window and margins already span every sample.
             levelled = bool(model.margins) and not data.inputs.epoched
             centre = bool(self.fit_intercept) or levelled

@@ -272,6 +272,7 @@ class ERVModel(Model[EventTable]):
                 continue
             _, values = self.observed(term, table, trials)
             for basis, value in zip(term.bases, values, strict=True):
+                basis.warn_if_degrees(str(term.key), value)
                 low, high = basis.limits
                 if (far := basis.beyond(value, _RANGE_SLACK)).any():
                     warn(
@@ -329,6 +330,7 @@ def _check_value(what: str, value: Index, basis: Basis) -> None:
             f"{value:g} is outside the range that {what} was fitted on, {low:g} to "
             f"{high:g}. Choose a value within it; only a linear term extrapolates."
         )
+    basis.warn_if_degrees(what, values)
 
 
 def observe(

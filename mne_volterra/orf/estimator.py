@@ -11,14 +11,15 @@ import numpy as np
 from ..core.base.checks import (
     MAX_MEMORY,
     check_flag,
-    check_integer,
     check_jobs,
     check_memory,
     check_option,
     check_positive,
+    seconds_hint,
     warn_unused,
     window_lags,
 )
+from ..core.base.limits import check_count, check_limit, check_values
 from ..core.base.types import Array
 from ..core.design.reading import streamed_correlation
 from ..core.effects.model import Solution
@@ -151,8 +152,8 @@ class ORF(VolterraEstimator[ORFModel]):
     def build_model(self, longest: float = np.inf) -> ORFModel:
         """Check the settings, and build the model they describe."""
         check_option("model", self.model, MODELS)
-        check_integer("n_basis", self.n_basis, 1)
-        check_integer("first_order", self.first_order, 0)
+        check_count("n_basis", self.n_basis, 1, "basis functions")
+        check_count("first_order", self.first_order, 0, "basis functions")
         check_positive("sfreq", self.sfreq)
         check_flag("average", self.average)
         check_option("noise", self.noise, NOISES)
@@ -164,6 +165,10 @@ class ORF(VolterraEstimator[ORFModel]):
         check_jobs(self.n_jobs)
         check_positive("support", self.support)
         window_lags("support", (0, self.support), self.sfreq, longest)
+        remedy = f"{seconds_hint(self.support)}A rhythm recovers within seconds"
+        check_limit("seconds of response", self.support, "support", remedy)
+        n_values = float(self.support) * self.sfreq * self.n_basis
+        check_values(n_values, f"An ORF at {self.sfreq:g} Hz", "Lower sfreq")
         if self.support < 0.2:
             raise ValueError(f"support must be at least 0.2 s; got {self.support:g}.")
         named = isinstance(self.pole, str) and self.pole in ("auto", "channel")
@@ -217,6 +222,9 @@ class ORF(VolterraEstimator[ORFModel]):
     def n_parameters_(self) -> int:
         """The number of parameters per channel, with the constant and the pole."""
         return self.model_.n_columns + (1 if self.model == "boxcar" else 2)
+
+    def _input_names(self) -> Sequence[str] | None:
+        return self.condition_names
 
     def _inputs(self, segments: list[Array], trials: bool) -> Schedule:
         check_positive("sfreq", self.sfreq)

@@ -21,6 +21,7 @@ from ..adapters.types import Picks, Recording
 from ..core.base.arithmetic import inverse_or_zero
 from ..core.base.checks import check_positive
 from ..core.base.journal import listing
+from ..core.base.limits import check_values
 from ..core.base.types import Array, Term
 from ..core.base.units import Unit
 from ..core.base.usage import Usage
@@ -185,6 +186,8 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         self._check_condition(condition)
         model = self._model
         end = duration + model.support + 0.3
+        n_values = float(end) * model.sfreq * len(self.space.names)
+        check_values(n_values, f"A block of {duration:g} s", "Shorten its duration")
         span = Span(0, -round(0.5 * model.sfreq), round(end * model.sfreq))
         schedule = Schedule.single(duration, condition)
 

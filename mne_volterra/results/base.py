@@ -125,14 +125,14 @@ class Result(ABC):
                 f"report must be an mne.Report; got {type(report).__name__}."
             )
         items = self.report_items(**content)
-        options = {"section": escape(title or self.section), "tags": ("volterra",)}
+        options = {"section": title or self.section, "tags": ("volterra",)}
         with quiet():
             report.add_html(self._repr_html_(), "Summary", **options)
             for heading, item in items:
                 if isinstance(item, str):
-                    report.add_html(item, escape(heading), **options)
+                    report.add_html(item, heading, **options)
                 else:
-                    add_figure(report, item, escape(heading), **options)
+                    add_figure(report, item, heading, **options)
         return report
 
     def __repr__(self) -> str:

@@ -474,7 +474,7 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
             yield "Best predicted", best_predicted(scores, self.output_space.names)
 
     def _exports(self) -> Record:
-        types = self.space.types
+        types = self.space.unit_types
         kernels = [
             kernel_record(term, kernel, self._unit(term), types)
             for term, kernel in self.arrays.items()

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..adapters.recording.inverse import apply_operator, check_inverse_options
-from ..adapters.recording.space import Sources, Space
+from ..adapters.recording.space import Sensors, Sources, Space
 from ..adapters.reporting import quiet
 from ..adapters.types import FileName, Inverse, InverseMethod, Picks, Verbose
 from ..core.base.arithmetic import inverse_or_zero
@@ -228,14 +228,14 @@ class Kernel(mne.EvokedArray):
             )
 
     def _scalings(self, given: _Scalings) -> _Scalings:
-        if self._unit.linear or not isinstance(given, dict | None):
+        if not isinstance(given, dict | None):
             return given
         return self._labels()["scalings"] | (given or {})
 
     def _labels(self) -> dict[str, Any]:
-        units = {
-            kind: display_unit(self._unit, kind) for kind in self.get_channel_types()
-        }
+        space = Sensors(self.info)
+        kinds = dict(zip(space.types, space.unit_types, strict=True))
+        units = {kind: display_unit(self._unit, own) for kind, own in kinds.items()}
         return {
             "scalings": {kind: scale for kind, (scale, _) in units.items()},
             "units": {kind: label for kind, (_, label) in units.items()},

@@ -68,18 +68,16 @@ def plot_fit(
             spare.remove()
     else:
         figure, axes = make_axes(axes, 1, len(panels))
-    for ax, (kind, rows, term) in zip(axes, panels, strict=False):
+    for ax, (_, rows, term) in zip(axes, panels, strict=False):
         unit = fit.wrapper(term).unit
         if isinstance(term, str):
-            _butterfly(
-                ax, fit, term, (), describe(fit.space, rows, kind, unit), bootstrap
-            )
+            _butterfly(ax, fit, term, (), describe(fit.space, rows, unit), bootstrap)
             continue
         kernel = fit[term]
         strongest = kernel.strongest()
         strength = kernel.wrap.strength(kernel.family.at(*strongest).data)
         best = rows[[np.argmax(strength[rows])]]
-        channels = describe(fit.space, best, kind, unit)
+        channels = describe(fit.space, best, unit)
         if bootstrap is None:
             interval_image(ax, term, kernel.family, strongest[1:], channels, vlim)
         else:

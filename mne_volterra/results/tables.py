@@ -60,7 +60,7 @@ def waveform_table(
 ) -> "DataFrame":
     """List one of a kernel's waveforms, for some rows."""
     waveform = kernel.at(*point)
-    n_times, names, types = len(waveform.times), wrap.space.names, wrap.space.types
+    n_times, names, types = len(waveform.times), wrap.space.names, wrap.space.unit_types
     shown = [as_text(v) if isinstance(v, str) else v for v in point]
     interval = tuple(shown) if len(shown) > 1 else (*shown, np.nan)[0]
     return table(

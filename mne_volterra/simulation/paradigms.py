@@ -7,9 +7,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ..aespa.stimulus.stimulus import Stimulus
-from ..core.base.checks import check_integer, check_number, check_positive, seeded
+from ..core.base.checks import check_number, check_positive, seeded
+from ..core.base.limits import check_count, check_values
 from ..core.base.types import Array, Seed
 from .head import Head, Simulation, TrueInteraction, Truth
+
+# Making the noise takes this many copies of the channels' data.
+_N_CHANNELS, _COPIES = 32, 5
 
 
 def _bumps(times: Array, *bumps: tuple[float, float, float]) -> Array:
@@ -58,8 +62,8 @@ def simulate_erv(
     >>> sim.recovery(mv.fit_erv(sim.raw, sim.inputs))["stimulus"] > 0.9
     True
     """
-    check_integer("n_trials", n_trials, 2)
-    _check_sizes(sfreq, noise, interaction=interaction)
+    check_count("n_trials", n_trials, 2, "trials")
+    _check_sizes("n_trials", 1.65 * n_trials, sfreq, noise, interaction=interaction)
     rng, head = seeded(random_state), Head(sfreq)
     windows = {"stimulus": (-0.1, 0.8), "response": (-0.3, 0.4)}
     early, late = (_times(*window, sfreq) for window in windows.values())
@@ -137,8 +141,8 @@ def simulate_orf(
     >>> sim.inputs, len(sim.raw.annotations)
     ('touch', 20)
     """
-    check_integer("n_blocks", n_blocks, 2)
-    _check_sizes(sfreq, noise, depth=depth, rebound=rebound)
+    check_count("n_blocks", n_blocks, 2, "trials")
+    _check_sizes("n_blocks", 8 * n_blocks, sfreq, noise, depth=depth, rebound=rebound)
     rng, head = seeded(random_state), Head(sfreq)
     rolandic = 6e-6 * head.dipole("onset", (-35, 0, 90), (0, 0.3, 0))
     head.positions["offset"] = head.positions["onset"]
@@ -213,9 +217,11 @@ def simulate_aespa(
     >>> len(sim.raw), len(sim.inputs)
     (3, 3)
     """
-    check_integer("n_runs", n_runs, 1)
+    check_count("n_runs", n_runs, 1, "trials")
     check_positive("duration", duration)
-    _check_sizes(sfreq, noise, quadratic=quadratic)
+    # The runs are made one at a time, so only one needs room to work in.
+    seconds = duration * (1 + n_runs / _COPIES)
+    _check_sizes("n_runs, duration", seconds, sfreq, noise, quadratic=quadratic)
     rng, head = seeded(random_state), Head(sfreq)
     auditory = head.dipole("stimulus", (-45, 0, 50), (1, 0.6, 1.5))
     head.positions["stimulus", "stimulus"] = head.positions["stimulus"]
@@ -258,8 +264,12 @@ def simulate_aespa(
     return Simulation(raws, stimuli, kernels, head.positions, head.forward)
 
 
-def _check_sizes(sfreq: float, noise: float, **strengths: float) -> None:
+def _check_sizes(
+    length: str, seconds: float, sfreq: float, noise: float, **strengths: float
+) -> None:
     check_positive("sfreq", sfreq)
+    n_values = float(seconds) * sfreq * _N_CHANNELS * _COPIES
+    check_values(n_values, "This simulation", f"Lower {length} or sfreq")
     for name, size in ({"noise": noise} | strengths).items():
         for each in np.ravel(size).tolist():  # noise can differ by channel
             if not isinstance(each, bool):  # False leaves that part out

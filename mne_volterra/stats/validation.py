@@ -9,8 +9,9 @@ import numpy as np
 
 from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
-from ..core.base.checks import check_integer, check_jobs
+from ..core.base.checks import check_jobs
 from ..core.base.journal import listing, warn
+from ..core.base.limits import check_count
 from ..core.base.parallel import Item, Result, run_tasks
 from ..core.base.types import Array, Splitter
 from ..core.fitting.estimator import VolterraEstimator
@@ -78,7 +79,7 @@ def cross_validate(
     (4, 32)
     """
     if isinstance(cv, str) or not hasattr(cv, "split"):
-        check_integer("cv", cv, 2)
+        check_count("cv", cv, 2, "folds")
     with reporting(verbose):
         problem = pose(fit, inst, inputs, n_jobs)
         return nested_scores(

@@ -95,17 +95,17 @@ def choose(space: Space, picks: Picks, unit: Unit, strength: Array) -> Channels:
     groups = rows_by_type(space, picks)
     if picks is not None and len(groups) > 1:
         raise ValueError(f"picks must be of one channel type; got {listing(groups)}.")
-    kind, rows = next(iter(groups.items()))
+    rows = next(iter(groups.values()))
     if picks is None:
         rows = rows[[np.argmax(strength[rows])]]
-    return describe(space, rows, kind, unit)
+    return describe(space, rows, unit)
 
 
-def describe(space: Space, rows: Array, kind: str, unit: Unit) -> Channels:
+def describe(space: Space, rows: Array, unit: Unit) -> Channels:
     """Name some rows of one type."""
     names = [space.names[row] for row in rows[:4]]
     name = ", ".join(names) if len(rows) < 4 else f"mean of {len(rows)} channels"
-    return Channels(rows, plain(name), *display_unit(unit, kind))
+    return Channels(rows, plain(name), *display_unit(unit, space.unit_types[rows[0]]))
 
 
 def power(data: Array) -> Array:
@@ -187,19 +187,21 @@ def thin_colour_bars(figure: Figure) -> None:
 
 
 def display_unit(unit: Unit, ch_type: str) -> tuple[float, str]:
-    """Get the scaling and label of a unit for one type of channel."""
+    """Get the scaling and label of a unit, for one of a space's ``unit_types``."""
     if not unit.linear:
         return 1.0, unit.label
-    if ch_type == "source":
-        return 1.0, unit.label.format("AU")
-    defaults = mne.defaults.DEFAULTS
-    label = unit.label.format(defaults["units"].get(ch_type, "AU"))
-    return defaults["scalings"].get(ch_type, 1.0), label
+    scale = mne.defaults.DEFAULTS["scalings"].get(ch_type, 1.0)
+    return scale, _spelled(unit, ch_type, "units")
 
 
 def si_unit(unit: Unit, ch_type: str) -> str:
     """Write out a unit for values that have not been scaled."""
-    return unit.label.format(mne.defaults.DEFAULTS["si_units"].get(ch_type, "AU"))
+    return _spelled(unit, ch_type, "si_units")
+
+
+def _spelled(unit: Unit, ch_type: str, table: str) -> str:
+    names = mne.defaults.DEFAULTS[table] | {"px": "px"}
+    return unit.label.format(names.get(ch_type, "AU"))
 
 
 def term_label(term: Term) -> str:

@@ -58,7 +58,7 @@ class Tested(NamedTuple):
         """Find the row of the largest t, among the significant ones if any."""
         sizes = np.abs(np.nan_to_num(self.t[rows])).max(1)
         row = rows[np.lexsort((sizes, self.marked[rows].any(1)))[-1]]
-        return describe(self.space, np.array([row]), self.space.types[row], self.unit)
+        return describe(self.space, np.array([row]), self.unit)
 
 
 def plot_significance(

@@ -1,5 +1,8 @@
 """Turn one factor of a formula and its observed values into a basis."""
 
+from collections.abc import Mapping
+from math import prod
+
 import numpy as np
 
 from ...core.base.journal import count, listing, warn
@@ -7,11 +10,13 @@ from ...core.base.types import Array, BasisChoice
 from ...core.design.bases import (
     Basis,
     category_labels,
+    count_levels,
     fit_basis,
     fit_cyclic_basis,
     is_number,
 )
 from ..markers.columns import Use
+from .operators import label
 from .parsing import Factor, Formula
 
 _USES: dict[str, Use] = {"plain": "plain", "categorical": "categories"}
@@ -28,16 +33,31 @@ def column_uses(formula: Formula) -> dict[str, Use]:
     return uses
 
 
+def term_sizes(
+    formula: Formula, values: Mapping[str, Array], owner: str = ""
+) -> dict[str, int]:
+    """Count each term's functions, without building them. ``owner`` is for errors."""
+    sizes = {}
+    for (factor,) in (term for term in formula if len(term) == 1):
+        own = values[factor.column]
+        try:
+            if _has_levels(factor, own):
+                sizes[factor] = count_levels(own, f"the column {factor.column!r}") - 1
+            else:
+                sizes[factor] = min(factor.size, len(np.unique(own)))
+        except ValueError as error:
+            raise ValueError(f"In {factor.written}{owner}: {error}") from None
+    return {label(t): prod(sizes[f] for f in t) for t in sorted(formula, key=len)}
+
+
 def factor_basis(factor: Factor, values: Array, rows: str) -> Basis:
     """Fit levels or knots to the values of some ``rows``, such as "subjects"."""
-    is_text = values.dtype.kind not in "fiu"
-    if is_text and factor.kind != "categorical":
-        _check_text(factor, values)
-    if is_text or factor.kind == "categorical":
+    if _has_levels(factor, values):
         basis = fit_basis("categorical", 1, values)
     elif factor.period is not None:
         basis = fit_cyclic_basis(factor.size, factor.period, values)
         _warn_of_gap(factor.written, factor.period, values)
+        basis.warn_if_degrees(factor.written, values)
     else:
         family: BasisChoice = "spline" if factor.kind == "spline" else "linear"
         basis = fit_basis(family, factor.size, values, factor.steps)
@@ -53,6 +73,13 @@ def factor_basis(factor: Factor, values: Array, rows: str) -> Basis:
             f"C({factor.column})."
         )
     return basis
+
+
+def _has_levels(factor: Factor, values: Array) -> bool:
+    is_text = values.dtype.kind not in "fiu"
+    if is_text and factor.kind != "categorical":
+        _check_text(factor, values)
+    return is_text or factor.kind == "categorical"
 
 
 def _check_text(factor: Factor, values: Array) -> None:

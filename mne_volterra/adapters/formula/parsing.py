@@ -6,11 +6,13 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from ...core.base.journal import listing
+from ...core.base.limits import check_limit
 from ...core.design.transforms import FUNCTIONS, Step
 from ..optional import require
+from .operators import Expansion, Terms, label
 
 #: For each event, the right-hand side of a formula.
 Formulas: TypeAlias = Mapping[str, str] | None
@@ -72,25 +74,25 @@ def columns_of(formula: Formula) -> list[str]:
 
 def parse_formula(text: str, events: Collection[str] = ()) -> Formula:
     """List a formula's terms. No column may have the name of one of the ``events``."""
-    terms: dict[frozenset[Factor], tuple[Factor, ...]] = {}
-    for product in _products(text):
+    terms = _expanded(text)
+    for product in terms.values():
+        check_limit("factors", len(product), label(product))
         if len({factor.column for factor in product}) < len(product):
             raise ValueError(
-                f"{_label(product)} multiplies a column by itself. For a curve, use "
+                f"{label(product)} multiplies a column by itself. For a curve, use "
                 "spline(x, n) or x + I(x**2)."
             )
-        terms.setdefault(frozenset(product), product)
     if terms.pop(frozenset(), None) is None:
         raise ValueError(
             "the mean is always included. Leave out '0 +' or '- 1'; for a fit, get the "
-            "response to each level with Effect."
+            "response to each level with Effect. To shift a column, write I(x - 1)."
         )
     for term in terms.values():
         parts = combinations(term, len(term) - 1)
-        if lost := [_label(p) for p in parts if p and frozenset(p) not in terms]:
+        if lost := [label(p) for p in parts if p and frozenset(p) not in terms]:
             raise ValueError(
-                f"{_label(term)} needs the terms that it is made of, but "
-                f"{listing(lost)} is not there. Write {_label(term, ' * ')}."
+                f"{label(term)} needs the terms that it is made of, but "
+                f"{listing(lost)} is not there. Write {label(term, ' * ')}."
             )
     formula = list(terms.values())
     if clashes := [column for column in columns_of(formula) if column in events]:
@@ -98,22 +100,17 @@ def parse_formula(text: str, events: Collection[str] = ()) -> Formula:
             f"{listing(clashes)} is the name of an event. For the interval to it use "
             "order=2; otherwise rename the column."
         )
-    _check_powers(text)
     return formula
 
 
-def _label(term: tuple[Factor, ...], joint: str = ":") -> str:
-    return joint.join(factor.written for factor in term)
-
-
-def _products(text: str) -> list[tuple[Factor, ...]]:
-    """Let formulaic expand the operators. Its parser evaluates nothing."""
+def _expanded(text: str) -> Terms[Factor]:
+    """Let formulaic read the syntax. Its parser evaluates nothing."""
     parser = require("formulaic.parser", "tables", "A formula")
     errors = require("formulaic.errors", "tables", "A formula")
     if re.search(r"[~|]", _QUOTED.sub("x", text).lstrip().removeprefix("~")):
         raise ValueError("give one right-hand side, without '~' or '|'.")
     try:
-        terms = parser.DefaultFormulaParser().get_terms(text).root
+        return Expansion(_factor).terms(parser.DefaultFormulaParser().get_ast(text))
     except (
         errors.FormulaicError,
         SyntaxError,
@@ -124,26 +121,11 @@ def _products(text: str) -> list[tuple[Factor, ...]]:
     ) as error:
         reason = str(error).partition("\n")[0].rstrip(".")
         raise ValueError(f"it cannot be read ({reason}). {_ALLOWED}") from None
-    # A number only scales a term, which changes no prediction.
-    return [
-        tuple(
-            Factor(f.expr, f.expr) if f.eval_method.value == "lookup" else _call(f.expr)
-            for f in term.factors
-            if f.eval_method.value != "literal"
-        )
-        for term in terms
-    ]
 
 
-def _check_powers(text: str) -> None:
-    """Refuse ``x**2``, which the grammar would silently read as ``x``."""
-    text, found = _QUOTED.sub("x", text), 1
-    while found:
-        text, found = re.subn(r"\w+\((?:[^()]|\([^()]*\))*\)|\{[^{}]*\}", "x", text)
-    if re.search(r"\w\s*(\*\*|\^)", text):
-        raise ValueError(
-            "a power of one column is that column. For its square, write I(x**2)."
-        )
+def _factor(token: Any) -> Factor:
+    written = token.token
+    return Factor(written, written) if token.kind.value == "name" else _call(written)
 
 
 def _call(written: str) -> Factor:
@@ -190,6 +172,7 @@ def _size(written: str, node: ast.expr, least: int) -> int:
         raise ValueError(
             f"the number of functions in {written} must be whole and at least {least}."
         )
+    check_limit("basis functions", size, written)
     return int(size)
 
 

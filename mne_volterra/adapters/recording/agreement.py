@@ -14,6 +14,8 @@ from .space import Sensors
 
 # Heads that lie closer than this many metres count as being in one position.
 _HEAD_TOLERANCE = 0.005
+# Types that are more than a label: their values are on a scale of their own.
+_DISTINCT = {"csd", "mag", "grad", "hbo", "hbr", "eyegaze", "pupil", "px"}
 # The centre of a head and six points on it, in head coordinates.
 _HEAD = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]) * 0.07 + [0, 0, 0.04]
 
@@ -37,10 +39,11 @@ def require_same_types(infos: list[mne.Info], names: list[str], who: str) -> Non
             if kind != first[name][0]:
                 kinds = {kind, first[name][0]}
                 text = (
-                    f"{who} differ in the type of {name!r}: {listing(sorted(kinds))}. "
+                    f"{who} differ in the type or unit of {name!r}: "
+                    f"{listing(sorted(kinds))}. "
                     "Process them alike, or correct it with set_channel_types."
                 )
-                if "misc" not in kinds and kinds & {"csd", "mag", "grad", "hbo", "hbr"}:
+                if "misc" not in kinds and kinds & _DISTINCT:
                     raise ValueError(text)
                 warn(text)  # perhaps only labelled differently
                 break
@@ -79,7 +82,7 @@ def _quantities(info: mne.Info, names: list[str]) -> dict[str, tuple[str, int]]:
     wanted = set(names)
     return {
         channel["ch_name"]: (kind, int(channel["coil_type"]) >> 16)
-        for channel, kind in zip(info["chs"], info.get_channel_types(), strict=True)
+        for channel, kind in zip(info["chs"], Sensors(info).unit_types, strict=True)
         if channel["ch_name"] in wanted
     }
 

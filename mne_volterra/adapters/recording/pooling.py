@@ -50,6 +50,8 @@ def pool_runs(
             warn_if_head_moved(both, names, who)
     if linear:
         _require_same_stage(infos, names)
+        if fitted is None:
+            _warn_if_uncompensated(infos[0], picked)
     pending = [touching(info, names, False) for info in infos]
     if fitted is None or not linear:
         own = not alike([ssp(p) if linear else p for p in pending], names)
@@ -113,6 +115,16 @@ def pool_sources(
     if linear and label and fitted is not None and fitted.envelope is None:
         warn(f"The data are an envelope ({label}), but the fit's were not marked so.")
     return replace(every[0], subject=next(iter(subjects), None), envelope=label)
+
+
+def _warn_if_uncompensated(whole: mne.Info, picked: Sensors) -> None:
+    """Without the reference sensors, MNE forgets how CTF data were compensated."""
+    if whole["comps"] and not picked.info["comps"] and picked.info.compensation_grade:
+        warn(
+            "These data are gradient-compensated, but the fit leaves out the reference "
+            "sensors, so a forward model made from its info would be wrong. Make that "
+            "from the recording's info, or fit with picks=['meg', 'ref_meg']."
+        )
 
 
 def _warn_if_other_people(infos: list[mne.Info]) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from ...core.base.journal import count, listing
 from ...core.base.types import Array
@@ -21,6 +22,13 @@ _VECTOR_KINDS = (
 )
 # A source estimate has no Info, so an attribute marks it as an envelope.
 _ENVELOPE = "volterra_envelope"
+# MNE's tables by channel type give radians for any gaze, and metres for any pupil.
+_TRACKER_UNITS = {
+    ("eyegaze", FIFF.FIFF_UNIT_PX): "px",
+    ("eyegaze", FIFF.FIFF_UNIT_NONE): "AU",
+    ("pupil", FIFF.FIFF_UNIT_PX): "px",
+    ("pupil", FIFF.FIFF_UNIT_NONE): "AU",
+}
 
 
 def is_source_estimate(inst: object) -> bool:
@@ -125,6 +133,13 @@ class Sensors:
         return list(self.info.get_channel_types())
 
     @property
+    def unit_types(self) -> list[str]:
+        """What decides each row's unit: its type, or an eye tracker's own unit."""
+        units = (channel["unit"] for channel in self.info["chs"])
+        pairs = zip(self.types, units, strict=True)
+        return [_TRACKER_UNITS.get(pair, pair[0]) for pair in pairs]
+
+    @property
     def quantity(self) -> Quantity:
         """What the channels hold."""
         return Quantity.of(self.info)
@@ -210,6 +225,8 @@ class Sources:
     def types(self) -> list[str]:
         """The type of each row."""
         return ["source"] * len(self.names)
+
+    unit_types = types
 
     def tally(self) -> tuple[int, str]:
         """Give the number of sources, and that noun."""

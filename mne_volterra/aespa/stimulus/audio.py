@@ -14,6 +14,7 @@ from ...adapters.optional import require
 from ...adapters.types import FileName
 from ...core.base.checks import check_integer, check_positive, seeded
 from ...core.base.disk import writing
+from ...core.base.limits import check_values
 from ...core.base.types import Array, Seed
 from .files import is_array_file
 from .stimulus import Stimulus
@@ -72,6 +73,9 @@ def audio_envelope(
         raise ValueError(
             f"{fname} is not audio that can be read ({error}). Convert it to WAV."
         ) from None
+    check_values(
+        len(audio) / rate * sfreq, f"An envelope at {sfreq:g} Hz", "Lower sfreq"
+    )
     # The padding keeps the end from wrapping into the start.
     n_fft = fft.next_fast_len(len(audio) + rate // 10)
     envelope = np.mean([np.abs(hilbert(x, n_fft)[: len(x)]) for x in audio.T], axis=0)
@@ -151,6 +155,10 @@ def modulated_noise(
     check_positive("duration", duration)
     check_positive("rate", rate)
     check_integer("sfreq", sfreq, 1)
+    what = f"Making {duration:g} s of noise"
+    check_values(
+        4.0 * duration * max(sfreq, rate), what, "Lower duration, sfreq or rate"
+    )
     rng = seeded(random_state)
     x = np.clip(
         0.5 + rng.standard_normal(max(round(duration * rate), 1)) / (2 * _HEADROOM),

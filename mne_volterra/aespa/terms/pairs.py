@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
+from math import comb
 
 from ...core.base.checks import window_lags
 from ...core.base.journal import count, listing, note
+from ...core.base.limits import check_limit
 from ...core.base.types import Lags, Window
 from ...core.series.signals import Dataset
 from .features import Features, Survey
@@ -82,6 +84,8 @@ def _select(
     names: list[str], interactions: Sequence[tuple[str, str]] | None
 ) -> list[tuple[int, int]]:
     if interactions is None:
+        n_pairs, remedy = comb(len(names) + 1, 2), "List the interactions that you need"
+        check_limit("pairs of features", n_pairs, "order=2", remedy)
         return list(combinations_with_replacement(range(len(names)), 2))
     valid = len(interactions) > 0 and all(
         not isinstance(term, str) and len(term) == 2 and set(term) <= set(names)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, CubicSpline
 
 from ..base.checks import check_integer, check_option
-from ..base.journal import listing
+from ..base.journal import listing, warn
+from ..base.limits import check_limit
 from ..base.types import Array, BasisChoice
 from .transforms import Step, transformed
 
@@ -112,6 +113,20 @@ class Basis:
         extra = slack * ((high - low) or abs(high))
         return (values < low - extra) | (values > high + extra)
 
+    def warn_if_degrees(self, what: str, values: Array) -> None:
+        """Notice angles in degrees, if the period is in radians or whole turns."""
+        if self.family != "cyclic":
+            return
+        period, reach = self.knots[-1], np.abs(values).max(initial=0)
+        # Other periods, such as a day, are rightly gone through many times.
+        is_angle = np.isclose(period, [1, np.pi, 2 * np.pi], rtol=0.01).any()
+        if is_angle and 3 * period < reach <= 720:
+            warn(
+                f"The values of {what} reach {reach:g}, but its period is "
+                f"{period:.3g}. Give both in one unit (degrees or radians). If they "
+                "do go round that often, wrap them into one period first."
+            )
+
     def raw(self, values: Array) -> Array:
         """Evaluate the functions as they are before centring."""
         if self.family == "categorical":
@@ -155,6 +170,14 @@ def _meaning(label: str) -> float | str:
     if is_number(label):
         return float(label.replace(",", "."))
     return " ".join(unicodedata.normalize("NFC", label).split())
+
+
+def count_levels(values: Array, cause: str) -> int:
+    """Count categories, and refuse more than a designed factor could have."""
+    n_levels = len(np.unique(category_labels(values)))
+    remedy = "Give a measure as numbers, join levels, or leave out an identifier"
+    check_limit("levels", n_levels, cause, remedy)
+    return n_levels
 
 
 def is_number(text: str) -> bool:

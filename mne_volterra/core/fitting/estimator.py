@@ -207,7 +207,9 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
             for member in members
         ):
             raise TypeError(
-                f"prior must be a fitted {type(self).__name__}; got {prior!r:.60}."
+                f"prior must be a fitted {type(self).__name__}; got {prior!r:.60}. A "
+                "grid search unfits its values when it clones them, so list a prior "
+                "there as sklearn.frozen.FrozenEstimator(prior)."
             )
         if len(prior.intercept_) != data.n_channels:
             raise ValueError(

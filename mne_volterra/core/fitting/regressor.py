@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import Generic, Self
+from typing import Any, Generic, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -12,6 +12,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from ..base.journal import listing
 from ..base.types import Array
 from ..series.signals import ArraySignal, Dataset, Inputs, Signal, Span, all_rows
 
@@ -31,6 +32,41 @@ def is_trials(X: Series) -> bool:
     return getattr(X, "ndim", None) == 3
 
 
+def first_run(X: Series) -> object:
+    """Get the first of a list of runs, or else all there is."""
+    return X[0] if isinstance(X, list | tuple) and X else X
+
+
+def column_names(table: object) -> list[str] | None:
+    """Get a DataFrame's names, unless they only number its columns."""
+    columns = list(getattr(table, "columns", ()))
+    return None if columns == list(range(len(columns))) else list(map(str, columns))
+
+
+def in_order(table: Any, names: Sequence[str] | None) -> Any:
+    """Sort the columns of a DataFrame, or of each run's, if they have these names.
+
+    Other columns count by position, unless one is named after another's place.
+    """
+    if isinstance(table, list | tuple) and is_segmented(table):
+        return [in_order(run, names) for run in table]
+    if names is None or (own := column_names(table)) is None:
+        return table
+    names = list(map(str, names))
+    if sorted(own) == sorted(names) and len(set(own)) == len(own):
+        return table[[table.columns[own.index(name)] for name in names]]
+    for column, expected in zip(own, names, strict=False):
+        # Encoders put a prefix before a name.
+        meant = [n for n in names if f"_{column}".lower().endswith(f"_{n}".lower())]
+        if meant and expected not in meant:
+            raise ValueError(
+                f"The column {column!r} stands where {expected!r} is expected. Name "
+                f"the columns {listing(names)}, or put them in that order; got "
+                f"{listing(own)}."
+            )
+    return table
+
+
 class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
     """A regressor whose rows are consecutive samples."""
 
@@ -46,6 +82,14 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
     def _predictor(self, inputs: Inputs) -> Callable[[Span], Array]:
         """Make a function from a span to the prediction there, with intercept."""
 
+    def _input_names(self) -> Sequence[str] | None:
+        """Name the columns of X, if the settings do."""
+        return None
+
+    def _target_names(self) -> Sequence[str] | None:
+        """Name the columns of y, if the settings do."""
+        return None
+
     def fit(self, X: Series, y: Series) -> Self:
         """Fit the model.
 
@@ -53,7 +97,8 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
         ----------
         X : array, shape (n_times, n_features) | (n_trials, n_times, n_features) | list
             The input: one recording, trials of equal length, or a list of runs. No
-            lag reaches from one trial or run into another.
+            lag reaches from one trial or run into another. The columns of a DataFrame
+            are matched by name if they have the model's names, and else by position.
         y : array, shape (n_times, n_channels) | (n_trials, n_times, n_channels) | list
             The data, laid out like ``X``. The channel axis may be left out.
 
@@ -62,6 +107,10 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
         self : object
             The fitted estimator.
         """
+        X, target_names = in_order(X, self._input_names()), self._target_names()
+        if target_names is None:
+            target_names = column_names(first_run(y))
+        y = in_order(y, target_names)
         if is_segmented(X):
             segments = self._segments(X, reset=True)
             targets = [check_array(part, ensure_2d=False) for part in y]
@@ -81,7 +130,7 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
         # Trials share an intercept, and runs have one each.
         baselines = [0 if is_trials(X) else run for run in range(len(signals))]
         self.fit_dataset(Dataset(inputs, signals, all_rows(signals), baselines))
-        self.y_ndim_ = targets[0].ndim
+        self.y_ndim_, self.y_names_ = targets[0].ndim, target_names
         return self
 
     def predict(self, X: Series) -> Array | list[Array]:
@@ -98,7 +147,7 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
             The prediction, laid out like ``X``, with the runs' mean intercept.
         """
         check_is_fitted(self)
-        segmented = is_segmented(X)
+        X, segmented = in_order(X, self._input_names()), is_segmented(X)
         segments = self._segments(X if segmented else [X], reset=False)
         predict = self._predictor(self._inputs(segments, is_trials(X)))
         parts = [predict(Span(i, 0, len(x))).T for i, x in enumerate(segments)]
@@ -126,7 +175,7 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
         score : float
             The coefficient of determination.
         """
-        predicted = self.predict(X)
+        predicted, y = self.predict(X), in_order(y, getattr(self, "y_names_", None))
         if is_segmented(X):
             if sample_weight is not None and np.shape(sample_weight) == (len(X),):
                 sample_weight = np.repeat(sample_weight, [len(part) for part in X])

@@ -9,7 +9,14 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ..base.types import Array
-from .regressor import Series, is_segmented, is_trials
+from .regressor import (
+    Series,
+    column_names,
+    first_run,
+    in_order,
+    is_segmented,
+    is_trials,
+)
 
 
 class Samplewise(TransformerMixin, BaseEstimator):
@@ -56,7 +63,9 @@ class Samplewise(TransformerMixin, BaseEstimator):
         self : Samplewise
             The fitted transformer.
         """
-        samples = np.concatenate(X) if is_segmented(X) else X
+        # Joining runs loses their columns' names, so the transformer cannot check them.
+        self.columns_ = column_names(first_run(X))
+        samples = np.concatenate(in_order(X, self.columns_)) if is_segmented(X) else X
         self.transformer_ = clone(self.transformer).fit(samples)
         return self
 
@@ -74,7 +83,14 @@ class Samplewise(TransformerMixin, BaseEstimator):
             Laid out as it came, with the transformer's features last.
         """
         check_is_fitted(self)
+        X = in_order(X, self.columns_)
         if not is_segmented(X):
-            return self.transformer_.transform(X)
-        parts = [self.transformer_.transform(part) for part in X]
+            return self._transform(X)
+        parts = [self._transform(part) for part in X]
         return np.array(parts) if is_trials(X) else parts
+
+    def _transform(self, part: Series) -> Array:
+        named = hasattr(self.transformer_, "feature_names_in_")
+        return self.transformer_.transform(
+            part if named or self.columns_ is None else np.asarray(part)
+        )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.journal import listing
+from ..base.limits import check_limit
 from ..base.types import Array, Penalty, Term
 
 # Candidates as multiples of a term's mean X'X diagonal, in half decades.
@@ -155,6 +156,7 @@ def _assign(
             "alpha must be a number of 0 or more, a list of such candidates, one of "
             f"{listing(_SEARCHES)}, or a tuple of these by order; got {setting!r}."
         )
+    check_limit("penalties", values.size, "alpha")
     if values.size == 1:
         penalty.fixed[members] = values.item()
     else:

@@ -1,8 +1,10 @@
 """Turn ERV's arguments and the observed events into a model."""
 
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from math import prod
 
 import numpy as np
 from scipy.linalg import null_space
@@ -10,6 +12,7 @@ from scipy.linalg import null_space
 from ...adapters.formula.parsing import Formula, columns_of, parse_formulas
 from ...core.base.checks import window_lags
 from ...core.base.journal import count, listing, note, record, warn
+from ...core.base.limits import check_limit
 from ...core.base.types import Array, BasisChoice, Lags, Term
 from ...core.base.usage import EventCount
 from ...core.design.bases import Basis, fit_basis
@@ -18,9 +21,16 @@ from ...core.series.signals import Rows
 from ..events.trial_starts import as_starts, find_starts
 from ..events.trials import EventTable, Trials, is_present
 from ..model import ERVModel, observe
-from ..terms.choices import Setting, TermChoices, list_covariates, select_interactions
+from ..terms.choices import (
+    FEWER_TERMS,
+    Setting,
+    TermChoices,
+    list_covariates,
+    select_interactions,
+)
 from ..terms.event_terms import EventTerm, product_moments
 from ..terms.formula_terms import formula_terms
+from ..terms.sizes import basis_size, count_waveforms, formula_sizes, largest
 
 # A column with no more numbers than this may code conditions.
 _MOST_LEVELS = 4
@@ -33,8 +43,13 @@ def build_model(
     rows: Rows,
     longest: float,
     by_trial: bool,
+    check_size: Callable[[list[int], str], None],
 ) -> ERVModel:
-    """Build the chosen terms on the events in ``rows``, perhaps to fit ``by_trial``."""
+    """Build the chosen terms on the events in ``rows``, perhaps to fit ``by_trial``.
+
+    ``check_size`` gets each waveform's number of lags, and a remark on the largest
+    term, before any basis is built.
+    """
     events = list(choices.windows)
     lags = {
         name: window_lags(f"The window of {name!r}", window, sfreq, longest)
@@ -59,6 +74,23 @@ def build_model(
         interactions = [t for t in interactions if len(set(t) & set(trial_start)) < 2]
     for option in ("basis", "n_basis"):
         _check_keys(option, getattr(choices, option), covariates + interactions)
+    check_limit("terms", len(interactions), f"order={choices.order}", FEWER_TERMS)
+    observed = {}
+    for names in covariates + interactions:
+        which, values = observe(names, names in covariates, table, trials, sfreq)
+        observed[names] = [value[used[names[0]][which]] for value in values]
+    sizes = {
+        name: formula_sizes(name, formula, table.events[name].covariates, used[name])
+        for name, formula in ((name, formulas.get(name, [])) for name in events)
+    }
+    for names, values in observed.items():
+        sizes[names[0]][names] = _size(choices, names, names in covariates, values)
+    lengths = [
+        last - first + 1
+        for name, (first, last) in lags.items()
+        for _ in range(count_waveforms(name, sizes[name]))
+    ]
+    check_size(lengths, largest(dict(ChainMap(*sizes.values()))))
     terms = [EventTerm((name,), []) for name in events]
     incomplete = {}
     for name in events:
@@ -76,17 +108,25 @@ def build_model(
     made = [term.names for term in terms]
     for names in [names for names in covariates if names not in made] + interactions:
         covariate = names in covariates
-        which, values = observe(names, covariate, table, trials, sfreq)
-        observed = used[names[0]][which]
-        _note_observed(names, covariate, observed.sum(), used[names[0]].sum())
-        values = [value[observed] for value in values]
+        values = observed[names]
+        _note_observed(names, covariate, len(values[0]), used[names[0]].sum())
         bases = [_fit_basis(choices, names, covariate, value) for value in values]
         moments = product_moments(bases, values)
-        share = float(observed.sum() / used[names[0]].sum())
+        share = float(len(values[0]) / used[names[0]].sum())
         terms.append(EventTerm(names, bases, covariate, moments=moments, share=share))
     terms.sort(key=lambda term: events.index(term.names[0]))
     model = ERVModel(sfreq, lags, trial_start, terms, incomplete)
     return replace(model, collinear=_collinear(model, table, used))
+
+
+def _size(
+    choices: TermChoices, names: Term, covariate: bool, values: list[Array]
+) -> int:
+    n_basis = _for_term(choices.n_basis, names, 3)
+    return prod(
+        basis_size(names, _family(choices.basis, names, covariate, own), n_basis, own)
+        for own in values
+    )
 
 
 def _fit_basis(

@@ -15,12 +15,12 @@ from ...adapters.reporting import VERSIONS, reporting
 from ...adapters.types import EventId, Events, Verbose
 from ...core.base.checks import (
     MAX_MEMORY,
-    check_integer,
     check_positive,
     seeded,
     warn_unused,
 )
 from ...core.base.journal import Summary, listing
+from ...core.base.limits import check_count
 from ...core.base.types import Array, BasisChoice, Seed, Term, Window
 from ..estimator import ERV, Solver
 from ..inputs import EventRecipe
@@ -213,7 +213,7 @@ def plan_design(
     """
     check_positive("sfreq", sfreq)
     for number in np.atleast_1d(n_trials):
-        check_integer("n_trials", number, 2)
+        check_count("n_trials", number, 2, "trials")
     rng, numbers = seeded(random_state), np.unique(n_trials)
     checks, summary = {}, Summary(versions=dict(VERSIONS))
     for name, intervals in candidates.items():

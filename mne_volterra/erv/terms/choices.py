@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
+from math import comb
 from typing import NamedTuple, TypeVar
 
 from ...adapters.formula.parsing import Formulas
 from ...core.base.checks import check_integer
 from ...core.base.journal import listing
+from ...core.base.limits import check_limit
 from ...core.base.types import BasisChoice, Term, Window
 
 Setting = TypeVar("Setting")
+FEWER_TERMS = "Lower order, or list the interactions that you need"
 
 
 class TermChoices(NamedTuple):
@@ -37,6 +40,8 @@ def check_windows(windows: Mapping[str, Window] | None) -> Mapping[str, Window]:
             f"The keys of windows must be strings; got {listing(windows)}. Name event "
             "codes with event_id, or write them as text."
         )
+    remedy = "Give events one name, and tell them apart with a formula"
+    check_limit("kinds of event", len(windows), "windows", remedy)
     return windows
 
 
@@ -53,6 +58,10 @@ def select_interactions(
                 f"order={order} needs as many kinds of event, but windows has "
                 f"{listing(events)}. Lower order, or list interactions."
             )
+        cause = f"order={order} with {len(events):,} kinds of event"
+        check_limit("factors", order, cause, FEWER_TERMS)
+        n_terms = len(events) * sum(comb(len(events) - 1, k) for k in range(1, order))
+        check_limit("combinations of events", n_terms, cause, FEWER_TERMS)
         return [
             (primary, *modulators)
             for size in range(1, order)
@@ -68,6 +77,7 @@ def select_interactions(
             )
         if len(term) > order:
             raise ValueError(f"The interaction {term} needs order={len(term)}.")
+        check_limit("factors", len(term), f"The interaction {term}")
         identity = (term[0], frozenset(term[1:]))
         if identity in seen or len(identity[1]) < len(term) - 1:
             raise ValueError(f"The interaction {term} repeats a term or a modulator.")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import permutations, product
 from math import prod
 
 import numpy as np
@@ -70,13 +69,9 @@ class EventTerm:
 
     def answers_to(self, label: str) -> bool:
         """Recognise a formula's term, by its columns or as written."""
-        factors = tuple(zip(self.columns, self.written, strict=True))
-        orders = permutations(factors) if self._values_tell_order() else [factors]
-        return bool(factors) and any(
-            _bare(":".join(names)) == _bare(label)
-            for order in orders
-            for names in product(*order)
-        )
+        pairs = zip(self.columns, self.written, strict=True)
+        factors = [{_bare(name) + ":" for name in names} for names in pairs]
+        return _spells(_bare(label) + ":", factors, self._values_tell_order())
 
     def _values_tell_order(self) -> bool:
         """Tell whether values given in the wrong order would be refused."""
@@ -114,6 +109,16 @@ class EventTerm:
 
 def _bare(label: str) -> str:
     return "".join(label.replace("`", "").split())
+
+
+def _spells(label: str, factors: list[set[str]], any_order: bool) -> bool:
+    """Tell whether a label consists of one name of each factor."""
+    return not (label or factors) or any(
+        _spells(label.removeprefix(name), factors[:k] + factors[k + 1 :], any_order)
+        for k, names in enumerate(factors if any_order else factors[:1])
+        for name in names
+        if label.startswith(name)
+    )
 
 
 def product_moments(bases: list[Basis], values: list[Array]) -> Array | None:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 from ...adapters.markers.markers import as_names, carries_markers, per_run
 from ...adapters.types import Blocks
 from ...core.base.journal import listing
+from ...core.base.limits import check_limit
 
 #: The blocks, or those of each condition.
 ConditionBlocks: TypeAlias = Blocks | Mapping[str, Blocks]
@@ -77,6 +78,9 @@ def _check(conditions: Mapping[str, Blocks]) -> None:
             "A dict of blocks needs conditions named by strings, such as "
             f"{{'left': 'T1', 'right': 'T2'}}; got the keys {list(conditions)}."
         )
+    check_limit(
+        "conditions", len(conditions), "The dict of blocks", "Join similar ones"
+    )
     for name, own in conditions.items():
         if own is None or (isinstance(own, list | tuple) and not own):
             raise ValueError(

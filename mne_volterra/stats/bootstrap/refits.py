@@ -10,8 +10,9 @@ import numpy as np
 
 from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
-from ...core.base.checks import check_integer, check_memory, check_option
+from ...core.base.checks import check_memory, check_option
 from ...core.base.journal import warn
+from ...core.base.limits import check_count
 from ...core.base.types import Array, Seed, Term
 from ...core.design.events import Train
 from ...core.effects.model import Solution
@@ -103,11 +104,11 @@ def bootstrap(
     >>> print((lower.data < upper.data).all())
     True
     """
-    check_integer("n_resamples", n_resamples, 2)
+    check_count("n_resamples", n_resamples, 2, "resamples")
     if isinstance(units, str):
         check_option("units", units, ("auto", "runs", "trials"))
     else:
-        check_integer("units", units, 2)
+        check_count("units", units, 2, "folds")
     rng = generator(random_state)
     with reporting(verbose) as summary:
         problem = pose(fit, inst, inputs, n_jobs, same_model=True)

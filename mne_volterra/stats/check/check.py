@@ -361,6 +361,6 @@ class _Search:
             found.errors * scale,
             unit,
             space.names[found.channel],
-            space.types[found.channel],
+            space.unit_types[found.channel],
         )
         return finding, found.z

@@ -419,7 +419,7 @@ class ContrastTest(Result):
             uncorrected.
         """
         n_times, space = len(self.times), self.wrapper.space
-        units = [si_unit(self.wrapper.unit, kind) for kind in space.types]
+        units = [si_unit(self.wrapper.unit, kind) for kind in space.unit_types]
         return pandas("to_data_frame").DataFrame(
             {
                 "contrast": as_text(self.contrast),

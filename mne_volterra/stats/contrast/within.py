@@ -13,8 +13,9 @@ from scipy import linalg
 
 from ...adapters.reporting import reporting
 from ...adapters.types import Inverse, InverseMethod, Picks, Recording, Verbose
-from ...core.base.checks import check_integer, check_memory, check_option
+from ...core.base.checks import check_memory, check_option
 from ...core.base.journal import Summary, note, warn
+from ...core.base.limits import check_count
 from ...core.base.types import Array, Seed
 from ...core.effects.effect import Contrast
 from ...core.effects.kernels import ByLevel, Waveform
@@ -216,7 +217,7 @@ def contrast_test(
     """
     estimator = refittable(fit)
     contrast = check_contrast(fit, contrast)
-    check_integer("n_permutations", n_permutations, 1)
+    check_count("n_permutations", n_permutations, 1, "permutations")
     check_option("margins", margins, ("auto", True, False))
     rng = generator(random_state)
     with reporting(verbose) as summary:

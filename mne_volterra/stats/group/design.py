@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ...adapters.formula.factors import column_uses, factor_basis
+from ...adapters.formula.factors import column_uses, factor_basis, term_sizes
+from ...adapters.formula.operators import label
 from ...adapters.formula.parsing import Factor, Formula, parse_formula
 from ...adapters.participants import read_participants
 from ...adapters.types import FileName
@@ -65,6 +66,8 @@ class GroupDesign:
         if subjects is not None:
             table, orders = read_participants(subjects, keys, column_uses(terms))
         factors = [own[0] for own in terms if len(own) == 1]
+        given = dict.fromkeys([_MEAN, *[_VERSUS] * bool(n_versus)], 1)
+        _check_size(given | term_sizes(terms, table), keys)
         coded = {f: _coded(f, table[f.column], orders.get(f.column)) for f in factors}
         blocks = {_MEAN: np.ones((len(keys), 1))}
         labels = [table[f.column] for f, (_, levels) in coded.items() if levels]
@@ -75,10 +78,10 @@ class GroupDesign:
             tested, by = _VERSUS, np.where(is_first, "fits", "versus")
             labels.append(by)
         for own in sorted(terms, key=len):
-            blocks[_label(own)] = tensor_product([coded[factor][0] for factor in own])
+            blocks[label(own)] = tensor_product([coded[factor][0] for factor in own])
         if term is not None:
             own = _find(term, terms)
-            tested, levels = _label(own), coded[own[0]][1]
+            tested, levels = label(own), coded[own[0]][1]
             effect, by = f"effect of {tested}", None
             if blocks[tested].shape[1] == 1:
                 effect = " × ".join(_meaning(f, coded[f][1]) for f in own)
@@ -159,10 +162,6 @@ def _parsed(
         raise ValueError(f"In the formula {formula!r}: {error}") from None
 
 
-def _label(term: tuple[Factor, ...]) -> str:
-    return ":".join(factor.written for factor in term)
-
-
 def _find(name: str, terms: Formula) -> tuple[Factor, ...]:
     """Find a term as the formula writes it, or else by its columns alone."""
     check_name("term", name)
@@ -170,11 +169,11 @@ def _find(name: str, terms: Formula) -> tuple[Factor, ...]:
     def parts(text: str) -> list[str]:
         return sorted(text.replace(" ", "").replace("`", "").split(":"))
 
-    written = [own for own in terms if parts(_label(own)) == parts(name)]
+    written = [own for own in terms if parts(label(own)) == parts(name)]
     plain = [t for t in terms if parts(":".join(f.column for f in t)) == parts(name)]
     if len(found := written or plain) != 1:
         raise ValueError(
-            f"term must be one of the formula's terms, {listing(map(_label, terms))}; "
+            f"term must be one of the formula's terms, {listing(map(label, terms))}; "
             f"got {name!r}."
         )
     return found[0]
@@ -206,14 +205,17 @@ def _coded(
     return columns - columns.mean(0), levels
 
 
-def _check_rank(blocks: dict[str, Array], keys: list[object]) -> None:
-    sizes = {name: block.shape[1] for name, block in blocks.items()}
+def _check_size(sizes: dict[str, int], keys: list[object]) -> None:
     if sum(sizes.values()) >= len(keys):
         raise ValueError(
-            f"The model has {count(sum(sizes.values()), 'column')} ({sizes}), too many "
-            f"for the {count(len(keys), 'subject')} {listing(keys, 8)}. Leave terms "
-            "out, or add subjects."
+            f"The model has {count(sum(sizes.values()), 'column')} ({sizes!s:.300}), "
+            f"too many for the {count(len(keys), 'subject')} {listing(keys, 8)}. Leave "
+            "terms out, or add subjects."
         )
+
+
+def _check_rank(blocks: dict[str, Array], keys: list[object]) -> None:
+    sizes = {name: block.shape[1] for name, block in blocks.items()}
     matrix = np.hstack(list(blocks.values()))
     _, spread, axes = np.linalg.svd(matrix / np.maximum(np.abs(matrix).max(0), 1e-300))
     if (lost := np.abs(axes[spread < 1e-8 * spread[0]]).sum(0) > 1e-6).any():

@@ -11,6 +11,7 @@ from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
 from ...core.base.checks import check_integer
 from ...core.base.journal import warn
+from ...core.base.limits import check_count
 from ...core.base.types import Array, Seed
 from ...core.fitting.problem import Problem
 from ...core.series.signals import Rows, subtract
@@ -90,8 +91,8 @@ def compare_models(
     >>> print(test.p.min() < 0.05)
     True
     """
-    check_integer("n_permutations", n_permutations, 1)
-    check_integer("cv", cv, 2)
+    check_count("n_permutations", n_permutations, 1, "permutations")
+    check_count("cv", cv, 2, "folds")
     rng = generator(random_state)
     with reporting(verbose) as summary:
         inst = listed(inst)

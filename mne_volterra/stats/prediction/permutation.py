@@ -11,8 +11,8 @@ from scipy import fft
 from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
 from ...core.base.arithmetic import FLAT, inverse_or_zero, pearson
-from ...core.base.checks import check_integer
 from ...core.base.journal import warn
+from ...core.base.limits import check_count
 from ...core.base.types import Array, Seed
 from ...core.fitting.problem import Problem
 from ...core.folds.evidence import Pieces
@@ -118,8 +118,8 @@ def permutation_test(
     >>> print(test.p.min())
     0.01
     """
-    check_integer("n_permutations", n_permutations, 1)
-    check_integer("cv", cv, 2)
+    check_count("n_permutations", n_permutations, 1, "permutations")
+    check_count("cv", cv, 2, "folds")
     rng = generator(random_state)
     with reporting(verbose) as summary:
         problem = pose(fit, inst, inputs, n_jobs)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.base.checks import seeded
+from ...core.base.limits import check_limit, check_values
 from ...core.base.types import Array, Seed
 
 #: Six signs are the fewest that can give a two-sided p below 0.05.
@@ -48,6 +49,10 @@ def sign_flips(
     """Draw signs at random, or list every pattern if there are no more of them."""
     # To a two-sided test, a pattern and its opposite are the same.
     n_patterns = 2 ** (n_units if one_sided else n_units - 1)
+    n_draws = min(n_patterns - 1, n_resamples)
+    check_limit("permutations", n_draws, "n_permutations")
+    what = f"Drawing {n_draws:,} signs for each of {n_units:,} units"
+    check_values(float(n_draws) * n_units, what, "Lower n_permutations")
     if n_patterns - 1 > n_resamples:
         return Draws(random_signs(n_resamples, n_units, rng, one_sided))
     bits = np.arange(1, n_patterns)[:, None] >> np.arange(n_units)[::-1] & 1
