@@ -10,6 +10,7 @@ from ..core.base.journal import listing
 from ..core.base.types import Array
 from .markers.cells import as_cells
 from .markers.columns import Use, column_values, warn_of_doubtful_values
+from .markers.sidecars import declared_levels, sidecar_beside, with_levels
 from .markers.table_files import decode, header_key, parse
 from .optional import is_data_frame
 from .types import FileName
@@ -31,8 +32,9 @@ def read_participants(
     if isinstance(source, str | PathLike):
         path = Path(source).expanduser()
         table = parse(decode(path, None), _ID, repr(path.name), "Give it one.")
+        levels = declared_levels(sidecar_beside(path))
     elif is_data_frame(source):
-        table = source
+        table, levels = source, {}
     else:
         raise TypeError(
             "subjects must be a DataFrame, or a file such as participants.tsv; got "
@@ -50,6 +52,7 @@ def read_participants(
         if str(column.dtype) == "category":
             declared = as_cells(column.cat.categories.astype("category"))
             orders[name] = column_values(name, declared).tolist()
+        column = with_levels(column, levels.get(name, {}))
         # A file has no times to show its decimal mark; a DataFrame is read like a file.
         has_point = column.astype(str).str.contains(r"\d\.\d").any()
         cells = as_cells(column, "." if has_point else ",")

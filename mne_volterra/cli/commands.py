@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..adapters.markers.markers import is_table
-from ..adapters.sidecars import sidecar_beside
+from ..adapters.markers.sidecars import sidecar_beside
 from ..aespa.fit import fit_aespa
 from ..core.base.checks import warn_unused
 from ..erv.fit import fit_erv

@@ -7,21 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 
-from ..adapters.formula.parsing import parse_formulas
 from ..adapters.markers.markers import per_run
-from ..adapters.markers.tables import read_event_table
+from ..adapters.markers.sidecars import declared_levels, sidecar_beside
+from ..adapters.markers.tables import read_log
 from ..adapters.recording.gaps import Marking
-from ..adapters.sidecars import (
-    declared_levels,
-    read_sidecars,
-    sidecar_beside,
-    with_levels,
-)
 from ..adapters.types import Inverse, RunMarkers
 from ..core.base.checks import warn_unused
-from ..core.base.journal import listing, muted, warn
+from ..core.base.journal import listing, warn
 from .filtering import filter_run
-from .settings import event_model, modelled
+from .settings import modelled
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -108,20 +102,14 @@ def read_tables(
     if sources is None:
         warn_unused("without a table", **{"--name-column": name is not None})
         return None
-    formula = []
-    if getattr(options, "formula", None):
-        with muted():  # the fit reads these flags again
-            model = event_model(options)
-            parsed = parse_formulas(list(model["windows"]), model["formulas"])
-        formula = [term for terms in parsed.values() for term in terms]
-    declared: dict[str, dict[float, str]] = {}
-    for own in sidecars if formula else ():
-        for column, levels in declared_levels(read_sidecars(own), formula).items():
-            declared.setdefault(column, {}).update(levels)
-    if name is None and not declared:
-        return sources
-    tables = [read_event_table(source, name=name) for source in sources]
-    return with_levels(tables, declared, formula)
+    tables: list[RunMarkers] = []
+    for source, own in zip(sources, sidecars, strict=True):
+        levels = declared_levels(own)
+        if name is None and not levels and isinstance(source, Path):
+            tables.append(source)
+        else:
+            tables.append(read_log(source, name=name, levels=levels).table)
+    return tables
 
 
 def _mark_as_stim(raw: mne.io.BaseRaw, names: list[str]) -> None:

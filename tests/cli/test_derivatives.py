@@ -1,4 +1,4 @@
-"""The command reads the right recordings, events and gaps, however a folder holds them."""
+"""The command reads the right recordings, events and gaps of a real folder."""
 
 import json
 import shutil
@@ -255,7 +255,9 @@ def test_annotations_that_slipped_are_mended():
 def test_levels_of_a_scale_and_of_a_missing_code():
     rating = np.where(np.arange(90) % 9, np.arange(90) % 7 + 1, 99)
     raw = recording()
-    raw[:, SAMPLES + 4] = raw.get_data()[:, SAMPLES + 4] * 0 + 1e-6 * (rating % 99)
+    data = raw.get_data()
+    data[:, SAMPLES + 4] = 1e-6 * (rating % 99)
+    raw[:] = data
     put("sub-01_task-t_eeg.fif", raw)
     put("sub-01_task-t_events.tsv", TABLE.assign(rating=rating))
     slope = mv.Effect("cue", rating=2.5) - mv.Effect("cue", rating=1.5)
@@ -268,8 +270,24 @@ def test_levels_of_a_scale_and_of_a_missing_code():
         declare(codes)
         assert_close(peak(fitted("bids", formula), slope), 1, 0.01)
     declare("17")
-    with pytest.warns(RuntimeWarning, match="describe few of its values"):
-        assert_close(peak(fitted("bids", "rating"), slope), 1, 0.01)
+    with pytest.raises(ValueError, match="2.5"):
+        fitted("bids", "rating")[slope]
+
+
+def test_levels_of_the_subjects():
+    names, sites = [f"sub-{k}" for k in range(12)], np.arange(12) % 3 + 1
+    table = pd.DataFrame({"participant_id": names, "site": sites})
+    path = put("participants.tsv", table)
+    put("participants.json", {"site": {"Levels": dict.fromkeys("123", "a town")}})
+    noise = np.random.default_rng(0).standard_normal((12, 2))
+    scores = dict(zip(names, noise + (sites == 2)[:, None], strict=True))
+
+    def t(subjects, formula):
+        model = {"subjects": subjects, "formula": formula, "term": "site"}
+        return mv.group_test(scores, **model, n_permutations=20).t
+
+    assert_close(t(path, "site"), t(table, "C(site)"))
+    assert_close(t(path, "I(site)"), t(table, "site"))
 
 
 def filtered(raw, *flags):
@@ -305,10 +323,10 @@ def test_the_filter_stops_at_joins(join):
 )
 def test_the_filter_skips_broken_data(name, value):
     raw = recording(700)
-    raw[:, 1000:1200] = raw[:, :100] = value
-    raw.annotations.append([7, 17, 18], [1, 2, 0], [name, name, "EDGE boundary"])
-    kept = filtered(raw)[:, np.r_[100:1000, 1200:3000]]
-    assert_close(kept, in_pieces(raw, (100, 1000), (1200, 3000)), 1e-5)
+    raw[:, 1000:1200] = raw[:, 2900:] = value
+    raw.annotations.append([36, 17, 18], [1, 2, 0], [name, name, "EDGE boundary"])
+    kept = filtered(raw)[:, np.r_[:1000, 1200:2900]]
+    assert_close(kept, in_pieces(raw, (0, 1000), (1200, 2900)), 1e-5)
 
 
 def test_the_filter_runs_through_blinks_and_modelled_events():

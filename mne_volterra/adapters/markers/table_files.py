@@ -3,7 +3,6 @@
 import codecs
 import csv
 import io
-import json
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -86,22 +85,6 @@ def parse(text: str, needed: str, origin: str, remedy: str) -> "DataFrame":
     cells = _split(lines[header[0] :], header[1], origin)
     table = cells.iloc[1:].set_axis([str(c).strip() for c in cells.iloc[0]], axis=1)
     return table.loc[:, table.columns != ""]
-
-
-def declared_levels(path: Path) -> dict[str, list[str]]:
-    """Get the ``Levels`` that a BIDS table's JSON file of the same name declares."""
-    if path.suffix != ".tsv" or not (sidecar := path.with_suffix(".json")).is_file():
-        return {}
-    try:
-        columns = json.loads(sidecar.read_bytes()).items()
-    except (ValueError, AttributeError):
-        warn(f"{sidecar.name!r} is not valid JSON, so its Levels are not used.")
-        return {}
-    return {
-        name: list(entry["Levels"])
-        for name, entry in columns
-        if isinstance(entry, dict) and isinstance(entry.get("Levels"), dict)
-    }
 
 
 def _split(lines: list[str], separator: str, origin: str) -> "DataFrame":

@@ -25,8 +25,9 @@ from .cells import (
 )
 from .columns import without_missed_responses
 from .markers import JOINS, Log
+from .sidecars import Levels, declared_levels, sidecar_beside, with_levels
 from .spelling import as_code
-from .table_files import declared_levels, decode, header_key, parse
+from .table_files import decode, header_key, parse
 from .table_origin import with_origin
 
 if TYPE_CHECKING:
@@ -131,22 +132,27 @@ def read_log(
     response_time: str = "response_time",
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    levels: Levels | None = None,
 ) -> Log:
-    """Read a table's times and names, and leave its other cells as they are written."""
+    """Read a table's times and names, and leave its other cells as they are written.
+
+    ``levels`` take the place of those in the JSON file beside it.
+    """
     pd = pandas("Reading an event table")
     if decimal is not None:
         check_option("decimal", decimal, (".", ","))
     wanted = {"onset": onset, "duration": duration, "response_time": response_time}
     for option, column in (wanted | {"name": name or ""}).items():
         check_name(option, column)
-    text, levels = "", {}
+    text = ""
     if is_data_frame(source):
         table, origin = source.reset_index(drop=True), "The table"
     elif isinstance(source, str | PathLike):
         origin = repr(Path(source).name)
         remedy = "Name the column with read_event_table(..., onset=...)."
         table = parse(text := decode(Path(source), encoding), onset, origin, remedy)
-        levels = declared_levels(Path(source))
+        if levels is None:
+            levels = declared_levels(sidecar_beside(Path(source)))
     else:
         raise TypeError(
             f"Expected a DataFrame or a file name; got {type(source).__name__}."
@@ -165,11 +171,11 @@ def read_log(
     for column in table:
         if column in wanted:
             table[column] = _as_seconds(table[column], wanted[column], mark, origin)
-        elif text and column != "trial_type":
-            cells = as_cells(table[column], mark)
-            table[column] = pd.Series(cells, table.index, object)
-            if _has_only(cells, levels.get(column, [])):
-                table[column] = table[column].astype("category")
+        elif column != "trial_type":
+            if text:
+                cells = as_cells(table[column], mark)
+                table[column] = pd.Series(cells, table.index, object)
+            table[column] = with_levels(table[column], (levels or {}).get(column, {}))
     table = _drop_untimed(table, onset, origin)
     table["trial_type"] = pd.Series(_names(table), table.index, object)
     table = table.reset_index(drop=True)
@@ -186,14 +192,6 @@ def _cleaned(column: Series, from_frame: bool) -> Series:
     kept = as_cells(column) if from_frame else column
     cells = np.fromiter(map(_clean, kept), object, len(column))
     return type(column)(cells, column.index, object, column.name)
-
-
-def _has_only(cells: Array, levels: list[str]) -> bool:
-    """Tell whether declared levels cover a column, rather than a few special values."""
-    known = set(map(as_code, levels))
-    return bool(known) and all(
-        as_code(str(cell)) in known or is_no_number(cell) for cell in cells
-    )
 
 
 def _decimal_mark(table: DataFrame, origin: str) -> str:

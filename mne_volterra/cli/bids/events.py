@@ -10,7 +10,7 @@ import numpy as np
 
 from ...adapters.markers.clock import Clock
 from ...adapters.markers.markers import is_bad, is_join, matches
-from ...adapters.markers.tables import read_event_table
+from ...adapters.markers.tables import read_log
 from ...adapters.optional import pandas, require
 from ...core.base.journal import muted, warn
 from ...core.base.types import Array
@@ -81,7 +81,7 @@ def _read(path: Path) -> DataFrame | None:
     if len(path.read_bytes().strip().splitlines()) < 2:
         return None
     with muted():
-        return read_event_table(path)
+        return read_log(path, levels={}).table
 
 
 def _replace_events(

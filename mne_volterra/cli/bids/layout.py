@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from ...adapters.sidecars import read_sidecars
+from ...adapters.markers.sidecars import read_sidecars
 from ...core.base.journal import listing
 
 DATATYPES = ("eeg", "meg", "ieeg")

@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 
+from ...adapters.markers.sidecars import read_sidecars
 from ...adapters.optional import require
-from ...adapters.sidecars import read_sidecars
 from ...adapters.types import Inverse
 from ...core.base.journal import listing, warn
 from ..files import Subject, prepared
