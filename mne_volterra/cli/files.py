@@ -94,7 +94,7 @@ def read_tables(
     sidecars: list[list[Path]],
     options: Namespace,
 ) -> Sequence[RunMarkers] | None:
-    """Read tables that have a chosen column of names, or Levels in their sidecars.
+    """Read tables that have a chosen column of names, or Levels from elsewhere.
 
     The fits read any others.
     """
@@ -105,7 +105,8 @@ def read_tables(
     tables: list[RunMarkers] = []
     for source, own in zip(sources, sidecars, strict=True):
         levels = declared_levels(own)
-        if name is None and not levels and isinstance(source, Path):
+        beside = sidecar_beside(source) if isinstance(source, Path) else []
+        if name is None and levels == declared_levels(beside):
             tables.append(source)
         else:
             tables.append(read_log(source, name=name, levels=levels).table)

@@ -96,7 +96,7 @@ def _check_flags(options: Namespace) -> None:
 
 def _checked_design(root: Path, names: list[str], options: Namespace) -> dict[str, Any]:
     """Try the model of the subjects on the folder's table, before anyone is fitted."""
-    table = None if options.group_formula is None else root / "participants.tsv"
+    table = None if options.group_formula is None else bids.participants_table(root)
     if model := design(options, table):
         with muted():  # the test warns, of the subjects that it then has
             GroupDesign.of(list(names), 0, **model)

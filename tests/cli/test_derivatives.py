@@ -126,11 +126,20 @@ def test_what_the_pipeline_writes():
 )
 def test_versions_are_never_pooled(other, flags):
     put("sub-01_task-t_eeg.fif")
-    put("sub-02_task-t_eeg.vhdr")
     path = put(f"sub-01_task-t_{other}")
     with pytest.raises(ValueError, match=f"with {flags.split()[0]}"):
         found()
     assert [run.path for run in found("bids", *flags.split())] == [path]
+
+
+def test_a_choice_loses_no_run_in_silence():
+    for name in ("1_eeg.edf", "1_eeg.fif", "2_eeg.vhdr"):
+        put(f"sub-01_task-t_run-{name}")
+    endings = [run.ending for run in found("bids", "--extension", ".edf")]
+    assert endings == ["eeg.edf", "eeg.vhdr"]
+    put("sub-01_task-t_run-1_proc-clean_raw.fif")
+    with pytest.warns(RuntimeWarning, match="left out.*run-2_eeg.vhdr"):
+        assert len(found("bids", "--processing", "clean")) == 1
 
 
 def test_split_files_are_one_run():
@@ -223,7 +232,7 @@ def test_a_derivative_has_the_columns_of_its_source(first_samp, annotated):
     put("elsewhere/dataset_description.json", {"SourceDatasets": [{"URL": "../bids"}]})
     (table,) = opened("elsewhere").tables
     inside = TABLE.query("5.1 < onset < 25.1")
-    assert table["picture"].tolist() == inside["picture"].tolist()
+    assert table["picture"].map(int).tolist() == inside["picture"].tolist()
     assert np.abs(table["onset"] + 5.1 - inside["onset"].to_numpy()).max() < 1 / 40
 
 
@@ -231,9 +240,12 @@ def test_a_derivative_keeps_its_own_names_and_gaps():
     raw = recording()
     raw.annotations.rename({"cue": "picture/shown"}).append(3, 1, "BAD_blink")
     derive(raw)
+    assert bids.participants_table(Path(DERIVED)).parent == Path(DERIVED)
+    people = put("participants.tsv").resolve()
+    assert bids.participants_table(Path(DERIVED)) == people
     (table,) = opened(DERIVED).tables
     assert table["trial_type"].tolist() == list(raw.annotations.description)
-    assert table["picture"].dropna().tolist() == CODES.tolist()
+    assert table["picture"].dropna().map(int).tolist() == CODES.tolist()
 
 
 @pytest.mark.parametrize("annotated", [True, False])

@@ -69,7 +69,7 @@ def with_levels(column: "Series", levels: Mapping[str, str]) -> "Series":
     absent = {_key(level) for level in levels if _MEANS_MISSING.match(levels[level])}
     named = declared - absent
     numeric = all(isinstance(value, float) for value in values)
-    categorical = bool(named) and values <= declared
+    categorical = bool(named) and len(declared) > 1 and values <= declared
     categorical |= numeric and len(named) > 1 and len(values) <= _MOST_CODES
     if numeric and (len(named) > 2 or not values <= declared or not named):
         column = column.mask(keys.isin(absent))

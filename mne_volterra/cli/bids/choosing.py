@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ...adapters.optional import require
-from ...core.base.journal import listing
+from ...core.base.journal import listing, warn
 from .layout import DESCRIPTION, Run, data_files, plain, recordings
 
 # The entities that have a flag of their own.
@@ -44,28 +44,52 @@ def find_subjects(root: Path, options: Namespace) -> dict[str, list[Run]]:
     if named:
         runs = _select(runs, "--participants", "sub", named)
     for entity, flag in _FLAG_OF.items():
-        if wanted := getattr(options, flag):
+        if entity != "proc" and (wanted := getattr(options, flag)):
             labels = [wanted] if isinstance(wanted, str) else wanted
             runs = _select(runs, f"--{flag}", entity, labels)
-    for word in options.entities or ():
-        if "-" not in word:
-            raise ValueError(f"--entities takes words such as desc-clean; got {word}.")
-        runs = _select(runs, "--entities", word.partition("-")[0], [word])
-    if options.extension:
-        endings = sorted({run.ending for run in runs})
-        runs = [run for run in runs if run.ending.endswith(options.extension)]
-        if not runs:
-            raise ValueError(
-                f"No recording has --extension {options.extension!r}. Those found end "
-                f"in {listing(endings)}."
-            )
     runs = [run for run in runs if not _is_empty_room(run)] or runs
+    runs = _choose_version(runs, options)
     _refuse_versions(runs)
     runs.sort(key=_place)
     return {
         f"sub-{label}": [run for run in runs if run.label("sub") == label]
         for label in named or _labels(runs, "sub")
     }
+
+
+def _choose_version(found: list[Run], options: Namespace) -> list[Run]:
+    """Keep the version that is asked for, and name the runs that lack it."""
+    runs = found
+    if options.processing:
+        runs = _select(runs, "--processing", "proc", [options.processing])
+    for word in sorted(options.entities or (), key=lambda w: w.startswith("split")):
+        entity, dash, _ = word.partition("-")
+        if not dash:
+            raise ValueError(f"--entities takes words such as desc-clean; got {word}.")
+        chosen = _select(runs, "--entities", entity, [word])
+        runs = _prefer(chosen, runs) if entity == "split" else chosen
+    if options.extension:
+        chosen = [run for run in runs if run.ending.endswith(options.extension)]
+        if not chosen:
+            raise ValueError(
+                f"No recording has --extension {options.extension!r}. Those found end "
+                f"in {listing(sorted({run.ending for run in runs}))}."
+            )
+        runs = _prefer(chosen, runs)
+    tasks = _labels(runs, "task")
+    lost = _prefer(runs, [run for run in found if run.label("task") in tasks])
+    if lost := lost[len(runs) :]:
+        warn(
+            "Some runs are left out, since they have only other versions than the one "
+            f"chosen: {listing((run.basename for run in lost), 6)}."
+        )
+    return runs
+
+
+def _prefer(chosen: list[Run], others: list[Run]) -> list[Run]:
+    """Add the others that hold a recording which none of the chosen does."""
+    taken = set(map(_place, chosen))
+    return chosen + [run for run in others if _place(run) not in taken]
 
 
 def _is_empty_room(run: Run) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -78,10 +80,9 @@ def _counts_first_time(path: Path, raw: mne.io.BaseRaw) -> bool:
 
 def _read(path: Path) -> DataFrame | None:
     """Read a table, unless it has no events."""
-    if len(path.read_bytes().strip().splitlines()) < 2:
-        return None
-    with muted():
+    with muted(), suppress(ValueError):  # a fit that uses the table says why
         return read_log(path, levels={}).table
+    return None
 
 
 def _replace_events(
@@ -117,45 +118,46 @@ def _from_source(raw: mne.io.BaseRaw, run: Run, source: Run) -> DataFrame | None
     if (path := source.table("events.tsv")) is None or (rows := _read(path)) is None:
         return None
     sample = 1 / raw.info["sfreq"]
-    length = raw.n_times * sample
     shift, sure = _cropped_by(raw, source)
-    rows = rows.assign(onset=rows["onset"] - shift)
-    rows = rows[~rows["trial_type"].map(_is_gap).astype(bool)]
+    rows = _without_gaps(rows.assign(onset=rows["onset"] - shift))
     ends = rows["onset"] + rows["duration"].fillna(0)
-    rows = rows[(ends > -sample / 2) & (rows["onset"] < length)]
+    rows = rows[(ends > -sample / 2) & (rows["onset"] < raw.duration)]
     rows = rows.assign(onset=rows["onset"].clip(lower=0))
-    own = _as_table(raw)
-    events = own[~own["trial_type"].map(_is_gap).astype(bool)]
-    # Evenly spaced events would pair up after an unknown crop too.
-    telling = sure or (
-        len(events) > 2 and np.ptp(np.diff(events["onset"])) > 2 * sample
-    )
-    if telling and (pairs := _pairs(events, rows, sample)) is not None:
-        lent = rows.drop(columns=["onset", "duration", "trial_type"])
-        lent = lent.iloc[pairs[pairs >= 0]].set_axis(events.index[pairs >= 0])
-        return own.drop(columns=lent.columns, errors="ignore").join(lent)
-    # Without a date, MNE adds first_time again whenever annotations are set anew.
-    late = rows.assign(onset=rows["onset"] + raw.first_time)
-    slipped = _pairs(events, late[late["onset"] < length], sample) is not None
-    if sure and len(rows) and (slipped or events.empty):
-        if slipped:
+    events = _without_gaps(_as_table(raw))
+    pairs = _pairs(events, rows, sample)
+    if pairs is None and sure and (events.empty or _has_slipped(raw, events, rows)):
+        if not events.empty:
             warn(
                 f"The annotations of {run.basename} are {raw.first_time:g} s late, as "
-                "happens to cropped data without a date. The events are taken from "
+                "can happen to data without a date. The events are taken from "
                 f"{path.name}. Check the file's BAD spans, and any epochs made from it."
             )
         _replace_events(raw, path, shift)
-        return rows[rows["onset"] > 0]
-    if events.empty or any(
-        matches(name, each)
-        for name in set(rows["trial_type"])
-        for each in set(events["trial_type"])
-    ):
+        pairs = _pairs(events := _without_gaps(_as_table(raw)), rows, sample)
+    # Evenly spaced events would pair up after an unknown crop too.
+    uneven = events["onset"].diff().std() > sample
+    if pairs is not None and (sure or uneven):
+        lent = rows.drop(columns=["onset", "duration", "trial_type"])
+        lent = lent.iloc[pairs[pairs >= 0]].set_axis(events.index[pairs >= 0])
+        return _as_table(raw).drop(columns=lent.columns, errors="ignore").join(lent)
+    kinds = product(set(rows["trial_type"]), set(events["trial_type"]))
+    if events.empty or any(matches(*pair) for pair in kinds):
         warn(
             f"{path.name} of the source data cannot be lined up with {run.basename}, "
             "so only that file's own events are used."
         )
     return None
+
+
+def _without_gaps(table: DataFrame) -> DataFrame:
+    return table[~table["trial_type"].map(_is_gap).astype(bool)]
+
+
+def _has_slipped(raw: mne.io.BaseRaw, events: DataFrame, rows: DataFrame) -> bool:
+    """Tell whether MNE added ``first_time`` twice, as set_annotations can."""
+    late = rows.assign(onset=rows["onset"] + raw.first_time)
+    late = late[late["onset"] < raw.duration]
+    return _pairs(events, late, 1 / raw.info["sfreq"]) is not None
 
 
 def _cropped_by(raw: mne.io.BaseRaw, source: Run) -> tuple[float, bool]:
@@ -180,12 +182,12 @@ def _cropped_by(raw: mne.io.BaseRaw, source: Run) -> tuple[float, bool]:
 def _pairs(events: DataFrame, rows: DataFrame, sample: float) -> Array | None:
     """Find each annotation's row, or -1; None if they are not the same events."""
     onsets, names = rows["onset"].to_numpy(), rows["trial_type"].to_numpy(str)
-    called = events["trial_type"].to_numpy(str)
+    times, called = events["onset"].to_numpy(), events["trial_type"].to_numpy(str)
     pairs, free = np.full(len(events), -1), np.ones(len(rows), bool)
     # Names settle which of several simultaneous rows is meant, but may have changed.
     for by_name in (True, False):
         for k in np.flatnonzero(pairs < 0):
-            distance = np.abs(onsets - events["onset"].iloc[k])
+            distance = np.abs(onsets - times[k])
             near = np.flatnonzero(free & (distance < 1.01 * sample))
             near = near[[not by_name or matches(names[r], called[k]) for r in near]]
             if len(near):

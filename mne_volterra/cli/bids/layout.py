@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
@@ -45,7 +46,7 @@ class Run:
         """Its suffix and extension, such as ``eeg.edf``."""
         return self.basename.rpartition("_")[2]
 
-    @property
+    @cached_property
     def entities(self) -> dict[str, str]:
         """The labels in its name."""
         return entities_of(self.path)
@@ -75,9 +76,10 @@ class Run:
 
     def table(self, ending: str, **more: str) -> Path | None:
         """Find the nearest table that applies."""
-        *others, last = self.sidecars(ending, **more) or [None]
+        if not (found := self.sidecars(ending, **more)):
+            return None
+        *others, last = found
         for other in others:
-            assert other is not None and last is not None
             wider = entities_of(other).keys() < entities_of(last).keys()
             if other.parent == last.parent and not wider:
                 raise ValueError(
@@ -134,7 +136,9 @@ class Run:
         found += [*self.path.rglob("*"), *self.positions().values()]
         for ending in ("channels.tsv", "events.tsv", "events.json"):
             found += self.sidecars(ending)
+        found += self.sidecars(f"{self.label('datatype')}.json")
         if not self.sidecars("events.tsv") and (source := self.source()):
+            found.append(source.path)
             found += [*source.sidecars("events.tsv"), *source.sidecars("events.json")]
         return sorted(path for path in set(found) if path.is_file())
 
@@ -157,6 +161,12 @@ def recordings(root: Path, subject: str = "sub-*") -> list[Run]:
         and run.label("acq") not in ("calibration", "crosstalk")
         and plain("split", run.label("split")) in ("none", "1")
     ]
+
+
+def participants_table(root: Path) -> Path:
+    """Get the folder's ``participants.tsv``, or else that of its source."""
+    tables = [folder / "participants.tsv" for folder in (root, *_source_roots(root))]
+    return next(filter(Path.is_file, tables), tables[0])
 
 
 def _source_roots(root: Path) -> list[Path]:
