@@ -16,6 +16,7 @@ from ..adapters.types import Recording
 from ..core.base.checks import warn_unused
 from ..core.base.journal import listing
 from ..core.base.types import Array
+from ..core.fitting.regressor import column_names, in_order
 from ..core.series.signals import (
     Dataset,
     Signal,
@@ -188,4 +189,6 @@ def _by_name(inputs: Any, default: str) -> Mapping[str, Feature]:
         return {name: [each[name] for each in inputs] for name in inputs[0]}
     if is_data_frame(inputs):
         return {name: inputs[name].to_numpy() for name in inputs}
+    if isinstance(inputs, list | tuple) and inputs and is_data_frame(inputs[0]):
+        inputs = in_order(inputs, column_names(inputs[0]))
     return inputs if isinstance(inputs, Mapping) else {default: inputs}

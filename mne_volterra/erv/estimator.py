@@ -171,11 +171,14 @@ class ERV(VolterraEstimator[ERVModel]):
         by_trial = self.solver == "hansen"
 
         def check_size(lengths: list[int], remark: str) -> None:
+            remedy = _remedy(
+                max(abs(float(t)) for w in choices.windows.values() for t in w)
+            )
             if not by_trial:
-                self._choose_solver(lengths, 0, rows, n_channels, remark)
+                self._choose_solver(lengths, 0, rows, n_channels, remedy + remark)
             elif max(lengths) > _MANY_LAGS:  # these fit in memory, but are very slow
                 seconds = max(lengths) / self.sfreq
-                check_limit("seconds of response", seconds, "windows", self.remedy())
+                check_limit("seconds of response", seconds, "windows", remedy)
 
         sfreq = float(self.sfreq)
         return build_model(choices, sfreq, table, rows, longest, by_trial, check_size)
@@ -186,7 +189,7 @@ class ERV(VolterraEstimator[ERVModel]):
         n_margins: int,
         rows: Rows,
         n_channels: int,
-        remark: str = "",
+        remedy: str,
     ) -> TimeSolver:
         """Choose for waveforms of these ``lengths``, or refuse their size."""
         searched = is_searched(in_effect(self.alpha, self.prior), self.order)
@@ -201,15 +204,11 @@ class ERV(VolterraEstimator[ERVModel]):
             delayed=len(self._windows()) > 1,
             n_margins=n_margins,
         )
-        return choose_solver(self.solver, task, self.max_memory, self.remedy() + remark)
+        return choose_solver(self.solver, task, self.max_memory, remedy)
 
-    def remedy(self) -> str:
+    def remedy(self, model: ERVModel) -> str:
         """Say how to make a model smaller."""
-        reach = max(abs(float(t)) for edges in self._windows().values() for t in edges)
-        return (
-            f"{seconds_hint(reach)}Resample the data, shorten the windows, use fewer "
-            "interactions or basis functions"
-        )
+        return _remedy(np.abs(list(model.lags.values())).max() / self.sfreq)
 
     def _check_options(self) -> None:
         """Refuse any value that makes no sense, even if this model would not use it."""
@@ -369,7 +368,7 @@ class ERV(VolterraEstimator[ERVModel]):
         if self.solver != "hansen" or model.margins:
             lengths = [len(lags) for lags, _ in model.lagged_columns()]
             solver = self._choose_solver(
-                lengths, model.n_margins, data.rows, data.n_channels
+                lengths, model.n_margins, data.rows, data.n_channels, self.remedy(model)
             )
             # In epochs, an event's window and margins already span every sample.
             levelled = bool(model.margins) and not data.inputs.epoched
@@ -392,3 +391,10 @@ class ERV(VolterraEstimator[ERVModel]):
 
 def _each(value: Setting | Mapping[Term, Setting]) -> list[Setting]:
     return list(value.values()) if isinstance(value, Mapping) else [value]
+
+
+def _remedy(reach: float) -> str:
+    return (
+        f"{seconds_hint(reach)}Resample the data, shorten the windows, use fewer "
+        "interactions or basis functions"
+    )

@@ -124,6 +124,8 @@ def test_targets_and_runs_are_matched_by_name(named):
     assert_allclose(decoder.fit(X, swapped).predict(X), y, atol=1e-9)
     model = mv.AESPA(0, 0, 50, alpha=0).fit([X, X], [y, swapped])
     assert_allclose(model.score(X, swapped), 1)
+    with pytest.raises(ValueError, match="in the prior's order"):
+        mv.AESPA(0, 0, 50, prior=model).fit(X, swapped)
     runs = mv.Samplewise(StandardScaler()).fit_transform([y, swapped])
     assert_allclose(runs, [StandardScaler().fit_transform(y)] * 2)
 
@@ -178,6 +180,22 @@ def test_lost_compensation_is_pointed_out():
     with pytest.warns(RuntimeWarning, match="forward model"):
         mv.fit_erv(raw.apply_gradient_compensation(3), WINDOWS)
     assert mv.fit_erv(raw, WINDOWS, picks=["meg", "ref_meg"])["a"].info["comps"]
+
+
+def test_each_run_keeps_its_own_info_and_columns():
+    first, second = (recording(mne.create_info(1, 20.0, "eeg")) for _ in range(2))
+    second.info["dev_head_t"] = mne.transforms.Transform("meg", "head", 2 * np.eye(4))
+    predicted = mv.fit_erv(first, WINDOWS).predict([first, second])
+    assert predicted[1].info["dev_head_t"] == second.info["dev_head_t"]
+
+    frame = pd.DataFrame(np.random.default_rng(1).random((1300, 2)), columns=NAMES)
+    same, swapped = (
+        mv.fit_aespa([first, second], [frame, other], alpha=0)["stimulus/0"].data
+        for other in (frame, frame[NAMES[::-1]])
+    )
+    assert_allclose(swapped, same)
+    with pytest.warns(RuntimeWarning, match="filtered differently"):
+        mv.fit_erv([first, second.filter(1, None)], WINDOWS)
 
 
 def test_a_title_is_escaped_once(study, tmp_path):

@@ -39,6 +39,13 @@ def record_identity(recording: Segmented, linear: bool) -> None:
     if isinstance(recording.space, Sensors):
         info = recording.infos[0]
         record(person=person(info), passband=passband(info) if linear else None)
+        bands = sorted(set(map(passband, recording.infos)))
+        if linear and not np.allclose(bands, bands[0], rtol=0.1):
+            shown = " and ".join(f"{low:.3g} to {high:.3g} Hz" for low, high in bands)
+            warn(
+                f"The runs were filtered differently ({shown}), so the result mixes "
+                "them, and its Info gives the first run's band. Filter all alike."
+            )
 
 
 def warn_of_dead_channels(recording: Segmented) -> None:

@@ -1,6 +1,7 @@
 """Put arrays back into the kind of object that the data came in."""
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 
 import mne
 import numpy as np
@@ -116,6 +117,8 @@ def _new_raw(
     if source is None:
         return raw
     raw.set_meas_date(source.info["meas_date"])
+    for key in ("dev_head_t", "subject_info"):  # the space has the first run's
+        raw.info[key] = deepcopy(source.info[key])
     old, onsets = source.annotations, source.get_annotation_spans()[0]
     if origin is not recording:
         # Rounding moves each segment by up to half a sample, and its annotations too.

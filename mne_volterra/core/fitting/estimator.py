@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..base.checks import MAX_MEMORY
-from ..base.journal import note, warn
+from ..base.journal import listing, note, warn
 from ..base.types import Array, Term
 from ..effects.effect import Effect
 from ..effects.kernels import KernelArrays, Waveform
@@ -215,6 +215,12 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
             raise ValueError(
                 f"The prior has {len(prior.intercept_)} channels, but the data have "
                 f"{data.n_channels}. Give both the same ones, in the same order."
+            )
+        ours, theirs = (getattr(each, "y_names_", None) or () for each in (self, prior))
+        if ours != theirs and sorted(ours) == sorted(theirs):
+            raise ValueError(
+                f"The prior has the channels {listing(theirs)}, but y has "
+                f"{listing(ours)}. Give y in the prior's order."
             )
         if any(member.lineage() & set(fingerprints(data)) for member in members):
             warn(

@@ -110,7 +110,7 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
         X, target_names = in_order(X, self._input_names()), self._target_names()
         if target_names is None:
             target_names = column_names(first_run(y))
-        y = in_order(y, target_names)
+        y, self.y_names_ = in_order(y, target_names), target_names
         if is_segmented(X):
             segments = self._segments(X, reset=True)
             targets = [check_array(part, ensure_2d=False) for part in y]
@@ -130,7 +130,7 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
         # Trials share an intercept, and runs have one each.
         baselines = [0 if is_trials(X) else run for run in range(len(signals))]
         self.fit_dataset(Dataset(inputs, signals, all_rows(signals), baselines))
-        self.y_ndim_, self.y_names_ = targets[0].ndim, target_names
+        self.y_ndim_ = targets[0].ndim
         return self
 
     def predict(self, X: Series) -> Array | list[Array]:

@@ -25,7 +25,7 @@ def analyse_design(
     """Analyse the model that ``settings`` describes, for its solver."""
     model = settings.build_model(table, rows, longest, 0)
     if settings.solver != "hansen":
-        settings.check_size(model, 0, 1, settings.remedy())
+        settings.check_size(model, 0, 1, settings.remedy(model))
     settings.warn_of_idle_terms(model)
     design = model.design(table)
     spectral = SpectralDesign(model, design, table, longest)
