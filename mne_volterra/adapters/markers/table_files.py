@@ -113,7 +113,8 @@ def _split(lines: list[str], separator: str, origin: str) -> "DataFrame":
             f"{origin} has rows that do not match its header ({problem}). Quote cells "
             "that hold the separator, such as decimal commas."
         )
-    return pd.DataFrame(rows, dtype=object).fillna("")
+    padded = [row + [""] * (len(rows[0]) - len(row)) for row in rows]
+    return pd.DataFrame(padded, dtype=object)
 
 
 def _split_line(line: str, separator: str) -> list[str]:
