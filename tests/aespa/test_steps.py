@@ -179,6 +179,31 @@ def test_pauses_are_no_words_and_odd_words_are(header, tmp_path):
         drawn(blank(), mv.Impulses(table.replace("w3", "sil")))
 
 
+def test_a_blank_label_is_a_pause_only_among_words():
+    columns = {"onset": [0.1, 0.2, 0.3, 0.4], "word": ["a", "", "b", ""]}
+
+    def used(conditions=None, **more):
+        feature = mv.Impulses(pd.DataFrame(columns | more), conditions=conditions)
+        return np.flatnonzero(drawn(blank(100), feature) > 0.5).tolist()
+
+    assert used("word", trial_type=["word", "word", "word", "click"]) == [10, 30]
+    assert used(condition=["n/a", "n/a", "odd", "n/a"]) == [10, 30]
+    assert used(value=[np.nan, 0, 2.5, 0]) == [10, 30]
+    assert used("n/a") == [20, 40]
+    assert used("fixation", trial_type="fixation") == [10, 20, 30, 40]
+    with pytest.warns(RuntimeWarning, match="count like the others"):
+        assert used(trial_type="fixation") == [10, 20, 30, 40]
+    with pytest.warns(RuntimeWarning, match="Most rows"):
+        assert used(word=["a", "", "", ""]) == [10]
+
+
+def test_a_lone_quotation_mark_and_a_pause_without_cells(tmp_path):
+    text = 'onset\tduration\tword\n0.1\t0.2\t"So\n0.3\t0.1\n0.4\t0.3\tthen\n'
+    (tmp_path / "words.tsv").write_text(text)
+    series = drawn(blank(100), mv.Steps(tmp_path / "words.tsv"))
+    assert_close(series, np.bincount(np.r_[10:30, 40:70], minlength=100))
+
+
 def test_a_column_called_value(tmp_path):
     table = phonemes().drop(columns="phone").rename(columns={"pitch": "value"})
     table.to_csv(tmp_path / "t.csv", sep=";", decimal=",", index=False)

@@ -69,12 +69,17 @@ def test_the_entries_of_dropped_epochs_are_left_out():
     assert weight(epochs, mv.Steps(spans)) == weight(epochs, mv.Steps(kept))
 
 
-@pytest.mark.parametrize(("rate", "seconds"), [(50, 12), (250, 2.4)])
+@pytest.mark.parametrize(("rate", "seconds"), [(50, 12), (200, 3)])
 def test_a_stimulus_of_the_wrong_length(rate, seconds):
     _, epochs, sounds = trials()
     padded = np.pad(sounds[0], (100, 1500))
     marked = make_raw(padded).set_annotations(mne.Annotations(1, 6, "go"))
-    for inst, onset in ((make_raw(sounds[0]), 0), (epochs[:1], 0), (marked, "go")):
+    for inst, onset in (
+        (make_raw(sounds[0]), 0),
+        (epochs[:1], 0),
+        (epochs[:1], "go"),
+        (marked, "go"),
+    ):
         assert weight(inst, mv.Stimulus(sounds[0], 100, onset)) == pytest.approx(1)
         with pytest.warns(RuntimeWarning, match=f"lasts {seconds} s.* lasts 6 s"):
             weight(inst, mv.Stimulus(sounds[0], rate, onset))

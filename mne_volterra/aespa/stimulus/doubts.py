@@ -12,7 +12,7 @@ from .tracks import SLACK, Track
 
 # A stimulus is too long if it overruns by this many seconds, or by this share of it.
 _OVERRUN, _OVERRUN_SHARE = 1.0, 0.1
-# It is too short if it leaves this many seconds, and this share of its room.
+# It is too short if it leaves this many seconds, and this share of its room; or half.
 _SHORTFALL, _SHORTFALL_SHARE = 3.0, 0.2
 # A word may be timed this many seconds before an array first shows its sound.
 _FAINT = 1.0
@@ -41,7 +41,7 @@ def _warn_of_lengths(recording: Segmented, name: str, track: Track) -> None:
     if epochs and excerpts:
         return
     judged = [
-        (stimulus, p, *_misfit(stimulus, p, recording.sfreq))
+        (stimulus, p, *_misfit(stimulus, p, recording.sfreq, epochs))
         for stimulus, p in track.played
         if p.start >= 0
     ]
@@ -65,7 +65,9 @@ def _warn_of_lengths(recording: Segmented, name: str, track: Track) -> None:
         )
 
 
-def _misfit(stimulus: Stimulus, when: Presentation, sfreq: float) -> tuple[float, int]:
+def _misfit(
+    stimulus: Stimulus, when: Presentation, sfreq: float, in_epoch: bool
+) -> tuple[float, int]:
     """Give a presentation's room in seconds, and 1 if it is too long, -1 if short."""
     room, length = (when.marked or when.end - when.start) / sfreq, stimulus.duration
     if when.marked and when.start + when.marked >= when.end - SLACK and length > room:
@@ -73,11 +75,12 @@ def _misfit(stimulus: Stimulus, when: Presentation, sfreq: float) -> tuple[float
         return room, 0
     if length - room > max(min(_OVERRUN, _OVERRUN_SHARE * length), SLACK / sfreq):
         return room, 1
-    # After a sound that starts later, the recording may well go on.
-    fills = bool(when.marked) or stimulus.onset == 0
-    return room, -int(
-        fills and room - length > max(_SHORTFALL, _SHORTFALL_SHARE * room)
-    )
+    # After a sound that starts later, a run may well go on.
+    fills = in_epoch or bool(when.marked) or stimulus.onset == 0
+    spare = room - length
+    halved = spare > max(_OVERRUN, length - SLACK / sfreq)
+    short = halved or spare > max(_SHORTFALL, _SHORTFALL_SHARE * room)
+    return room, -int(fills and short)
 
 
 def _warn_of_baseline(recording: Segmented, name: str, track: Track) -> None:

@@ -1,12 +1,13 @@
 """Read the events behind impulses and steps: which count, how high and how long."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...adapters.markers.cells import BLANKS, as_cells, plain_numbers
+from ...adapters.markers.cells import BLANKS, as_cells, plain_numbers, read_number
 from ...adapters.markers.clock import Clock
 from ...adapters.markers.columns import column_values, warn_of_doubtful_values
 from ...adapters.markers.lookup import note_cut, run_markers, warn_of_slips
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 _ENDS = ("offset", "end", "stop", "tmax", "xmax", "offset_time", "end_time")
 _LABELS = ("phoneme", "phone", "syllable", "word", "token", "text", "label")
 _PAUSES = ("sil", "sp", "pau", "<sil>", "<p:>", "<eps>")
+# Even isolated words leave no more than this share of the rows to pauses.
+_MOST_PAUSES = 0.7
 # A list of more kinds of event than this is a text, in which "bad" is a word.
 _MANY_NAMES = 20
 # Events that typically outlast this many later ones are not timed in seconds.
@@ -71,8 +74,7 @@ def read_events(
         label = ", ".join(part.names) or name
         if not as_names(part.events):
             _warn_of_gaps(name, markers)
-        if not part.names:
-            blank = _pauses(name, markers.take(which), part.value)
+            blank = _pauses(name, markers.take(which), part)
             which, n_blank = which[~blank], n_blank + int(blank.sum())
         false = markers.cut_by_cropping(which, segment_starts(recording, unit), sfreq)
         false &= not isinstance(part, Steps)  # what is left of a step is still right
@@ -135,9 +137,9 @@ def _with_ends(table: "DataFrame") -> "DataFrame":
     return table.assign(duration=seconds - table["onset"])
 
 
-def _labels(markers: Markers) -> Array | None:
+def _labels(markers: Markers, keys: Sequence[str] = _LABELS) -> Array | None:
     """Get the column of words or phonemes, if there is one, with "n/a" for a blank."""
-    for key in _LABELS:
+    for key in keys:
         cells = _column(markers, key, key + "s")
         if cells is not None and plain_numbers(cells) is None:
             return np.array(["n/a" if c is None else c for c in cells], dtype=str)
@@ -151,30 +153,56 @@ def _column(markers: Markers, *names: str) -> Array | None:
     return next((markers.columns[key] for key in keys if key in markers.columns), None)
 
 
-def _pauses(name: str, markers: Markers, value: str | None) -> Array:
-    """Tell which rows have no label. A missing number is no missing label."""
-    labels = _labels(markers)
-    words = markers.names if labels is None else labels
-    blank, cells = np.isin(words, BLANKS), _column(markers, "value")
-    if labels is None and cells is not None and blank.any():
-        numbers = plain_numbers(cells)
-        blank &= numbers is None or not np.array_equal(blank, np.isnan(numbers))
+def _pauses(name: str, markers: Markers, part: EventFeature) -> Array:
+    """Tell which of the chosen rows are pauses, and point out those that may be."""
+    words = _wording(markers)
+    blank = _is_blank(words) & ("n/a" not in part.names)
     if blank.all():
         return ~blank
-    if blank.any() and value not in (None, "duration"):
-        heights = _heights(markers.take(blank), value)
-        if np.nan_to_num(heights).any():
+    if blank.any() and part.value not in (None, "duration"):
+        if np.nan_to_num(_heights(markers.take(blank), part.value)).any():
             warn(
                 f"Some rows of {name!r} have a value but no label, and are left out as "
                 "pauses. pandas.read_csv blanks words such as 'null' and 'NA': pass "
                 "the file itself, or give those rows a label."
             )
-    if silent := np.intersect1d(words, _PAUSES).tolist():
+    elif np.sum(blank) > _MOST_PAUSES * len(blank):
         warn(
-            f"The events of {name!r} include {listing(silent)}, which count like the "
-            "others. If they are pauses, remove them, or choose rows with conditions."
+            f"Most rows of {name!r} have no label, and are left out as pauses. If they "
+            "are events, drop the column of labels."
+        )
+    doubtful = set(np.intersect1d(words, _PAUSES).tolist()) - set(part.names)
+    if not part.names and (labels := _labels(markers)) is not None:
+        doubtful |= {""} if (_is_blank(labels) & ~blank).any() else set()
+    if doubtful:
+        warn(
+            f"Rows of {name!r} with the label {listing(sorted(doubtful))} count like "
+            "the others. If they are pauses, remove them; if not, name the rows to use "
+            "in conditions."
         )
     return blank
+
+
+def _wording(markers: Markers) -> Array:
+    """Give each row's name, or its label if the name is missing or only says "word"."""
+    names, cells = markers.names, _column(markers, "value")
+    numbers = None if cells is None else plain_numbers(cells)
+    # Measurements in a column called value are taken for names, but name nothing.
+    if numbers is not None and np.array_equal(
+        numbers, [read_number(n.replace(",", ".")) for n in names], equal_nan=True
+    ):
+        names = np.full(len(names), "event")
+    words = names.astype(object)
+    for kind in set(names.tolist()):
+        own, unnamed = header_key(kind).removesuffix("s"), kind in ("event", *BLANKS)
+        labels = _labels(markers, [key for key in _LABELS if unnamed or key == own])
+        if labels is not None:
+            words[names == kind] = labels[names == kind]
+    return words.astype(str)
+
+
+def _is_blank(words: Array) -> Array:
+    return np.isin(np.char.strip(words), BLANKS)
 
 
 def _gaps(markers: Markers) -> list[str]:
