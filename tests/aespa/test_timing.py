@@ -27,10 +27,10 @@ def test_a_drifting_clock_shifts_nothing_in_an_hour(rate, drift):
     assert_close(1 + drifting[:60].round(1), 1 + exact[:60].round(1))
 
 
-@pytest.mark.parametrize("drift", [-8e-6, 8e-6])
+@pytest.mark.parametrize("drift", [-8e-5, 8e-5])
 def test_nearly_the_data_s_rate_is_resampled(drift):
     rate = 64 * (1 + drift)
-    wave = np.sin(20 * np.arange(64 * 3600) / rate)
+    wave = np.sin(20 * np.arange(64 * 360) / rate)
     sampled = mv.Stimulus(wave, rate).sampled(64)[0, :-20]
     assert_close(sampled[20:], np.sin(20 * np.arange(20, len(sampled)) / 64), 3e-3)
 
