@@ -1,7 +1,8 @@
 """Keep a column's cells as they were written, and read the number in one."""
 
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any, Self, TypeGuard
 
@@ -22,6 +23,13 @@ _NO_VALUE = re.compile(
     r"|n/a|nan|nat|<na>|err:\d+|#(n/[abd]|nv|n\.a\.|##+|[^\W\d][\w/¡¿]*[!?]|[¡¿].*[!?])",
     re.IGNORECASE,
 )
+# Numbers with their thousands set apart, for each decimal mark.
+_GROUPED = {
+    mark: re.compile(
+        rf"[-+]?[1-9]\d{{0,2}}([{other} \xa0\u202f'’]\d{{3}})+([{mark}]\d*)?"
+    )
+    for mark, other in ((".", ","), (",", "."))
+}
 _STOPWATCH = re.compile(r"(?:(-?\d+) days?,? \+?)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 
@@ -32,6 +40,7 @@ class Label(str):
 class Figure(str):
     """A number that is text only because its file, or its column, had to be."""
 
+    __slots__ = ("number",)
     number: float
 
     def worth(self, number: float) -> Self:
@@ -66,16 +75,18 @@ def as_cells(column: "ArrayLike | Series", mark: str | None = None) -> Array:
     own = decimal_mark(texts, mark or ".")
     if own == "," != mark:  # "1,2" may as well be a label
         return cells
-    numbers = {text: read_number(text, own) for text in texts}
-    figures = {t: Figure(t).worth(n) for t, n in numbers.items() if not np.isnan(n)}
-    return _replaced(cells, figures)
+    figures = {}
+    for text in texts:
+        if math.isfinite(number := read_number(text, own)):
+            figures[text] = Figure(text).worth(number)
+    return _replaced(cells, figures) if figures else cells
 
 
 def _is_series(column: "ArrayLike | Series") -> TypeGuard["Series"]:
     return hasattr(column, "isna")
 
 
-def _replaced(cells: Array, new: Mapping[Any, str]) -> Array:
+def _replaced(cells: Array, new: Mapping[Any, object]) -> Array:
     kept = (new.get(c, c) if c.__hash__ else c for c in cells.flat)
     return np.fromiter(kept, object, cells.size).reshape(cells.shape)
 
@@ -84,16 +95,22 @@ def is_blank(cell: object) -> bool:
     """Recognise a cell that holds no value, in a column of any kind."""
     if isinstance(cell, str):
         return bool(_NO_VALUE.fullmatch(cell.strip()))
+    if isinstance(cell, float):
+        return math.isnan(cell)
     return cell is None or (np.ndim(cell) == 0 and is_blank(str(cell)))  # type: ignore[arg-type]
 
 
 def is_no_number(cell: object) -> bool:
     """Recognise a cell that holds no value, if the others are numbers."""
-    return is_blank(cell) or str(cell).strip().lower() in NO_NUMBER
+    if isinstance(cell, str) and cell.strip().lower() in NO_NUMBER:
+        return True
+    return is_blank(cell)
 
 
-def decimal_mark(texts: Iterable[str], default: str) -> str:
+def decimal_mark(texts: Collection[str], default: str) -> str:
     """Tell a column's decimal mark by the numbers that can be read in only one way."""
+    if not any({".": ",", ",": "."}[default] in text for text in texts):
+        return default
     shown = {
         found[1]
         for text in texts
@@ -107,14 +124,14 @@ def read_number(cell: object, mark: str = ".") -> float:
     """Read a plain number, or give NaN. A length of time is in seconds."""
     if isinstance(cell, Figure):
         return cell.number
-    if isinstance(cell, timedelta):
-        return cell.total_seconds()
     if isinstance(cell, str):
-        cell = cell.strip().replace("−", "-")
-        group = rf"[{',' if mark == '.' else '.'} \xa0\u202f'’]"
-        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{mark}]\d*)?", cell):
-            cell = re.sub(group, "", cell)
-        cell = cell.replace("_", "?").replace(mark, ".")
+        if not cell.replace(mark, "").isdigit():
+            cell = cell.strip().replace("−", "-").replace("_", "?")
+            if _GROUPED[mark].fullmatch(cell):
+                cell = re.sub(rf"[^-\d{mark}]", "", cell)
+        cell = cell.replace(mark, ".")
+    elif isinstance(cell, timedelta):
+        return cell.total_seconds()
     try:
         return float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError):
@@ -123,6 +140,8 @@ def read_number(cell: object, mark: str = ".") -> float:
 
 def read_quantity(cell: object, mark: str) -> float:
     """Read a number, a percentage as a fraction, or a time in seconds; else NaN."""
+    if isinstance(cell, float):
+        return cell
     if isinstance(cell, bool | np.bool_):
         return np.nan
     if isinstance(cell, str) and not isinstance(cell, Figure):
@@ -146,7 +165,9 @@ def plain_numbers(cells: Array) -> Array | None:
     """Get floats if every cell is a number or is missing; else None."""
     numbers = np.full(len(cells), np.nan)
     for k, cell in enumerate(cells):
-        if isinstance(cell, Figure) or is_real(cell):
+        if isinstance(cell, float):
+            numbers[k] = cell
+        elif isinstance(cell, Figure) or is_real(cell):
             numbers[k] = read_number(cell)
         elif not is_no_number(cell):
             return None
@@ -155,5 +176,5 @@ def plain_numbers(cells: Array) -> Array | None:
 
 def is_real(cell: object) -> bool:
     """Recognise a number that is held as one."""
-    real = isinstance(cell, int | float | np.integer | np.floating)
-    return real and not isinstance(cell, bool | np.timedelta64)
+    real = isinstance(cell, (float, int, np.integer, np.floating))
+    return real and not isinstance(cell, (bool, np.timedelta64))

@@ -33,6 +33,7 @@ _QUICKEST_RESPONSE = 0.05
 _MANY_VALUES = 10
 # A value this many times farther from the middle than all the rest is no measurement.
 _FAR = 10
+_WITH_UNIT = re.compile(r"[-+−]?[$€£][\d.,]+|[-+−]?[\d.,]+ ?(s|°|[$€£]|[^\W\d]{2,7})")
 
 
 def column_values(
@@ -46,13 +47,25 @@ def column_values(
     """
     if cells.dtype.kind == "f":
         return cells
-    if any(np.ndim(cell) for cell in cells.flat if not np.isscalar(cell)):
+    if cells.ndim != 1:
+        return column_values(name, cells.ravel(), use, levels).reshape(cells.shape)
+    if use != "categories" and all(type(cell) is Figure for cell in cells):
+        return np.array([cell.number for cell in cells], float)
+    places: dict[tuple[object, object], int] = {}
+    try:
+        # One spelling can be two numbers, in runs with different decimal marks.
+        keys = ((getattr(cell, "number", type(cell)), cell) for cell in cells)
+        which = [places.setdefault(key, len(places)) for key in keys]
+    except TypeError:
         raise ValueError(
             f"The column {name!r} holds a list or an array in a cell. Give one number "
             "or label for each row, with a column for each dimension."
-        )
-    if cells.ndim != 1:
-        return column_values(name, cells.ravel(), use, levels).reshape(cells.shape)
+        ) from None
+    distinct = cells[np.unique(which, return_index=True)[1]]
+    return _typed(name, distinct, use, levels)[which]
+
+
+def _typed(name: str, cells: Array, use: Use, levels: Collection[str] | None) -> Array:
     declared = any(isinstance(cell, Label) for cell in cells)
     blank, wordless = (
         np.array([test(cell) for cell in cells], bool)
@@ -61,7 +74,8 @@ def column_values(
     mark = decimal_mark({c.strip() for c in cells if isinstance(c, str)}, ".")
     numbers = np.full(len(cells), np.nan)
     numbers[~wordless] = [read_quantity(cell, mark) for cell in cells[~wordless]]
-    numeric = not np.isnan(numbers[~wordless]).any()
+    unread = np.isnan(numbers) | np.isinf(numbers) & [isinstance(c, str) for c in cells]
+    numeric = not unread[~wordless].any()
     if numeric and (use == "numbers" or (use == "plain" and not declared)):
         if _are_measured(name, cells[~wordless], numbers[~wordless], use):
             return numbers
@@ -74,6 +88,8 @@ def column_values(
     labels[~blank] = _labels(cells[~blank], numbers[~blank])
     if levels is None and not declared and use != "numbers":
         warn_of_alike_levels(name, set(labels[~blank]))
+        if use == "plain":
+            _warn_of_units(name, set(labels[~blank]))
     return labels
 
 
@@ -102,11 +118,21 @@ def _are_measured(name: str, cells: Array, numbers: Array, use: Use) -> bool:
     return False
 
 
+def _warn_of_units(name: str, levels: set[str]) -> None:
+    measured = sorted(filter(_WITH_UNIT.fullmatch, levels))
+    if len(measured) > max(_MANY_VALUES, len(levels) / 2):
+        warn(
+            f"{name!r} holds text such as {measured[0]!r}, and is fitted as "
+            f"{len(levels)} categories. In a formula, write C({name}) for that. For a "
+            "straight line, give the numbers without their unit."
+        )
+
+
 def _labels(cells: Array, numbers: Array) -> list[str]:
     """Spell levels as written. One held as a number takes the spelling of its text."""
     labels = []
     for cell in cells:
-        text = " ".join(unicodedata.normalize("NFC", str(cell)).split())
+        text = " ".join(unicodedata.normalize("NFC", str(cell)).strip("\0").split())
         labels.append(as_code(text.replace(",", ".") if _has_comma(cell) else text))
     real = np.array([is_real(cell) for cell in cells], bool)
     if real.any():

@@ -61,6 +61,7 @@ def _bare(name: str) -> str:
     if is_number(name):
         return repr(float(name.replace(",", ".")))
     text = unicodedata.normalize("NFKD", name).casefold()
+    text = re.sub(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;", "", text)  # colours and HTML
     text = re.sub("[\u0300-\u036f\u200b-\u200f\ufeff]", "", text)
     text = re.sub(r"^[^\w+<>=−-]+|[^\w+<>=%−-]+$", "", text)
     if is_number(text):

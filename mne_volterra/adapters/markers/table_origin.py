@@ -29,20 +29,18 @@ _ANNOTATION_COLUMNS = ["onset", "duration", "description"]
 def with_origin(table: "DataFrame", text: str) -> "DataFrame":
     """Give annotations, read from ``text``, onsets in seconds and their origin."""
     keys = [header_key(label) for label in table.columns]
-    if any(map(_holds_origin, table.columns)):
-        return table
-    # Choosing columns drops the note, but keeps attrs.
-    kept = {
-        key: table.attrs[key] for key in ("orig_time", "from_mne") if key in table.attrs
-    }
+    # Choosing columns drops the note, and added rows lack it, but both keep attrs.
+    kept = {k: table.attrs[k] for k in ("orig_time", "from_mne") if k in table.attrs}
+    noted = next(filter(_holds_origin, table.columns), None)
     joined = set(_ANNOTATION_COLUMNS) <= set(keys) and "trial_type" not in keys
     table = table.copy()
-    if keys[:3] == _ANNOTATION_COLUMNS or joined:
+    if noted is None and (keys[:3] == _ANNOTATION_COLUMNS or joined):
         kept = _to_seconds(table, keys.index("onset"), text) | kept
     if "orig_time" in kept:
         table.attrs |= kept
         undated = UNDATED if kept.get("from_mne") else UNSURE
-        table[ORIGIN] = kept["orig_time"].isoformat() if kept["orig_time"] else undated
+        note = kept["orig_time"].isoformat() if kept["orig_time"] else undated
+        table[noted or ORIGIN] = table[noted].fillna(note) if noted else note
     return table
 
 

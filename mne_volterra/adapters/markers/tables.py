@@ -19,6 +19,7 @@ from .cells import (
     BLANKS,
     Figure,
     as_cells,
+    is_blank,
     is_no_number,
     plain_numbers,
     read_number,
@@ -119,7 +120,7 @@ def _as_shown(column: Series, from_frame: bool) -> Series:
         return column
     names = from_frame and header_key(str(column.name)) in _NAME_COLUMNS
     numbers = None if names else plain_numbers(cells)
-    if numbers is not None and not np.isnan(numbers).all():
+    if numbers is not None and (np.isfinite(numbers).any() or column.isna().all()):
         return pd.Series(numbers, column.index)
     return column.map(lambda cell: str(cell) if isinstance(cell, Figure) else cell)
 
@@ -164,9 +165,9 @@ def read_log(
     attrs = dict(table.attrs)
     table = _rename(table, wanted, name, origin)
     # A header repeated where two logs were pasted together is no event.
-    table = table.loc[
-        [header_key(str(cell)) != header_key(onset) for cell in table["onset"]]
-    ]
+    words = {c for c in table["onset"] if isinstance(c, str) and not c[0].isdigit()}
+    headers = [word for word in words if header_key(word) == header_key(onset)]
+    table = table.loc[~table["onset"].isin(headers)]
     mark = decimal or _decimal_mark(table, origin)
     for column in table:
         if column in wanted:
@@ -189,8 +190,10 @@ def _cleaned(column: Series, from_frame: bool) -> Series:
         return column.astype(object).map(_clean).astype("category")
     if column.dtype.kind != "O":
         return column
-    kept = as_cells(column) if from_frame else column
-    cells = np.fromiter(map(_clean, kept), object, len(column))
+    cells = column.to_numpy(dtype=object)
+    if from_frame:
+        cells = np.where(column.isna(), cells, as_cells(column))
+    cells = np.fromiter(map(_clean, cells), object, len(column))
     return type(column)(cells, column.index, object, column.name)
 
 
@@ -228,19 +231,21 @@ def _as_seconds(column: Series, label: str, mark: str, origin: str) -> Array:
 def _names(table: DataFrame) -> list[str]:
     """Name every row. One without a name may be marked as a gap in another column."""
     names = table["trial_type"].to_numpy(dtype=object, copy=True)
-    unnamed = table["trial_type"].isna().to_numpy()
+    errors = {n for n in names if isinstance(n, str) and n[:1] == "#" and is_blank(n)}
+    unnamed = (table["trial_type"].isna() | table["trial_type"].isin(errors)).to_numpy()
     names[unnamed] = "n/a"
     for label in table:
         key = header_key(label).removesuffix("_original")
         if key in _NAME_COLUMNS and key != "condition":
             cells = table[label].to_numpy(dtype=object)
-            gaps = unnamed & [_marks_gap(str(cell)) for cell in cells]
+            gaps = [k for k in np.flatnonzero(unnamed) if _marks_gap(str(cells[k]))]
             names[gaps] = cells[gaps]
     labels = category_labels(names).tolist()
     # Among fractions, "1.0" is a level and no code.
-    if any(re.fullmatch(r"-?\d*[.,]\d+", as_code(label)) for label in set(labels)):
+    codes = {label: as_code(label) for label in set(labels)}
+    if any(re.fullmatch(r"-?\d*[.,]\d+", code) for code in codes.values()):
         return labels
-    return [as_code(label) for label in labels]
+    return [codes[label] for label in labels]
 
 
 def _marks_gap(name: str) -> bool:
@@ -271,7 +276,7 @@ def with_responses(table: DataFrame) -> DataFrame:
 
 def _clean(cell: object) -> object:
     if not isinstance(cell, str):
-        return np.nan if cell is None else cell
+        return cell
     if (text := cell.strip()).lower() in BLANKS:
         return np.nan
     return Figure(text).worth(cell.number) if isinstance(cell, Figure) else text
