@@ -60,7 +60,8 @@ def as_cells(column: "ArrayLike | Series", mark: str | None = None) -> Array:
         return np.asarray(column).astype(float)
     cells: Array
     if _is_series(column):
-        cells = np.where(column.isna(), None, column.to_numpy(dtype=object))
+        cells = column.to_numpy(dtype=object, copy=True)
+        cells[column.isna().to_numpy()] = None
     elif isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         cells = column.astype(f"{column.dtype.kind}8[us]").astype(object)
     elif isinstance(column, list | tuple):
