@@ -1,13 +1,14 @@
 """What a fit remembers about reading data, so that it can read more the same way."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ..core.base.types import Array
 from ..core.base.usage import Rules
 from ..core.series.signals import Dataset
 from .other_events import other_events
+from .recording.cutting import Cutting
 from .recording.opening import Selection
 from .recording.segments import Segmented
 from .recording.space import Space
@@ -19,11 +20,13 @@ class Prepared:
     """Data and inputs as an estimator takes them.
 
     ``origin`` is the recording as it came, if ``recording`` is its envelope.
+    ``cutting`` turns a response to the inputs into epochs, where those differ.
     """
 
     recording: Segmented
     data: Dataset
     origin: Segmented | None = None
+    cutting: Cutting | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -44,10 +44,12 @@ Recording: TypeAlias = mne.BaseEpochs | Run | FileName | Iterable[Run | FileName
 RunMarkers: TypeAlias = Union[
     ArrayLike, mne.Annotations, "DataFrame", FileName, mne.io.BaseRaw
 ]
-#: The events of one run, or of each. None looks in the data.
-Events: TypeAlias = RunMarkers | Sequence[RunMarkers] | None
+#: The events of one run or of each, or the Epochs cut at them. None looks in the data.
+Events: TypeAlias = (
+    RunMarkers | mne.BaseEpochs | Sequence[RunMarkers | mne.BaseEpochs] | None
+)
 #: Blocks by their descriptions, or as markers with durations for one run or each.
-Blocks: TypeAlias = str | Sequence[str] | Events
+Blocks: TypeAlias = str | Sequence[str] | RunMarkers | Sequence[RunMarkers] | None
 #: Names for event codes.
 EventId: TypeAlias = Mapping[str, int | Sequence[int]]
 

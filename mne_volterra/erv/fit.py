@@ -80,10 +80,12 @@ def fit_erv(
     windows : dict of str to (float, float)
         Each event's window in seconds. Names match ``/``-separated tags. For Epochs,
         a name is the time-locking event or a metadata column of latencies.
-    events : array, shape (n_events, 3) | Annotations | DataFrame | path-like | list
+    events : array, shape (n_events, 3) | Annotations | DataFrame | Epochs | list
         The events, one set per run. None uses the annotations, else the stim channel.
         A table's ``response_time`` makes an event ``"response"``. For a source
-        estimate, the Raw that it was made from will do.
+        estimate, the Raw that it was made from will do. Epochs that were cut from the
+        data lend their names and metadata, and the stretches of those that were
+        dropped are left out. A path is read as a table.
     event_id : dict of str to int | None
         Names for the codes of an events array, the stim channel or a table.
     triggers : Triggers | None

@@ -259,6 +259,8 @@ class ERVModel(Model[EventTable]):
         """Warn of intervals or covariates far from those the model was fitted on."""
         for name, incomplete in self.incomplete.items():
             lacking = ~incomplete.complete(table.events[name].covariates)
+            if (valueless := table.events[name].valueless) is not None:
+                lacking &= ~valueless  # pointed out only where they matter
             unfitted = any(incomplete.unfitted.values())
             if lacking.any() and not (incomplete.transform.size or unfitted):
                 warn(

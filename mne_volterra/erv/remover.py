@@ -14,7 +14,9 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted
 
 from ..adapters.optional import pandas
-from ..adapters.recording.private import copy_timing
+from ..adapters.recording.channels import select_channels, with_all_bads
+from ..adapters.recording.pooling import pool_runs
+from ..adapters.recording.private import copy_timing, time_shift
 from ..adapters.recording.runs import load_epochs
 from ..adapters.reporting import quiet
 from ..adapters.types import Picks
@@ -117,7 +119,7 @@ class OverlapRemover(TransformerMixin, BaseEstimator):
             The fitted transformer.
         """
         check_windows(self.windows)
-        epochs = _unlabelled(X)
+        epochs = _unlabelled(X, self.picks)
         for name in self.windows:
             trials = _trials_with(epochs, name)
             if y is not None:
@@ -144,12 +146,12 @@ class OverlapRemover(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         removed = [term for term in self.fit_ if term != _LOCKING]
-        corrected = self.fit_.apply(_unlabelled(X), remove=removed)
+        corrected = self.fit_.apply(_unlabelled(X, self.fit_.ch_names), remove=removed)
         assert isinstance(corrected, mne.BaseEpochs)
         return corrected.get_data(picks=self.fit_.ch_names)
 
 
-def _unlabelled(X: EpochsLike) -> mne.BaseEpochs:
+def _unlabelled(X: EpochsLike, picks: Picks) -> mne.BaseEpochs:
     """Join epochs, in the order given, under one event name."""
     given = list(X) if isinstance(X, list | tuple) else [X]
     if not given or not all(isinstance(part, mne.BaseEpochs) for part in given):
@@ -165,10 +167,16 @@ def _unlabelled(X: EpochsLike) -> mne.BaseEpochs:
             "as mne.epochs.make_metadata does."
         )
     if any(
-        part.ch_names != first.ch_names or not np.array_equal(part.times, first.times)
+        part.ch_names != first.ch_names
+        or not np.array_equal(part.times, first.times)
+        or (part.baseline, time_shift(part)) != (first.baseline, time_shift(first))
         for part in others
     ):
-        raise ValueError("The epochs differ in their channels or times. Cut all alike.")
+        raise ValueError(
+            "The epochs differ in their channels or times, or in their baseline. Cut "
+            "all alike."
+        )
+    parts, info = _pooled(parts, picks)
     metadata = pandas("OverlapRemover").concat(
         [part.metadata for part in parts], ignore_index=True
     )
@@ -178,7 +186,7 @@ def _unlabelled(X: EpochsLike) -> mne.BaseEpochs:
         events = np.outer(np.arange(len(data)), [2 * len(first.times), 0, 0])
         joined = mne.EpochsArray(
             data,
-            first.info,
+            info,
             events + np.array([0, 0, 1]),
             event_id={_LOCKING: 1},
             proj=False,
@@ -187,6 +195,25 @@ def _unlabelled(X: EpochsLike) -> mne.BaseEpochs:
     copy_timing(first, joined)
     joined.baseline = first.baseline  # already applied, but the fit has to know
     return joined
+
+
+def _pooled(
+    parts: list[mne.BaseEpochs], picks: Picks
+) -> tuple[list[mne.BaseEpochs], mne.Info]:
+    """Check Epochs against each other as a fit checks runs, and give them one Info."""
+    # Of the single epochs that a splitter makes, one stands for all with its Info.
+    keys = ("bads", "projs", "custom_ref_applied", "meas_date", "subject_info")
+    unlike = {
+        k if len(part) > 1 else str([part.info[key] for key in keys]): part
+        for k, part in enumerate(parts)
+    }
+    if len(runs := list(unlike.values())) == 1:
+        return parts, parts[0].info
+    space = select_channels([run.info for run in runs], picks, [])
+    if pool_runs(runs, space, None, True)[1].own_projectors:
+        with quiet():
+            parts = [part.copy().apply_proj() for part in parts]
+    return parts, with_all_bads([part.info for part in parts])
 
 
 def _trials_with(epochs: mne.BaseEpochs, name: str) -> Array:

@@ -15,7 +15,7 @@ from ..adapters.recipe import Prepared
 from ..adapters.recording.rebuild import Filler
 from ..adapters.types import Events, Picks, Recording
 from ..core.base.arithmetic import inverse_or_zero
-from ..core.base.journal import listing
+from ..core.base.journal import listing, warn
 from ..core.base.types import Index, Term
 from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
@@ -28,10 +28,12 @@ from ..results.kernel import Kernel, Wrapper
 from ..results.plot import Bands
 from ..viz.canvas import Canvas, Limits
 from .estimator import ERV
-from .inputs import EventRecipe
+from .inputs import EventRecipe, PreparedEvents
 from .methods import PAPER, describe
 from .model import ERVModel
 from .plot import Intervals, plot_average, plot_effect, plot_intervals, plot_trials
+from .reading.naming import Naming
+from .reading.surroundings import are_placed
 from .reading.values import TrialAmplitudes
 from .terms.event_terms import EventTerm, Incomplete
 
@@ -56,6 +58,7 @@ INPUTS = layout(
     given_positions="positions",
     selection=SELECTION,
     triggers=TRIGGERS,
+    naming=layout(Naming, "codes aliases offset delay has_drops"),
 )
 FIT = fit_layout(
     ERV, MODEL, INPUTS, trial_amplitudes=layout(TrialAmplitudes, "index columns")
@@ -320,6 +323,28 @@ class ERVFit(VolterraFit[Events]):
     def _events_of(self, term: tuple[str, ...]) -> tuple[str, ...]:
         return term[:1]  # the others only modulate its response
 
+    def _prepare(self, inst: Recording, inputs: Events, whole: bool) -> Prepared:
+        recipe = self.recipe.for_output() if whole else self.recipe
+        if isinstance(inst, mne.BaseEpochs):
+            own = self._is_from_epochs
+            if inputs is not None or (not own and are_placed(inst)):
+                return recipe.prepare_among(inst, inputs, own)
+        return recipe.prepare(inst, inputs, not whole)
+
     def _response(self, prepared: Prepared, terms: list[Term] | None) -> Filler:
-        self._model.warn_if_beyond_range(prepared.data.inputs)
+        assert isinstance(prepared, PreparedEvents)
+        table, used = prepared.data.inputs, list(self) if terms is None else terms
+        self._model.warn_if_beyond_range(table)
+        timed = [t for t in used if isinstance(t, tuple) and t[0] in t[1:]]
+        if timed and table.epoched and not self._is_from_epochs:
+            warn(
+                f"{listing(timed)} needs the time between epochs, which their events "
+                "do not seem to give, so it is left out. If they do, pass them: "
+                "fit.apply(epochs, epochs.events)."
+            )
+        if prepared.omissions is not None:
+            rows = (prepared.cutting or prepared.data).rows
+            counts = {n: c.used for n, c in self.summary.usage.events.items()}
+            lags, scaled = self._model.lags, list(self.recipe.amplitudes)
+            prepared.omissions.review(table, rows, lags, used, scaled, counts)
         return super()._response(prepared, terms)

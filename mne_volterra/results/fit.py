@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 
 from ..adapters.recipe import Prepared
 from ..adapters.recording.annotating import annotate
+from ..adapters.recording.cutting import Cutting
 from ..adapters.recording.measurement import transfer
+from ..adapters.recording.private import uncut_times
 from ..adapters.recording.quantity import Quantity
 from ..adapters.recording.rebuild import Filler, build_like, gather, subtract_from_copy
 from ..adapters.recording.space import Sensors, Space
@@ -150,7 +152,7 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         inst : Raw | Epochs | SourceEstimate | list
             Data that give the prediction its timeline.
         inputs : object
-            Their events, blocks or stimulus.
+            Their events, blocks or stimulus. For Epochs, as in :meth:`apply`.
         terms : term | list of term | None
             Predict only these terms' part, without the intercept or any margins.
             In a fit with margins, listing every term gives the whole prediction.
@@ -168,9 +170,13 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
             chosen = None if terms is None else self._terms(terms)
             respond = self._response(prepared, chosen)
             level = self.estimator.intercept_[:, None] if terms is None else 0
-            predicted = self._as_measured(prepared, lambda span: respond(span) + level)
+            predicted = self._as_data(prepared, lambda span: respond(span) + level)
             arrays = gather(prepared.recording, len(space.names), predicted)
-            return build_like(prepared.recording, space, arrays, prepared.origin)
+            built = build_like(prepared.recording, space, arrays, prepared.origin)
+        epochs = prepared.recording.epochs
+        if prepared.cutting and epochs and isinstance(built, mne.BaseEpochs):
+            built.baseline = epochs.baseline  # already applied
+        return built
 
     def score(
         self, inst: Recording, inputs: Inputs | None = None, *, verbose: Verbose = None
@@ -195,7 +201,7 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
             Pearson r; 0 for a flat channel.
         """
         with reporting(verbose):
-            prepared = self.recipe.prepare(inst, inputs)
+            prepared = self._prepare(inst, inputs, False)
             rows = self.estimator.model_.usable_rows(prepared.data)
             return streamed_correlation(
                 self._responder(prepared, None), prepared.data, rows
@@ -217,7 +223,9 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         inst : Raw | Epochs | SourceEstimate | list
             The data. Channels that were not fitted are copied as they are.
         inputs : object
-            Their events, blocks or stimulus.
+            Their events, blocks or stimulus. For an ERV on Epochs, the events are those
+            of the whole recording, in any form: also its Raw, or all its Epochs. None
+            takes the Epochs' own events and annotations.
         keep : term | list of term | None
             The terms to leave in. An event's interactions are terms of their own,
             and are removed with a warning unless they are listed too.
@@ -230,7 +238,8 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         Returns
         -------
         corrected : Raw | Epochs | SourceEstimate | list
-            The copy; for an ORF, of the envelope.
+            The copy; for an ORF, of the envelope. After an ERV fit of a Raw, Epochs
+            come out as if the Raw had been cleaned and then cut, with their baseline.
         """
         if keep is not None and remove is not None:
             raise ValueError("Give keep or remove, not both: each implies the other.")
@@ -308,7 +317,7 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         """
         check_number("tmin", tmin)
         check_number("tmax", tmin if tmax is None else tmax)
-        prepared = self.recipe.prepare(inst, inputs)
+        prepared = self._prepare(inst, inputs, False)
         signal, sfreq = prepared.data.signals[0], prepared.recording.sfreq
         start = max(round(tmin * sfreq), 0)
         stop = min(
@@ -503,14 +512,45 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
     def _headline(self) -> str:
         return f"{self.space.describe()}, terms {listing(self, 8)}"
 
+    @property
+    def _is_from_epochs(self) -> bool:
+        extents = (usage.extent for usage in self.summary.usage.singles())
+        return any(extent and extent.segment == "epoch" for extent in extents)
+
+    def _prepare(self, inst: Recording, inputs: Inputs | None, whole: bool) -> Prepared:
+        """Read data to predict: the ``whole`` of them, or what is not rejected."""
+        return (self.recipe.for_output() if whole else self.recipe).prepare(
+            inst, inputs
+        )
+
     def _prepare_output(self, inst: Recording, inputs: Inputs | None) -> Prepared:
-        return self.recipe.for_output().prepare(inst, inputs)
+        prepared = self._prepare(inst, inputs, True)
+        # Kernels from corrected epochs have the correction in them already, and an
+        # envelope is taken after it.
+        usages = self.summary.usage.singles()
+        corrected = self._is_from_epochs and any(
+            u.baselined is not False for u in usages
+        )
+        if corrected or prepared.cutting or prepared.origin:
+            return prepared
+        if not isinstance(inst, mne.BaseEpochs):
+            return prepared
+        cutting = Cutting.within(prepared.recording, uncut_times(inst))
+        if not cutting.is_needed:
+            return prepared
+        recording = prepared.recording.undivided()
+        return replace(prepared, recording=recording, cutting=cutting)
 
     def _predicted_space(self, prepared: Prepared) -> Space:
         return prepared.recording.space
 
     def _responder(self, prepared: Prepared, terms: list[Term] | None) -> Filler:
-        return self._as_measured(prepared, self._response(prepared, terms))
+        return self._as_data(prepared, self._response(prepared, terms))
+
+    def _as_data(self, prepared: Prepared, respond: Filler) -> Filler:
+        """Take a prediction through all that the data have been through."""
+        cut = respond if prepared.cutting is None else prepared.cutting(respond)
+        return self._as_measured(prepared, cut)
 
     def _response(self, prepared: Prepared, terms: list[Term] | None) -> Filler:
         return self.estimator.responder(prepared.data.inputs, terms)

@@ -78,6 +78,11 @@ def describe_data(usage: Usage) -> Iterator[str]:
     if usage.extent is not None:
         data, dropped = describe_extent(usage.extent)
         yield f"The model was fitted to {data}{f', less {dropped}' * bool(dropped)}."
+    if usage.in_dropped_epochs:
+        yield (
+            f"Another {usage.in_dropped_epochs:,.4g} s were left out because their "
+            "epochs had been dropped, or their events were unknown."
+        )
     if usage.bads:
         yield f"As bad channels, we left out {listing(usage.bads)}."
 

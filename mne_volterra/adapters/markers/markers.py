@@ -1,5 +1,6 @@
 """Named moments in a recording, whatever they were read from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING
@@ -76,8 +77,8 @@ class Markers:
             rows=None if self.rows is None else self.rows[which],
         )
 
-    def named_by(self, event_id: EventId) -> "Markers":
-        """Give the markers that are called by a code that code's names as well."""
+    def named_by(self, event_id: EventId | Mapping[str, list[str]]) -> "Markers":
+        """Give the markers that are called by a code, or an alias, its names as well."""
         labels = np.array([as_code(name) for name in self.names.tolist()], dtype=str)
         aliases = [
             (row, str(name))
@@ -95,7 +96,8 @@ class Markers:
         ]
         rows, names = zip(*sorted(kept + aliases), strict=True)
         which = np.array(rows, dtype=int)
-        return replace(self.take(which), names=np.array(names, dtype=str), rows=which)
+        events = which if self.rows is None else self.rows[which]
+        return replace(self.take(which), names=np.array(names, dtype=str), rows=events)
 
     def offsets(self, duration: float | str | None) -> Array:
         """Get each marker's end: its own, ``duration`` later, or at the next so called.

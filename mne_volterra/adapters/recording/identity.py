@@ -35,7 +35,7 @@ def passband(info: mne.Info) -> tuple[float, float]:
 
 def record_identity(recording: Segmented, linear: bool) -> None:
     """Keep in the summary what decides whether results can be pooled."""
-    record(digests=fingerprints(recording.dataset(None)).tolist())
+    record(digests=fingerprints(recording.dataset(None, placed=False)).tolist())
     if isinstance(recording.space, Sensors):
         info = recording.infos[0]
         record(person=person(info), passband=passband(info) if linear else None)
@@ -55,7 +55,7 @@ def warn_of_dead_channels(recording: Segmented) -> None:
     segments = [own for own in segments if max(s.size for s in own) >= _N_SAMPLES]
     if len(segments) < 2:
         return
-    data = recording.dataset(None)
+    data = recording.dataset(None, placed=False)
 
     def step(spans: list[Span]) -> np.ndarray:
         number, start, stop = max(spans, key=lambda span: span.size)

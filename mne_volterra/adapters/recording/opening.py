@@ -85,11 +85,28 @@ def open_recording(
     unmarked = whole.without(bad) if selection.reject_by_annotation else whole
     usable = unmarked.without(rejected(unmarked, selection.reject, selection.flat))
     record(rules=selection.rules)
+    if (epochs := usable.epochs) is not None:
+        record(baselined=epochs.baseline is not None or epochs.detrend is not None)
     _describe(usable, n_rows(whole.rows), n_rows(whole.rows) - n_rows(unmarked.rows))
     record_identity(usable, linear)
     if selection.space is None:
         warn_of_dead_channels(usable)
     return usable
+
+
+def without_dropped(recording: Segmented, spans: Iterable[Span]) -> Segmented:
+    """Leave out the data of dropped epochs, and record how much that is."""
+    left = recording.without(spans)
+    seconds = (n_rows(recording.rows) - n_rows(left.rows)) / recording.sfreq
+    if not left.rows:
+        raise ValueError(
+            "No data are left outside the dropped epochs. Reject fewer of them, or cut "
+            "shorter ones."
+        )
+    record(in_dropped_epochs=seconds)
+    if seconds:
+        note("Left out with epochs", f"{seconds:,.4g} s")
+    return left
 
 
 def _pool_sensors(

@@ -23,6 +23,11 @@ def time_shift(epochs: mne.BaseEpochs) -> float:
     return float(epochs.times[0] - epochs._raw_times[epochs._decim_slice][0])
 
 
+def uncut_times(epochs: mne.BaseEpochs) -> Array | None:
+    """Get the times that Epochs will read from their Raw, before they decimate."""
+    return None if epochs.preload or epochs.filename else epochs._raw_times
+
+
 def copy_timing(source: mne.BaseEpochs, target: mne.BaseEpochs) -> None:
     """Start new Epochs at the time of others, off the grid too, and equally shifted."""
     target.shift_time(source.times[0], relative=False)

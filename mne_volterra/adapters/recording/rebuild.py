@@ -101,6 +101,7 @@ def _new_epochs(epochs: mne.BaseEpochs, info: mne.Info, data: Array) -> mne.Epoc
         selection=epochs.selection.copy(),
         drop_log=epochs.drop_log,
         raw_sfreq=event_rate(epochs),
+        verbose="error",  # MNE objects to an order that the user has chosen
     )
     copy_timing(epochs, out)  # tmin= would round to the grid
     if epochs.annotations is not None:

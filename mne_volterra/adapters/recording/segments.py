@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import mne
 import numpy as np
 
-from ...core.series.signals import Dataset, Rows, Signal, Span, subtract
+from ...core.series.signals import Dataset, Rows, Signal, Span, all_rows, subtract
 from ..markers.clock import Clock
 from ..types import Instance
 from .channels import require_channels
@@ -73,9 +73,21 @@ class Segmented:
             return [unit]
         return [k for k, place in enumerate(self.places) if place.unit == unit]
 
+    def starts_of(self, unit: int) -> dict[int, int]:
+        """Give the first sample of each segment of one run."""
+        return {k: self.places[k].start for k in self.segments_of(unit)}
+
     def without(self, spans: Iterable[Span]) -> Self:
         """Take some samples out of the usable rows."""
         return replace(self, rows=subtract(self.rows, spans))
+
+    def undivided(self) -> Self:
+        """Make each run or epoch one segment, and use all of it."""
+        extents = [(k, 0, int(clock.n_times)) for k, clock in enumerate(self.clocks)]
+        reading = self.insts, self.is_list, self.sfreq, self.space.names
+        signals = make_readers(*reading, extents)
+        places = [Place(k, 0) for k in range(len(signals))]
+        return replace(self, signals=signals, places=places, rows=all_rows(signals))
 
     def read_channels(
         self, names: list[str], segments: Sequence[int] | None = None
@@ -87,11 +99,15 @@ class Segmented:
         extents = [(*self.places[k], self.signals[k].n_times) for k in segments]
         return make_readers(self.insts, self.is_list, self.sfreq, names, extents)
 
-    def dataset(self, inputs: Any) -> Dataset:
-        """Pair the data with inputs. Runs have an intercept each; epochs share one."""
+    def dataset(self, inputs: Any, placed: bool = True) -> Dataset:
+        """Pair the data with inputs. Runs have an intercept each; epochs share one.
+
+        Fits and tests need epochs ``placed`` in their recording, to allow for overlap.
+        """
         runs = range(len(self.signals))
         baselines = [0 if self.epochs is not None else run for run in runs]
-        return Dataset(inputs, self.signals, self.rows, baselines, self.origins)
+        origins = self.origins if placed else None
+        return Dataset(inputs, self.signals, self.rows, baselines, origins)
 
     @property
     def origins(self) -> list[int] | None:

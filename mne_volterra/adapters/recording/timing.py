@@ -49,7 +49,7 @@ def locking_markers(epochs: mne.BaseEpochs) -> list[Markers]:
     names = np.array([labels[code] for code in epochs.events[:, 2]])
     times, unknown = event_times(epochs), np.full(len(epochs), np.nan)
     # The events of an EpochsArray are often numbered as if its trials abutted.
-    if times is not None and not _is_from_array(epochs):
+    if times is not None and not is_from_array(epochs):
         clocks = _epoch_clocks(epochs, times, names, times, unknown)
         return [clock.annotations for clock in clocks]
     clock = Clock(epochs.info["sfreq"], 0, len(epochs.times))
@@ -71,7 +71,7 @@ def event_times(epochs: mne.BaseEpochs) -> Array | None:
     labels = recordings_of(epochs, times)
     if not labels.any():
         return times
-    if not _is_from_array(epochs):
+    if not is_from_array(epochs):
         warn(
             "By their events some epochs overlap, but they hold different data there, "
             "so they are taken as independent. If they were cut from one recording, "
@@ -83,7 +83,8 @@ def event_times(epochs: mne.BaseEpochs) -> Array | None:
     return times + labels * (round(stride * sfreq) / sfreq)
 
 
-def _is_from_array(epochs: mne.BaseEpochs) -> bool:
+def is_from_array(epochs: mne.BaseEpochs) -> bool:
+    """Recognise Epochs that were built or concatenated, rather than cut from a Raw."""
     return isinstance(epochs, mne.EpochsArray) and epochs.annotations is None
 
 

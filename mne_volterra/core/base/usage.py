@@ -88,6 +88,10 @@ class Usage:
         The edges of the data's filters in Hz; 0 and infinity where there is none.
     digests : list of int
         Those of a few samples, by which to know the same data again.
+    in_dropped_epochs : float | None
+        If Epochs were the events of a recording, the seconds that their drops cost.
+    baselined : bool | None
+        If the data were Epochs, whether a baseline or a trend had been taken off.
     members : list of Usage
         In an average, that of each thing averaged.
     """
@@ -103,6 +107,8 @@ class Usage:
     person: int | None = None
     passband: tuple[float, float] | None = None
     digests: list[int] = field(default_factory=list)
+    in_dropped_epochs: float | None = None
+    baselined: bool | None = None
 
     def singles(self) -> list[Usage]:
         """List that of each single result behind this one."""

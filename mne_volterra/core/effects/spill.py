@@ -53,7 +53,8 @@ def review_margins(model: Model, terms: list[Term], data: Dataset) -> None:
             f"{listing(exposed)} varies with the time to the neighbouring epochs, "
             "whose responses spill into each epoch and can pass for an effect. Margins "
             "model only an epoch's own events, so they cannot prevent that. Fit and "
-            "test the Raw instead."
+            "test the Raw instead, with the Epochs as its events: fit_erv(raw, "
+            "windows, epochs)."
         )
 
 

@@ -23,12 +23,15 @@ class Occurrences:
         Numbers or categories, NaN or None where missing.
     strays : array of bool, shape (n,) | None
         Occurrences inside an epoch that belong to another trial.
+    valueless : array of bool, shape (n,) | None
+        Occurrences that lack a value because they have no epoch to give it.
     """
 
     positions: Array
     amplitudes: Array
     covariates: dict[str, Array] = field(default_factory=dict)
     strays: Array | None = None
+    valueless: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -259,8 +259,9 @@ def _note_observed(
             cause = "every value is missing"
         elif names[0] in names[1:]:
             cause = (
-                "no occurrence follows another in the same run or epoch. Fit the Raw, "
-                "or give the interval as a covariate"
+                "no occurrence follows another in the same run or epoch. Fit the Raw "
+                "with fit_erv(raw, windows, epochs), or give the interval as a "
+                "covariate"
             )
         raise ValueError(f"Cannot estimate {names}: {cause}.")
     text = count(int(n_observed), "event")

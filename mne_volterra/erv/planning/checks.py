@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any, Protocol, TypeAlias
 
 import mne
 import numpy as np
 
 from ...adapters.formula.parsing import Formulas
+from ...adapters.markers.markers import is_table
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.opening import Selection
+from ...adapters.recording.space import is_source_estimate
 from ...adapters.reporting import VERSIONS, reporting
-from ...adapters.types import EventId, Events, Verbose
+from ...adapters.types import EventId, Events, Recording, Verbose
 from ...core.base.checks import (
     MAX_MEMORY,
     check_positive,
@@ -41,8 +44,9 @@ Interval: TypeAlias = float | Sequence[float] | Array | Distribution
 
 
 def check_design(
-    events: Events | mne.BaseEpochs,
+    events: Events | Recording,
     windows: Mapping[str, Window],
+    inputs: Events = None,
     *,
     sfreq: float | None = None,
     event_id: EventId | None = None,
@@ -65,9 +69,12 @@ def check_design(
     Parameters
     ----------
     events : array | Annotations | DataFrame | path-like | list | Raw | Epochs
-        The events, as in :func:`fit_erv`; or a recording that holds them.
+        The events, as in :func:`fit_erv`; or a recording that holds them, or its runs.
     windows : dict of str to (float, float)
         Each event's window in seconds.
+    inputs : array | Annotations | DataFrame | path-like | Epochs | list | None
+        After a recording, its events, so that ``check_design(raw, windows, epochs)``
+        checks what ``fit_erv(raw, windows, epochs)`` would fit.
     sfreq : float
         The sampling rate in Hz. A recording gives its own.
     event_id, order, interactions, trial_start, basis, n_basis, covariates
@@ -125,10 +132,11 @@ def check_design(
             triggers,
             formulas,
         )
-        if isinstance(events, mne.io.BaseRaw | mne.BaseEpochs):
-            if sfreq not in (None, events.info["sfreq"]):
+        if inputs is not None or _is_recording(events, sfreq):
+            prepared = recipe.prepare(events, inputs)
+            if sfreq not in (None, prepared.recording.sfreq):
                 raise ValueError(f"sfreq={sfreq} is not the recording's. Leave it out.")
-            data, sfreq = recipe.prepare(events, None).data, events.info["sfreq"]
+            data, sfreq = prepared.data, prepared.recording.sfreq
             table, rows, longest = data.inputs, data.rows, data.longest
         else:
             check_positive("sfreq", sfreq)
@@ -149,6 +157,16 @@ def check_design(
             max_memory=max_memory,
         )
         return analyse_design(settings, table, rows, longest, summary)
+
+
+def _is_recording(events: Events | Recording, sfreq: float | None) -> bool:
+    """Tell data, or the names of their files, from events."""
+    first = next(iter(events), None) if isinstance(events, list | tuple) else events
+    if isinstance(first, str | PathLike):
+        return sfreq is None and not is_table(str(first))
+    return isinstance(first, mne.io.BaseRaw | mne.BaseEpochs) or is_source_estimate(
+        first
+    )
 
 
 def plan_design(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...adapters.markers.lookup import note_cut, run_markers, warn_of_slips
+from ...adapters.markers.lookup import note_cut, warn_of_slips
 from ...adapters.markers.markers import Markers, not_found, per_run
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.segments import Segmented
@@ -14,6 +14,7 @@ from ...core.base.journal import listing, warn
 from ...core.base.types import Array
 from ...core.design.events import from_position, to_position
 from ...core.series.signals import Span
+from .naming import Naming
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Found:
         Those that are only the remains of an annotation cut by cropping.
     copies : array of bool
         Those that only list another again.
+    epochs : array of int
+        Where Epochs gave the events of a recording, the epoch of each, or -1.
+    doubtful : array of int, shape (n, 2)
+        There, the first and last position at which there may be another.
     """
 
     positions: Array
@@ -39,6 +44,8 @@ class Found:
     strays: Array | None = None
     false_onsets: Array | None = None
     copies: Array | None = None
+    epochs: Array | None = None
+    doubtful: Array | None = None
 
     @property
     def order(self) -> Array:
@@ -55,12 +62,13 @@ def find_events(
     events: Events,
     event_id: EventId | None,
     triggers: Triggers | None,
+    naming: Naming,
     all_needed: bool,
 ) -> dict[str, Found]:
     """Look up each name. Unless ``all_needed``, one that is found is enough."""
     given = per_run(events, len(recording.clocks), "events")
     markers = [
-        run_markers(clock, names, source, event_id, triggers)
+        naming.read(clock, names, source, event_id, triggers)
         for clock, source in zip(recording.clocks, given, strict=True)
     ]
     for clock, each in zip(recording.clocks, markers, strict=True):
@@ -68,10 +76,7 @@ def find_events(
     if all_needed:
         coded = any(each.rows is not None for each in markers)
         warn_unused("on events that have names", event_id=bool(event_id) and not coded)
-    extents = [
-        {k: recording.places[k].start for k in recording.segments_of(unit)}
-        for unit in range(len(markers))
-    ]
+    extents = [recording.starts_of(unit) for unit in range(len(markers))]
     return locate_events(markers, extents, names, recording.sfreq, all_needed)
 
 
@@ -93,19 +98,21 @@ def locate_events(
     return found
 
 
+def place(samples: Array, segments: dict[int, int]) -> Array:
+    """Put samples of a run on the timeline, given the first of each of its segments."""
+    numbers, starts = np.array(list(segments.items())).T
+    index = np.maximum(np.searchsorted(starts, samples, side="right") - 1, 0)
+    return to_position(numbers[index], samples - starts[index])
+
+
 def _in_runs(
     markers: list[Markers], segments: list[dict[int, int]], name: str, sfreq: float
 ) -> Found:
     positions, false_onsets, copies = [], [], []
     chosen = [each.matching(name) for each in markers]
     for each, which, own in zip(markers, chosen, segments, strict=True):
-        numbers, starts = np.array(list(own)), np.array(list(own.values()))
-        index = np.maximum(
-            np.searchsorted(starts, each.samples[which], side="right") - 1, 0
-        )
-        samples = each.samples[which] - starts[index]
-        positions.append(to_position(numbers[index], samples))
-        false_onsets.append(each.cut_by_cropping(which, starts.tolist(), sfreq))
+        positions.append(place(each.samples[which], own))
+        false_onsets.append(each.cut_by_cropping(which, list(own.values()), sfreq))
         copies.append(each.copies(which, name))
     holders = [
         (m, which) for m, which in zip(markers, chosen, strict=True) if len(which)

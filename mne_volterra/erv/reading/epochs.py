@@ -6,7 +6,7 @@ import numpy as np
 from ...adapters.markers.cells import as_cells
 from ...adapters.markers.columns import column_values, without_missed_responses
 from ...adapters.markers.spelling import matches
-from ...adapters.recording.private import event_rate
+from ...adapters.recording.private import event_rate, time_shift
 from ...adapters.recording.timing import event_times
 from ...core.base.journal import count, listing, note, warn
 from ...core.base.types import Array
@@ -17,8 +17,23 @@ from .continuous import Found
 
 def find_in_epochs(epochs: mne.BaseEpochs, name: str, needed: bool) -> Found:
     """Look a name up as the time-locking event, and as a column of latencies."""
-    metadata = {} if epochs.metadata is None else epochs.metadata
-    columns = {str(column): as_cells(metadata[column]) for column in metadata}
+    which, times, strays = listed_times(epochs, name, needed)
+    samples = np.round((times - epochs.times[0]) * epochs.info["sfreq"], 6)
+    columns = {column: cells[which] for column, cells in _columns(epochs).items()}
+    return Found(to_position(which, np.round(samples)), columns, strays)
+
+
+def has_column(epochs: mne.BaseEpochs, name: str) -> bool:
+    """Tell whether a name selects any column of the metadata."""
+    metadata = () if epochs.metadata is None else epochs.metadata
+    return any(matches(name, str(column)) for column in metadata)
+
+
+def listed_times(
+    epochs: mne.BaseEpochs, name: str, needed: bool
+) -> tuple[Array, Array, Array]:
+    """Get each occurrence's epoch and time, and if it belongs to an earlier trial."""
+    columns = _columns(epochs)
     codes = [code for label, code in epochs.event_id.items() if matches(name, label)]
     locking = np.isin(epochs.events[:, 2], codes)
     listed = _latencies(name, columns, locking)
@@ -31,6 +46,7 @@ def find_in_epochs(epochs: mne.BaseEpochs, name: str, needed: bool) -> Found:
     # make_metadata lists the first such event in the window, which may be an earlier
     # one.
     earlier = locking[:, None] & (listed < -slack)
+    listed = listed + time_shift(epochs)  # latencies count from the event as it was cut
     own = np.column_stack(
         [np.where(locking, 0.0, np.nan), np.where(locking[:, None], np.nan, listed)]
     )
@@ -42,10 +58,13 @@ def find_in_epochs(epochs: mne.BaseEpochs, name: str, needed: bool) -> Found:
         )
     _check_latencies(name, own[present], epochs.times)
     which = np.concatenate([np.nonzero(present)[0], np.nonzero(earlier)[0]])
-    times = np.concatenate([own[present], listed[earlier]]) - epochs.times[0]
-    strays = np.arange(len(which)) >= present.sum()
-    positions = to_position(which, np.round(np.round(times * epochs.info["sfreq"], 6)))
-    return Found(positions, {c: values[which] for c, values in columns.items()}, strays)
+    times = np.concatenate([own[present], listed[earlier]])
+    return which, times, np.arange(len(which)) >= present.sum()
+
+
+def _columns(epochs: mne.BaseEpochs) -> dict[str, Array]:
+    metadata = {} if epochs.metadata is None else epochs.metadata
+    return {str(column): as_cells(metadata[column]) for column in metadata}
 
 
 def _latencies(name: str, columns: dict[str, Array], locking: Array) -> Array:
@@ -77,16 +96,20 @@ def _check_latencies(name: str, latencies: Array, times: Array) -> None:
         )
 
 
-def warn_about_epochs(epochs: mne.BaseEpochs, found: list[Found]) -> None:
-    """Say what overlap between epochs, or a baseline, does to the kernels."""
-    sfreq = epochs.info["sfreq"]
-    zero = -epochs.times[0] * sfreq
+def warn_if_off_grid(start: float, sfreq: float) -> None:
+    """Say so if epochs that ``start`` at some time have no sample at time 0."""
+    zero = -start * sfreq
     if (shift := abs(zero - round(zero)) / sfreq) > 5e-4:
         warn(
             "The epochs have no sample at time 0, so the time-locking event's kernel "
             f"is shifted by {1000 * shift:.2g} ms. Resample the Raw before cutting, or "
             "choose a tmin that is a whole number of the new samples."
         )
+
+
+def warn_about_epochs(epochs: mne.BaseEpochs, found: list[Found]) -> None:
+    """Say what overlap between epochs, or a baseline, does to the kernels."""
+    warn_if_off_grid(epochs.times[0], epochs.info["sfreq"])
     times = event_times(epochs)
     gaps = np.diff(np.sort([] if times is None else times))
     if overlapping := np.sum(gaps < epochs.times[-1] - epochs.times[0]):
@@ -96,7 +119,7 @@ def warn_about_epochs(epochs: mne.BaseEpochs, found: list[Found]) -> None:
             warn(
                 f"{text} in the recording. Responses from neighbouring trials then "
                 "stay in the kernels, and shared samples count twice. Fit the Raw "
-                "instead."
+                "instead, with the Epochs as its events: fit_erv(raw, windows, epochs)."
             )
     samples = np.concatenate([from_position(event.positions)[1] for event in found])
     one_each = len(samples) <= len(epochs) and len(np.unique(samples)) == 1

@@ -91,7 +91,7 @@ CHANNELS: Codec[Space] = Codec(
 )
 _USAGE: Codec[Usage] = layout(
     Usage,
-    "bads n_blocks inverse lambda2 person passband digests",
+    "bads n_blocks inverse lambda2 person passband digests in_dropped_epochs baselined",
     extent=layout(
         Extent, "n_segments segment seconds sfreq n_rows row annotated rejected"
     ),

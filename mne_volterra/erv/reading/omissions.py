@@ -1,0 +1,126 @@
+"""Say what a prediction lacks because Epochs did not hold it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...adapters.markers.spelling import matches
+from ...adapters.recording.matching import Match
+from ...adapters.recording.private import time_shift
+from ...core.base.journal import count, listing, warn
+from ...core.base.types import Array, Lags, Term
+from ...core.design.events import Train
+from ...core.series.signals import Rows
+from ..events.trials import EventTable
+from .continuous import Found
+from .epochs import has_column
+from .lent import Lender
+
+_REMEDY = (
+    "Pass the events of the whole recording: fit.apply(epochs, events), or the Raw."
+)
+
+
+@dataclass(frozen=True)
+class Omissions:
+    """What could not be found out about the events around some data.
+
+    Attributes
+    ----------
+    doubtful : dict of str to array, shape (n, 2)
+        For each name, the first and last position at which there may be another.
+    absent : list of str
+        The names of which nothing is known.
+    match : Match | None
+        The Epochs, if they were the only source of events.
+    """
+
+    doubtful: dict[str, Array]
+    absent: list[str]
+    match: Match | None = None
+
+    @classmethod
+    def of(cls, found: dict[str, Found], around: Lender | None = None) -> "Omissions":
+        """Look over the events of continuous data, or those ``around`` Epochs."""
+        doubtful = {n: f.doubtful for n, f in found.items() if f.doubtful is not None}
+        absent = [name for name, each in found.items() if len(each.positions) == 0]
+        if around is None or around.as_marked:
+            return cls(doubtful, absent)
+        epochs = around.matches[0].epochs
+        absent = [
+            name
+            for name in absent
+            if not has_column(epochs, name)
+            and not any(matches(name, label) for label in epochs.event_id)
+        ]
+        return cls(doubtful, absent, around.matches[0])
+
+    def review(
+        self,
+        table: EventTable,
+        rows: Rows,
+        lags: Mapping[str, Lags],
+        terms: list[Term],
+        scaled: list[str],
+        n_fitted: Mapping[str, int],
+    ) -> None:
+        """Point out what matters to some ``terms`` within ``rows``."""
+        named = [(term,) if isinstance(term, str) else term for term in terms]
+        events = [name for name in lags if any(name in term for term in named)]
+        if absent := [name for name in events if name in self.absent]:
+            if self.match is not None:
+                raise ValueError(
+                    f"No event is called {absent[0]!r} in these Epochs, in their "
+                    f"annotations or among their metadata columns. {_REMEDY}"
+                )
+            warn(f"These data have no event called {listing(absent)}.")
+        for name in events:
+            event, own = table.events[name], [t for t in named if t[0] == name]
+            valued = name in scaled or any(t[-1] not in lags for t in own)
+            if valued and event.valueless is not None:
+                starts = event.positions[event.valueless]
+                if number := _reaching(starts, lags[name], rows):
+                    warn(
+                        f"{count(number, repr(name) + ' event')} without an epoch "
+                        "reach these data. Their predictors are unknown, so they get "
+                        "the response of an event without any. Pass events that have "
+                        "values for all: a table, or Epochs before any were left out."
+                    )
+            if _reaching(np.ravel(self.doubtful[name]), lags[name], rows):
+                warn(
+                    f"Some events without an epoch may be {name!r}, whose responses "
+                    "then stay in these data. Pass events that name them all: an array "
+                    "or a table, or Epochs before any were left out."
+                )
+        if self.match is not None and events:
+            log = self.match.drop_log
+            fewer = any(
+                len(table.events[name].positions) < n_fitted.get(name, np.inf)
+                for name in events
+            )
+            timed = any(term[0] in term[1:] for term in named)
+            number = len(log.lost) + log.n_unchosen * fewer
+            if number and (timed or self._crowded([lags[name] for name in events])):
+                warn(
+                    f"The Epochs do not have the times of {count(number, 'event')} "
+                    "that they dropped or left out. Those responses stay in the data, "
+                    f"and intervals that span them are too long. {_REMEDY}"
+                )
+
+    def _crowded(self, windows: list[Lags]) -> bool:
+        """Tell whether events come close enough for a response to reach the next."""
+        assert self.match is not None
+        epochs, order = self.match.epochs, np.argsort(self.match.samples)
+        steps = np.maximum(np.diff(epochs.selection[order]), 1)
+        closest = np.min(np.diff(self.match.samples[order]) / steps, initial=np.inf)
+        start, stop = (
+            epochs.times[[0, -1]] - time_shift(epochs)
+        ) * self.match.clock.sfreq
+        return bool(closest <= max(np.max(windows) - start, stop - np.min(windows)))
+
+
+def _reaching(positions: Array, lags: Lags, rows: Rows) -> int:
+    """Count the events whose windows hold any of ``rows``."""
+    train = Train(np.sort(positions) + lags[0], lags[1] - lags[0] + 1, np.empty((0, 1)))
+    return len(np.unique(train.clipped(rows)[1]))
