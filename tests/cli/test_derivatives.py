@@ -210,6 +210,15 @@ def test_the_gaps_of_the_file_are_kept_once(first_samp):
     assert_close(fit["cue"].data, mv.fit_erv(raw, WINDOW)["cue"].data, 1e-5)
 
 
+def test_tables_that_mne_bids_cannot_read():
+    put("sub-01_task-t_eeg.fif", recording())
+    put("sub-01_task-t_events.tsv", "onset\tduration\nn/a\tn/a\n")
+    assert opened("bids", "--stim-channel", "C4").tables is None
+    put("sub-01_task-t_events.tsv", TABLE.drop(columns="duration"))
+    with pytest.raises(ValueError, match="lacks the column 'duration'"):
+        opened()
+
+
 def derive(raw, first_samp=0, root=DERIVED):
     put("dataset_description.json", {})
     put("sub-01_task-t_eeg.fif", recording(first_samp))

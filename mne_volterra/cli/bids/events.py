@@ -91,7 +91,12 @@ def _replace_events(
     """Annotate as mne-bids does, but keep the BAD spans and joins of the file."""
     own = Clock.of(raw).annotations
     mne_bids = require("mne_bids", "bids", "A BIDS folder")
-    rows = mne_bids.events_file_to_annotation_kwargs(table)
+    try:
+        rows = mne_bids.events_file_to_annotation_kwargs(table)
+    except IndexError:  # no row has an onset, but the stim channel may serve
+        return
+    except KeyError as error:
+        raise ValueError(f"{table.name} lacks the column {error}. Add it.") from error
     onsets, durations, names = rows["onset"], rows["duration"], rows["description"]
     onsets, sample = onsets - (shift or 0), 1 / raw.info["sfreq"]
     listed = mne.Annotations(onsets, durations, names, extras=rows["extras"] or None)
