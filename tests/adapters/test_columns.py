@@ -73,6 +73,7 @@ def test_levels_stay_as_written(levels, route, tmp_path):
         (["#DIV/0!", "#N/A", "#¡VALOR!", *SIZE[3:]], "file"),
         *((pd.to_timedelta(SIZE, "s"), r) for r in ("file", "frame", "metadata")),
         (pd.to_timedelta(SIZE, "s").to_numpy(), "given"),
+        (list(pd.to_timedelta(SIZE, "s").to_numpy()), "given"),
     ],
 )
 def test_numbers_in_any_spelling(cells, route, tmp_path):
@@ -105,6 +106,19 @@ def test_runs_share_their_levels_and_later_data_follow_the_fit(tmp_path):
     assert difference(fit, "02", 1) == pytest.approx(1)
     for run, table in zip(runs, tables, strict=True):
         assert_close(fit.predict(run, table).get_data(), run.get_data())
+
+
+def test_a_number_is_two_levels_only_if_one_file_spells_it_in_two_ways(tmp_path):
+    paths = [
+        saved(log(LEVEL / 2), tmp_path / f"{k}.csv", float_format=f"%.{k}f")
+        for k in (2, 3)
+    ]
+    fit = mv.fit_erv([recording(LEVEL)] * 2, WINDOWS, paths, formulas={"cue": "C(x)"})
+    assert fit.summary.facts["Predictor C(x) of 'cue'"] == "levels '0', '0.500', '1'"
+    with pytest.warns(RuntimeWarning, match="'1.1', '1.10' of 'x' differ only"):
+        cells = np.array(["1.1", "1.2", "1.10"])[LEVEL]
+        fit = fitted(LEVEL, cells, "C(x)", "file", tmp_path)
+    assert difference(fit, "1.10", "1.1") == pytest.approx(2)
 
 
 def test_later_data_stay_numbers():
@@ -153,6 +167,7 @@ def test_spellings_that_can_only_be_one_level():
     [
         *((["é b", slip], "differ only") for slip in ("É b", "e b", "é b.", "é_b")),
         (["1", "01"], "differ only"),
+        (["1", "True"], "differ only"),
         (["face", "NA"], "'NA' is fitted as a level"),
         (["5%", "10%", "20%"], "fitted as 3 categories"),
         ([f"{k} ms" for k in range(12)], "without their unit"),

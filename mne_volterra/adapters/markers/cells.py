@@ -2,9 +2,10 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any, Self, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,15 +39,15 @@ class Label(str):
 
 
 class Figure(str):
-    """A number that is text only because its file, or its column, had to be."""
+    """A number that is text only because its file, or its column, had to be.
 
-    __slots__ = ("number",)
+    ``number`` is what it reads as, with the decimal mark of its own table. It is
+    ``alone`` unless that table spells the number in another way too, as 1.1 and 1.10.
+    """
+
+    __slots__ = ("alone", "number")
+    alone: bool
     number: float
-
-    def worth(self, number: float) -> Self:
-        """Note what it reads as, with the decimal mark of its own table."""
-        self.number = number
-        return self
 
 
 def as_cells(column: "ArrayLike | Series", mark: str | None = None) -> Array:
@@ -61,7 +62,7 @@ def as_cells(column: "ArrayLike | Series", mark: str | None = None) -> Array:
     cells: Array
     if _is_series(column):
         cells = column.to_numpy(dtype=object, copy=True)
-        cells[column.isna().to_numpy()] = None
+        cells[np.asarray(column.isna())] = None
     elif isinstance(column, np.ndarray) and column.dtype.kind in "mM":
         cells = column.astype(f"{column.dtype.kind}8[us]").astype(object)
     elif isinstance(column, list | tuple):
@@ -76,10 +77,12 @@ def as_cells(column: "ArrayLike | Series", mark: str | None = None) -> Array:
     own = decimal_mark(texts, mark or ".")
     if own == "," != mark:  # "1,2" may as well be a label
         return cells
-    figures = {}
-    for text in texts:
-        if math.isfinite(number := read_number(text, own)):
-            figures[text] = Figure(text).worth(number)
+    numbers = {text: read_number(text, own) for text in texts}
+    spellings, figures = Counter(numbers.values()), {}
+    for text, number in numbers.items():
+        if math.isfinite(number):
+            figure = figures[text] = Figure(text.strip())
+            figure.number, figure.alone = number, spellings[number] == 1
     return _replaced(cells, figures) if figures else cells
 
 
@@ -133,6 +136,8 @@ def read_number(cell: object, mark: str = ".") -> float:
         cell = cell.replace(mark, ".")
     elif isinstance(cell, timedelta):
         return cell.total_seconds()
+    elif isinstance(cell, np.timedelta64):
+        return float(cell / np.timedelta64(1, "s"))
     try:
         return float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError):
@@ -157,6 +162,8 @@ def read_quantity(cell: object, mark: str) -> float:
                 cell = datetime.fromisoformat(text)
             except ValueError:
                 return np.nan
+    if isinstance(cell, np.datetime64):
+        cell = cell - np.datetime64("1970-01-01")
     if isinstance(cell, datetime):
         return (cell if cell.tzinfo else cell.replace(tzinfo=UTC)).timestamp()
     return read_number(cell, mark)

@@ -129,18 +129,17 @@ def _warn_of_units(name: str, levels: set[str]) -> None:
 
 
 def _labels(cells: Array, numbers: Array) -> list[str]:
-    """Spell levels as written. One held as a number takes the spelling of its text."""
-    labels = []
-    for cell in cells:
-        text = " ".join(unicodedata.normalize("NFC", str(cell)).strip("\0").split())
-        labels.append(as_code(text.replace(",", ".") if _has_comma(cell) else text))
-    real = np.array([is_real(cell) for cell in cells], bool)
-    if real.any():
-        written = dict(zip(numbers[~real], np.array(labels)[~real], strict=True))
-        for k, own in zip(
-            np.flatnonzero(real), category_labels(cells[real]), strict=True
-        ):
-            labels[k] = str(written.get(numbers[k], own))
+    """Spell levels as written, but alike where runs write one number differently."""
+    labels, spelled = [], dict[float, str]()
+    for cell, label in zip(cells, category_labels(cells).tolist(), strict=True):
+        label = " ".join(unicodedata.normalize("NFC", label).split())
+        labels.append(as_code(label.replace(",", ".") if _has_comma(cell) else label))
+    for k in sorted(range(len(cells)), key=lambda k: (len(labels[k]), labels[k])):
+        spelled[numbers[k]] = labels[k]  # the longest, so that "01" stands for 1 too
+    twice = {c.number for c in cells if isinstance(c, Figure) and not c.alone}
+    for k, cell in enumerate(cells):
+        if (is_real(cell) or isinstance(cell, Figure)) and numbers[k] not in twice:
+            labels[k] = spelled[numbers[k]]
     return labels
 
 

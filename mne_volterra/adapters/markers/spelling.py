@@ -46,7 +46,7 @@ def warn_of_alike_levels(column: str, levels: Collection[str]) -> None:
     if alike := [each for own in spellings.values() if len(own) > 1 for each in own]:
         warn(
             f"The levels {listing(alike, 8)} of {column!r} differ only in case, "
-            "accents, spaces, punctuation or zeros, and are fitted separately. Spell "
+            "accents, punctuation or notation, and are fitted separately. Spell "
             f"each level in one way. {remedy}"
         )
     if missing := sorted({"NA", "NULL"}.intersection(levels)):
@@ -64,6 +64,7 @@ def _bare(name: str) -> str:
     text = re.sub(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;", "", text)  # colours and HTML
     text = re.sub("[\u0300-\u036f\u200b-\u200f\ufeff]", "", text)
     text = re.sub(r"^[^\w+<>=−-]+|[^\w+<>=%−-]+$", "", text)
+    text = {"true": "1", "false": "0"}.get(text, text)
     if is_number(text):
         return _bare(text)
     text = re.sub(r"(?<=[^\W\d])[-.](?=\w)|(?<!\d)[\s_]+|[\s_]+(?!\d)", "", text)

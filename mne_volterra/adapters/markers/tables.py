@@ -231,8 +231,7 @@ def _as_seconds(column: Series, label: str, mark: str, origin: str) -> Array:
 def _names(table: DataFrame) -> list[str]:
     """Name every row. One without a name may be marked as a gap in another column."""
     names = table["trial_type"].to_numpy(dtype=object, copy=True)
-    errors = {n for n in names if isinstance(n, str) and n[:1] == "#" and is_blank(n)}
-    unnamed = (table["trial_type"].isna() | table["trial_type"].isin(errors)).to_numpy()
+    unnamed = table["trial_type"].isna().to_numpy()
     names[unnamed] = "n/a"
     for label in table:
         key = header_key(label).removesuffix("_original")
@@ -275,11 +274,11 @@ def with_responses(table: DataFrame) -> DataFrame:
 
 
 def _clean(cell: object) -> object:
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or isinstance(cell, Figure):
         return cell
-    if (text := cell.strip()).lower() in BLANKS:
-        return np.nan
-    return Figure(text).worth(cell.number) if isinstance(cell, Figure) else text
+    text = cell.strip()
+    is_error = text[:1] == "#" and is_blank(text)
+    return np.nan if is_error or text.lower() in BLANKS else text
 
 
 def _rename(
