@@ -5,6 +5,7 @@ import traceback
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -55,10 +56,20 @@ def run(options: Namespace, analyse: Analysis) -> int:
         progress(f"Reading {count(len(options.files), 'run')}")
         subject = open_files(options, inverse)
         output.begin(resume.of_subject(options, _files(options, subject)))
-        if output.finished_results() is None:
-            analyse(subject, options, output)
-            output.finish()
+        _kept_or_made(lambda: subject, analyse, options, output)
     return 0
+
+
+def _kept_or_made(
+    opened: Callable[[], Subject], analyse: Analysis, options: Namespace, output: Output
+) -> Analysed:
+    """Read a subject's results if ``--resume`` keeps them, and else make them."""
+    if (saved := output.finished_results()) is None:
+        analysed = analyse(opened(), options, output)
+        output.finish()
+        return analysed
+    tests = [saved[ending] for ending in saved if ending.startswith("test")]
+    return saved["fit.h5" if "fit.h5" in saved else "depth.h5"], tests
 
 
 def _files(options: Namespace, subject: Subject) -> list[Path]:
@@ -132,27 +143,21 @@ def _run_folder(root: Path, options: Namespace, analyse: Analysis) -> int:
         warn("Every subject gets the same --inverse, which suits only a template head.")
     outputs = _checked_outputs(subjects, options)
 
-    def results_of(name: str) -> Analysed:
-        output = outputs[name]
-        with output.claimed():
-            output.begin(_makings(name, subjects, options))
-            if (saved := output.finished_results()) is not None:
-                own = [saved[ending] for ending in saved if ending.startswith("test")]
-                return saved["fit.h5" if "fit.h5" in saved else "depth.h5"], own
-            analysed = analyse(_open(subjects[name], inverse, options), options, output)
-            output.finish()
-            return analysed
-
     results, tests, errors = {}, {}, {}
     group = outputs.get("group")
-    try:  # even after Ctrl-C, earlier files must not pass for new ones
-        with group.claimed() if group else nullcontext():
+    with group.claimed() if group else nullcontext():
+        try:  # even after Ctrl-C, earlier files must not pass for new ones
             for number, (name, paths) in enumerate(subjects.items(), 1):
                 runs = count(len(paths), "run")
                 progress(f"[{number}/{len(subjects)}] {name}: {runs}")
+                output = outputs[name]
                 with showing_warnings(f"{name}: "):
                     try:
-                        results[name], tests[name] = results_of(name)
+                        with output.claimed():
+                            output.begin(_makings(name, subjects, options))
+                            opened = partial(_open, paths, inverse, options)
+                            analysed = _kept_or_made(opened, analyse, options, output)
+                        results[name], tests[name] = analysed
                     except Exception as error:  # the others must survive anything
                         if options.verbose:
                             traceback.print_exc()
@@ -165,12 +170,12 @@ def _run_folder(root: Path, options: Namespace, analyse: Analysis) -> int:
                 src = None if inverse is None else inverse["src"]
                 _pool(Study(results, model, src, tests), report, options, group)
                 group.finish()
-    finally:
-        for output in outputs.values():
-            output.warn_of_leftovers()
-        if errors:
-            failed = f"{len(errors)} of {count(len(subjects), 'subject')} failed"
-            say("error", f"{failed}: {', '.join(errors)}")
+        finally:
+            for output in outputs.values():
+                output.warn_of_leftovers()
+            if errors:
+                failed = f"{len(errors)} of {count(len(subjects), 'subject')} failed"
+                say("error", f"{failed}: {', '.join(errors)}")
     if not results:
         return 1
     return _SOME_FAILED if errors else 0

@@ -5,7 +5,7 @@ import math
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import product, repeat
+from itertools import islice, product, repeat
 from typing import Any, NoReturn
 
 import h5py
@@ -194,12 +194,19 @@ def check_chunks(dataset: h5py.Dataset) -> None:
 
     HDF5 reads a lost chunk as zeros, and crashes on one too short for its checksum.
     """
-    if not dataset.fletcher32 or dataset.compression:
+    if not (dataset.chunks and dataset.size):
         return
     chunks: list[Any] = []
     dataset.id.chunk_iter(chunks.append)
-    n_bytes = math.prod(dataset.chunks) * dataset.dtype.itemsize + 4
-    starts = map(range, repeat(0), dataset.shape, dataset.chunks)
-    found = sorted((each.chunk_offset, each.size, each.filter_mask) for each in chunks)
-    if found != [(start, n_bytes, 0) for start in product(*starts)]:
+    n_bytes = (
+        math.prod(dataset.chunks) * dataset.dtype.itemsize + 4 * dataset.fletcher32
+    )
+    starts = product(*map(range, repeat(0), dataset.shape, dataset.chunks))
+    found = sorted(
+        each.chunk_offset
+        for each in chunks
+        if not each.filter_mask and (dataset.compression or each.size == n_bytes)
+    )
+    # One more than were found is enough to tell, however many are declared.
+    if found != list(islice(starts, len(found) + 1)):
         raise ValueError(f"parts of {dataset.name} are lost")

@@ -81,12 +81,12 @@ def _open(file: h5py.File, n_bytes: int) -> tuple[str, Record]:
             f"has format version {version}, newer than the {FORMAT_VERSION} that this "
             "release reads. Upgrade mne-volterra."
         )
+    for dataset in datasets:
+        hdf5.check_chunks(dataset)
     if version == 1:
         return version1.migrate(file)
     if version != FORMAT_VERSION:
         raise ValueError(f"there is no format version {version}")
-    for dataset in datasets:
-        hdf5.check_chunks(dataset)
     sums: Checksums = {}
     record = {name: hdf5.get(file[name], sums) for name in set(file) - {"mne_volterra"}}
     if _CHECKSUMS in file:
