@@ -89,6 +89,9 @@ def cases(folder):
     features = {f"f{k}": rng.standard_normal(3000) for k in range(300)}
     brief = raw.copy().crop(0, 29.99)
     path = swollen(fit, folder / "huge.h5")
+    with h5py.File(folder / "huge.mat", "w") as file:
+        file.create_dataset("x", (10**5, 93_750), float, compression="gzip")
+    stimulus = partial(mv.read_stimulus, folder / "huge.mat", sfreq=SFREQ)
     # The command must refuse before it opens any recording.
     run = partial(command, "erv", folder, "--window", "word", *WINDOW)
 
@@ -187,6 +190,7 @@ def cases(folder):
         "simulate_aespa": (partial(mv.simulate_aespa, duration=120_000), "duration"),
         "modulated_noise": (partial(mv.modulated_noise, 120_000), "duration"),
         "a file that declares 75 GB": (partial(mv.read_fit, path), "huge.h5"),
+        "a stimulus that declares 75 GB": (stimulus, "huge.mat"),
         "--permutations": (
             partial(run, "--contrast", "word", "--permutations", 10**9),
             "--permutations",

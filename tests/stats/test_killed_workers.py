@@ -3,6 +3,7 @@
 import os
 import time
 from concurrent.futures import BrokenExecutor
+from types import SimpleNamespace
 
 import joblib
 import pytest
@@ -49,7 +50,7 @@ def test_dask_reports_a_killed_worker():
 
     def task(k):
         if k == 1:
-            raise distributed.KilledWorker("task", None, 3)
+            raise distributed.KilledWorker("task", SimpleNamespace(address="a"), 3)
         return k
 
     with (

@@ -39,7 +39,7 @@ def write(record: Record, kind: str, fname: FileName, overwrite: bool) -> None:
                 hdf5.put(file, name, value, sums)
             sums.pop("/method", None)  # an unknown one is refused, with its own remedy
             hdf5.put(file, _CHECKSUMS, json.dumps(sums))
-        draft.write_bytes(image.getbuffer())
+        draft.write_bytes(image.getvalue())
 
 
 def read(fname: FileName, kind: str | None, build: Callable[[str, Record], T]) -> T:
