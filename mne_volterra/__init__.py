@@ -46,6 +46,7 @@ from .stats import (
 from .stats.bootstrap.result import Bootstrap, read_bootstrap
 from .stats.check.result import FitCheck, read_check
 from .stats.contrast.result import ContrastTest, read_test
+from .stats.depths import study_depths
 from .stats.group.average import average_fits, stack_kernels
 from .stats.prediction.result import ModelComparison, PermutationTest
 from .stats.study import Study, fit_subjects
@@ -121,6 +122,7 @@ __all__ = [
     "simulate_erv",
     "simulate_orf",
     "stack_kernels",
+    "study_depths",
 ]
 
 _restore_old_paths(globals())

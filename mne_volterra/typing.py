@@ -50,6 +50,7 @@ from .results.kernel import Response
 from .results.mapping import Terms
 from .results.pooling import Arguments, Several, Subjects
 from .stats.bootstrap.refits import Units
+from .stats.depths import Places
 from .stats.group.samples import SubjectResult
 from .stats.resampling.correction import Correction
 from .stats.resampling.maps import Regions
@@ -94,6 +95,7 @@ __all__ = [
     "Penalty",
     "PenaltyMatrix",
     "Picks",
+    "Places",
     "Pole",
     "Rebuilt",
     "Recording",

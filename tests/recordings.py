@@ -39,6 +39,19 @@ def eegmmidb(folder, subject=1, runs=(3, 7, 11)):
     return raws
 
 
+def imagery(folder, subject=1):
+    """Give three runs of imagined movement, as the Laplacian at C3 and C4."""
+    (path,) = (folder / "imagery").glob("*.npz")
+    content, info = np.load(path), mne.create_info(["C3", "C4"], 160.0, "csd")
+    raws = []
+    for name in (f"S{subject:03}R{run:02}" for run in (4, 8, 12)):
+        onsets, durations, hands = content[f"{name}_blocks"].T
+        blocks = mne.Annotations(onsets, durations, [f"T{hand:g}" for hand in hands])
+        raw = mne.io.RawArray(content[name].astype(float), info)
+        raws.append(raw.set_annotations(blocks))
+    return raws
+
+
 def laplacian(raws):
     return [mne.preprocessing.compute_current_source_density(raw) for raw in raws]
 

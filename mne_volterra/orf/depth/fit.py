@@ -25,6 +25,7 @@ from ..estimator import ORF, published_estimator
 from ..inputs import BlockRecipe
 from ..laguerre.functions import MODEL_RATE
 from ..result import ORFFit
+from .learning import LearntCourse
 from .methods import DepthSettings
 from .regression import regress
 from .regressors import DepthRegressors
@@ -66,7 +67,8 @@ def modulation_depth(
         As in :func:`fit_orf`. Each condition in a dict gets its own regressor.
     orf : "published" | "boxcar" | ORFFit
         The response's shape. Of a fit, its most modulated channel is used; fit it to
-        other data than these, or the p-values are too small.
+        other data than these, or the p-values are too small. :func:`study_depths`
+        learns the shape from the other subjects of a study.
     inverse : InverseOperator | Beamformer | None
         Map the sources.
     fmin, fmax : float | None
@@ -142,8 +144,8 @@ def modulation_depth(
     with reporting(verbose) as summary:
         inst = listed(inst)
         band = Band.create(inst, fmin, fmax, sfreq, inverse, method, lambda2)
-        model, channel = _response(orf)
-        regressors = DepthRegressors(model, part != "whole")
+        shape, regressor, channel = _response(orf)
+        regressors = DepthRegressors(shape, part != "whole")
         selection = Selection(picks, reject, flat, reject_by_annotation)
         recipe = BlockRecipe.create(
             selection, band, blocks, conditions, duration, regressors.memory, triggers
@@ -154,7 +156,6 @@ def modulation_depth(
             "Noise",
             "autocorrelated" if noise != "ols" else "white (p-values too small)",
         )
-    regressor = "fitted" if isinstance(orf, ORFFit) else orf
     names = depths.names if recipe.conditions else []
     return ModulationDepth(
         prepared.recording.space,
@@ -168,19 +169,22 @@ def modulation_depth(
 
 
 def _response(
-    orf: Literal["published", "boxcar"] | ORFFit,
-) -> tuple[ORF | None, str | None]:
-    """Get the model, or None for the boxcar, and the channel that it was fitted at."""
+    orf: Literal["published", "boxcar"] | ORFFit | LearntCourse,
+) -> tuple[ORF | LearntCourse | None, str, str | None]:
+    """Get the shape (None for the boxcar), its kind, and where it was taken from."""
+    if isinstance(orf, LearntCourse):
+        note("Regressor", f"the course of the other subjects at {orf.place}")
+        return orf, "learnt", orf.place
     if isinstance(orf, ORFFit):
         name = orf.rank_channels()[0]
         note("Regressor", f"the fitted ORF at {name}")
-        return orf.single_estimator().channel(orf.ch_names.index(name)), name
+        return orf.single_estimator().channel(orf.ch_names.index(name)), "fitted", name
     if not isinstance(orf, str) or orf not in ("published", "boxcar"):
         raise ValueError(
             f"orf must be 'published', 'boxcar' or a result of fit_orf; got {orf!r}."
         )
     if orf == "boxcar":
         note("Regressor", "the boxcar")
-        return None, None
+        return None, orf, None
     note("Regressor", "the published linear ORF")
-    return published_estimator("linear", MODEL_RATE), None
+    return published_estimator("linear", MODEL_RATE), orf, None

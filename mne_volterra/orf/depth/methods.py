@@ -14,6 +14,8 @@ _REGRESSORS = {
     "published": "the response that the published linear ORF predicts",
     "boxcar": "a step during each block",
     "fitted": "the response that an ORF predicts, as it was fitted at {}",
+    "learnt": "the mean response of the other subjects at {}, which was fitted with "
+    "cubic splines over all conditions. Each block had its own level",
     None: "a predicted response",
 }
 _APART = "The suppression and the rebound had a regressor each. "
@@ -32,10 +34,10 @@ class DepthSettings:
     ----------
     sfreq, part, noise
         As :func:`~mne_volterra.modulation_depth` used them.
-    regressor : "published" | "boxcar" | "fitted" | None
+    regressor : "published" | "boxcar" | "fitted" | "learnt" | None
         The shape of the response.
     channel : str | None
-        Where a fitted one was taken from.
+        Where a fitted or learnt one was taken from.
     conditions : list of str
         Those that had a regressor of their own.
     members : list of DepthSettings

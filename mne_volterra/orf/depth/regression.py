@@ -5,21 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from ...adapters.recipe import Prepared
-from ...adapters.recording.segments import Segmented
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import count, note, warn
 from ...core.base.types import Array
 from ...core.noise.model import Noise
-from ...core.series.signals import Dataset, Span, by_segment, n_rows
-from ..blocks.schedule import merge_blocks
+from ...core.series.signals import Dataset, Span, by_segment
+from ..blocks.schedule import Schedule, merge_blocks
 from ..laguerre.averages import SURROUND, WindowMeans, block_windows
-from ..laguerre.functions import LOOK_AHEAD
 from .bursts import without_bursts
 from .conditions import ConditionDepths
 from .glm import EnvelopeGLM, Freedom
 from .peak import Course
 from .regressors import DepthRegressors
-from .stretches import fresh_spans, stretches
+from .stretches import n_repeated, pooled_blocks
 
 # Block averages are kept for this many of the commonest durations.
 _N_COURSES = 4
@@ -39,13 +37,9 @@ def regress(
     """
     assert prepared.origin is not None
     data, origin, sfreq = prepared.data, prepared.origin, prepared.recording.sfreq
-    kinds = dict(sorted((name or "", own) for name, own in data.inputs.kinds.items()))
-    own_blocks = list(kinds.values())
-    if _n_repeated(origin.dataset(None)):
-        kinds = {
-            n: _pool_blocks(b, origin, regressors.memory) for n, b in kinds.items()
-        }
-    if shared := _n_repeated(data):
+    kinds = pooled_blocks(prepared, regressors.memory)
+    own_blocks = [data.inputs.kinds[name or None] for name in kinds]
+    if shared := n_repeated(data):
         note("Overlap", f"{shared / sfreq:,.1f} s repeated in epochs, counted once")
     columns = [
         regressors.sample(b, origin.signals, origin.sfreq, sfreq)
@@ -55,6 +49,8 @@ def regress(
     data = replace(data, inputs=x)
     if noise == "robust":
         data = without_bursts(data, sfreq)
+    blocks = Schedule.of(dict(kinds.items())).blocks
+    data = replace(data, inputs=regressors.levelled(data, blocks, sfreq))
     windows = [_commonest(block_windows(b, data.rows, sfreq)) for b in own_blocks]
     observed = [WindowMeans(own, data.n_channels) for own in windows]
 
@@ -119,12 +115,6 @@ def _limit_dof(name: str, n_blocks: int, dof: float, noise: Noise) -> float:
     return limit
 
 
-def _n_repeated(data: Dataset) -> int:
-    """Count the samples that an earlier epoch holds too."""
-    fresh = (span for group in stretches(data, 0) for span in fresh_spans(group))
-    return n_rows(data.rows) - n_rows(tuple(fresh))
-
-
 def _count_blocks(data: Dataset, blocks: list[Array], sfreq: float) -> int:
     """Count the blocks in the usable data, once if several epochs hold them."""
     used = []
@@ -135,19 +125,6 @@ def _count_blocks(data: Dataset, blocks: list[Array], sfreq: float) -> int:
         edges = np.clip(blocks[segment][inside], starts[0], stops[-1])
         used.append(edges + (data.origins[segment] / sfreq if data.origins else 0))
     return len(merge_blocks(np.vstack(used))) if data.origins else sum(map(len, used))
-
-
-def _pool_blocks(blocks: list[Array], epochs: Segmented, memory: float) -> list[Array]:
-    """Tell each epoch of its neighbours' blocks, so shared samples have one model."""
-    starts = np.array(epochs.origins) / epochs.sfreq
-    known = np.vstack([own + start for own, start in zip(blocks, starts, strict=True)])
-    known = merge_blocks(known[np.isfinite(known).all(1)])
-    pooled = []
-    for own, start, signal in zip(blocks, starts, epochs.signals, strict=True):
-        edges, end = known - start, signal.n_times / epochs.sfreq
-        near = (edges[:, 1] > -memory - LOOK_AHEAD) & (edges[:, 0] < end + LOOK_AHEAD)
-        pooled.append(merge_blocks(np.vstack([own, edges[near]])))
-    return pooled
 
 
 def per_rest(glm: EnvelopeGLM) -> Array:

@@ -4,13 +4,19 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ...core.base.types import Array
 from ...core.series.resampling import ResampledSignal
-from ...core.series.signals import ComputedSignal, Signal, Span
+from ...core.series.signals import ComputedSignal, Dataset, Signal, Span, by_segment
 from ..blocks.schedule import Schedule
 from ..estimator import ORF
 from ..laguerre.functions import LOOK_AHEAD, MODEL_RATE, boxcar
+from .learning import LearntCourse
+from .stretches import fresh_spans, stretches
+
+# The seconds over which a learnt course is averaged to find its extremes.
+_SMOOTHING = 0.3
 
 
 class DepthRegressors:
@@ -22,8 +28,8 @@ class DepthRegressors:
 
     Parameters
     ----------
-    orf : ORF | None
-        A one-channel model, or None for the boxcar.
+    shape : ORF | LearntCourse | None
+        A one-channel model, a course that others showed, or None for the boxcar.
     split : bool
         Whether to keep the two parts apart.
 
@@ -31,23 +37,38 @@ class DepthRegressors:
     ----------
     memory : float
         How many seconds after an edge its response lasts.
+    rises : bool
+        Whether the response is a rise, and the regressor is it upside down.
     """
 
-    def __init__(self, orf: ORF | None, split: bool) -> None:
-        self._orf = None if orf is None or orf.model == "boxcar" else orf
-        self.memory = 0.0 if self._orf is None else self._orf.support
-        self._split, self._scales = split, np.ones((1 + split, 1))
-        length = round((self.memory + 1) * MODEL_RATE)
-        block = np.array([[0.0, length / MODEL_RATE]])
-        parts = self._computer([block], MODEL_RATE)(Span(0, 0, 2 * length))
-        sustained = parts[0, : length - round(2 * LOOK_AHEAD * MODEL_RATE)]
-        extreme = sustained[np.abs(sustained).argmax()]
-        if extreme == 0 or (split and not parts[1].max() > 0.01 * -extreme > 0):
+    def __init__(self, shape: ORF | LearntCourse | None, split: bool) -> None:
+        if isinstance(shape, ORF) and shape.model == "boxcar":
+            shape = None
+        self._shape, self._split = shape, split
+        self._scales = np.ones((1 + split, 1))
+        if isinstance(shape, LearntCourse):
+            self.memory, duration = shape.memory, shape.duration
+            # The suppression by a brief stimulus comes after it.
+            n_sustained = round(max(duration, 1.0) * MODEL_RATE)
+        else:
+            self.memory = 0.0 if shape is None else shape.support
+            duration = round((self.memory + 1) * MODEL_RATE) / MODEL_RATE
+            n_sustained = round((duration - 2 * LOOK_AHEAD) * MODEL_RATE)
+        span = Span(0, 0, round((duration + self.memory + 1) * MODEL_RATE))
+        parts = self._computer([np.array([[0.0, duration]])], MODEL_RATE)(span)
+        if isinstance(shape, LearntCourse):
+            # Splines are least sure at an edge, so their value there sets no scale.
+            parts = uniform_filter1d(parts, round(_SMOOTHING * MODEL_RATE))
+        # A burst at the onset can be larger than the suppression that follows it.
+        sustained, peaks = parts[0, :n_sustained], parts[1:].max(1)
+        self.rises = bool(sustained.mean() > peaks.sum() / 4)
+        extreme = sustained.max() if self.rises else sustained.min()
+        if extreme == 0 or (split and not peaks[0] > 0.01 * -extreme > 0):
             raise ValueError(
                 "This response has no suppression, or no rebound to map apart from it. "
-                "Use orf='published', or an ORF fitted to a channel that shows both."
+                "Map the whole response, or take it from a channel that shows both."
             )
-        self._scales = 1 / np.append(-extreme, parts[1:].max(1))[:, None]
+        self._scales = 1 / np.append(-extreme, peaks)[:, None]
 
     def sample(
         self, blocks: list[Array], signals: list[Signal], rate: float, sfreq: float
@@ -62,16 +83,44 @@ class DepthRegressors:
             arrays.append(resampled.read(0, resampled.n_times))
         return arrays
 
+    def levelled(
+        self, data: Dataset[list[Array]], blocks: list[Array], sfreq: float
+    ) -> list[Array]:
+        """Give each block of a learnt course its own level; leave other shapes alone.
+
+        Short pauses do not show where rest lies, so the zero of a learnt course is
+        unsure, and no depth should rest on it. Centring the regressors within each
+        block's cycle has the effect of a constant for each cycle.
+        """
+        if not isinstance(self._shape, LearntCourse):
+            return data.inputs
+        levelled = [x.copy() for x in data.inputs]
+        for group in stretches(data, 0):
+            spans = fresh_spans(group)
+            # Their mean stays, so that the constant is still the level at rest.
+            mean = np.hstack([data.inputs[k][:, a:b] for k, a, b in spans]).mean(1)
+            for k, own in by_segment(tuple(spans)).items():
+                rows = np.concatenate([np.arange(s.start, s.stop) for s in own])
+                starts = self._shape.splines.cycle_starts(blocks[k])
+                for cycle in np.split(rows, np.searchsorted(rows / sfreq, starts)):
+                    if len(cycle):
+                        x = data.inputs[k][:, cycle]
+                        levelled[k][:, cycle] = x + (mean - x.mean(1))[:, None]
+        return levelled
+
     def _computer(self, blocks: list[Array], rate: float) -> Callable[[Span], Array]:
-        respond = None
-        if self._orf is not None:
-            model = replace(self._orf.model_, sfreq=rate)
-            respond = model.predictor(Schedule(blocks), self._orf.solution_)
+        shape = self._shape
+        if isinstance(shape, ORF):
+            model = replace(shape.model_, sfreq=rate)
+            respond = model.predictor(Schedule(blocks), shape.solution_)
 
         def compute(span: Span) -> Array:
             edges, times = blocks[span.segment], np.arange(span.start, span.stop) / rate
             during = boxcar(edges, times)
-            whole = respond(span) if respond else -1.0 * during[None]
+            if isinstance(shape, ORF):
+                whole = respond(span)
+            else:
+                whole = (shape(edges, times) if shape else -1.0 * during)[None]
             if not self._split:
                 return self._scales * whole
             rebound = np.maximum(whole, 0) * ~(
