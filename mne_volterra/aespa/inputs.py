@@ -4,13 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, Union
 
+import mne
+import numpy as np
+
 from ..adapters.markers.markers import as_names
 from ..adapters.markers.triggers import Triggers
 from ..adapters.optional import is_data_frame
 from ..adapters.other_events import other_events
 from ..adapters.recipe import Prepared, Recipe
+from ..adapters.recording.cutting import Cutting
 from ..adapters.recording.gaps import Marking
 from ..adapters.recording.opening import open_recording
+from ..adapters.recording.private import time_shift, uncut_times
+from ..adapters.recording.rebuild import widened
 from ..adapters.recording.segments import Segmented
 from ..adapters.types import Recording
 from ..core.base.checks import warn_unused
@@ -27,7 +33,14 @@ from ..core.series.signals import (
 from .stimulus.doubts import warn_of_misfits
 from .stimulus.impulses import Steps
 from .stimulus.playing import where_all_play
-from .stimulus.tracks import Feature, Track, marker_names, read_track, row_names
+from .stimulus.tracks import (
+    Feature,
+    Track,
+    is_placed_by_markers,
+    marker_names,
+    read_track,
+    row_names,
+)
 from .terms.features import Features
 
 if TYPE_CHECKING:
@@ -120,6 +133,30 @@ class StimulusRecipe(Recipe):
         return Prepared(
             recording, recording.dataset(Features(recording.signals, recording.rows))
         )
+
+    def prepare_around(
+        self, epochs: mne.BaseEpochs, inputs: Stimuli | None, reach: int
+    ) -> Prepared | None:
+        """Read Epochs with the stimulus up to ``reach`` samples beyond them.
+
+        Gives None unless markers place all of it in their recording.
+        """
+        entries = self._entries(inputs).values()
+        if not all(is_placed_by_markers(each, epochs.ch_names) for each in entries):
+            return None
+        recording = open_recording(epochs, self.selection).undivided()
+        baseline = np.add(epochs.baseline or epochs.times[0], time_shift(epochs))
+        beyond = max(
+            epochs.times[0] - baseline.min(), baseline.max() - epochs.times[-1]
+        )
+        extra = reach + 1 + round(max(beyond, 0) * recording.sfreq)
+        wide = self.prepare(widened(recording.insts[0], extra), inputs)
+        # An epoch near a join would be given the stimulus from its other side.
+        pairs = zip(recording.clocks, wide.recording.clocks, strict=True)
+        if any(len(a.annotations.names) != len(b.annotations.names) for a, b in pairs):
+            return None
+        cutting = Cutting.within(recording, wide.recording, uncut_times(epochs))
+        return replace(wide, recording=recording, cutting=cutting)
 
     def _dataset(
         self, recording: Segmented, stimulus: list[Signal], tracks: list[Track]

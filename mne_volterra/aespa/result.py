@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import mne
+import numpy as np
 from matplotlib.figure import Figure
 
 from ..adapters.recipe import Prepared
 from ..adapters.recording.rebuild import Filler
 from ..adapters.recording.space import Sensors, Space
+from ..adapters.recording.timing import is_from_array
 from ..adapters.types import Picks, Recording
+from ..core.base.journal import warn
 from ..core.base.types import Term
 from ..core.base.units import Unit
 from ..core.base.usage import Usage
@@ -141,7 +145,24 @@ class AESPAFit(VolterraFit[Stimuli]):
     def _prepare_output(self, inst: Recording, inputs: Stimuli | None) -> Prepared:
         if self.recipe.backward:
             return self.recipe.for_output().prepare_decoding(inst)
-        return super()._prepare_output(inst, inputs)
+        if not isinstance(inst, mne.BaseEpochs) or self._is_from_epochs:
+            return super()._prepare_output(inst, inputs)
+        model = self.estimator.model_
+        assert isinstance(model, AESPAModel)
+        lags = [model.lags, *(pair.splines.lags for pair in model.pairs)]
+        reach = int(np.abs(lags).max())
+        if around := self.recipe.for_output().prepare_around(inst, inputs, reach):
+            return around
+        prepared = super()._prepare_output(inst, inputs)
+        starts = (signal.read(0, 1) for signal in prepared.data.inputs.signals)
+        if not is_from_array(inst) and any(start.any() for start in starts):
+            warn(
+                "The stimulus before each epoch is not known, and is taken as zero. "
+                f"If it was playing, the first {reach / model.sfreq:.3g} s of each "
+                "epoch, and any baseline there, lack part of its response. Apply the "
+                "fit to the Raw, and cut that."
+            )
+        return prepared
 
     def _predicted_space(self, prepared: Prepared) -> Space:
         return self.output_space if self.recipe.backward else prepared.recording.space

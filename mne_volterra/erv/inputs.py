@@ -40,7 +40,12 @@ from .events.trial_starts import as_starts, find_starts
 from .events.trials import EventTable, Occurrences, Trials, is_present
 from .reading.continuous import Found, find_events, locate_events, unknown_stretches
 from .reading.dropped import dropped_stretches, unknown_responses
-from .reading.epochs import find_in_epochs, warn_about_epochs, warn_if_off_grid
+from .reading.epochs import (
+    find_in_epochs,
+    warn_about_baseline,
+    warn_about_epochs,
+    warn_if_off_grid,
+)
 from .reading.lent import Lender, find_lent, require_found
 from .reading.naming import Naming
 from .reading.omissions import Omissions
@@ -157,7 +162,7 @@ class EventRecipe(Recipe):
     def prepare(
         self, inst: Recording, inputs: Events, rejecting: bool = True
     ) -> PreparedEvents:
-        """Read data. Without ``rejecting``, epochs that were dropped cost none."""
+        """Read data to fit or test; or, without ``rejecting``, to predict in full."""
         inputs = with_tables_read(inputs)
         recording = open_recording(inst, self.selection, Marking(inputs, self.names))
         epochs = recording.epochs
@@ -171,6 +176,12 @@ class EventRecipe(Recipe):
                 "dropped. Here nothing is left out: pass the Epochs as the events too."
             )
         found = self._find(recording, inputs)
+        if not rejecting and self.naming.codes and epochs is None:
+            found = {name: self._without_epochs(name, f) for name, f in found.items()}
+            prepared = self._prepared(recording, found, self._table(found, None))
+            return replace(prepared, omissions=Omissions.of(found))
+        if rejecting and epochs is not None:
+            warn_about_baseline(epochs, [found[name] for name in self.windows])
         return self._prepared(recording, found, self._table(found, epochs))
 
     def prepare_among(
@@ -229,6 +240,15 @@ class EventRecipe(Recipe):
             naming=replace(naming, aliases=aliases),
             omissions=Omissions.of(found),
         )
+
+    def _without_epochs(self, name: str, found: Found) -> Found:
+        """Let events lack the columns that came from Epochs, until those are needed."""
+        size = len(found.positions)
+        columns = [*self.covariates.get(name, ()), self.amplitudes.get(name)]
+        blank = {column: np.full(size, np.nan) for column in columns if column}
+        if blank.keys() <= found.columns.keys():
+            return found
+        return replace(found, columns=blank | found.columns, epochs=np.full(size, -1))
 
     def _prepared(
         self,
@@ -332,7 +352,7 @@ class EventRecipe(Recipe):
             )
         found = {name: find_in_epochs(epochs, name, needed) for name in names}
         warn_of_alike_names(names, epochs.event_id)
-        warn_about_epochs(epochs, [found[name] for name in self.windows])
+        warn_about_epochs(epochs)
         return found
 
     def _table(

@@ -519,23 +519,21 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
 
     def _prepare(self, inst: Recording, inputs: Inputs | None, whole: bool) -> Prepared:
         """Read data to predict: the ``whole`` of them, or what is not rejected."""
-        return (self.recipe.for_output() if whole else self.recipe).prepare(
-            inst, inputs
-        )
+        recipe = self.recipe.for_output() if whole else self.recipe
+        return recipe.prepare(inst, inputs)
 
     def _prepare_output(self, inst: Recording, inputs: Inputs | None) -> Prepared:
         prepared = self._prepare(inst, inputs, True)
         # Kernels from corrected epochs have the correction in them already, and an
         # envelope is taken after it.
         usages = self.summary.usage.singles()
-        corrected = self._is_from_epochs and any(
-            u.baselined is not False for u in usages
+        corrected = self._is_from_epochs and {u.baselined for u in usages} != {False}
+        done = corrected or prepared.cutting or prepared.origin
+        if done or not isinstance(inst, mne.BaseEpochs):
+            return prepared
+        cutting = Cutting.within(
+            prepared.recording, prepared.recording, uncut_times(inst)
         )
-        if corrected or prepared.cutting or prepared.origin:
-            return prepared
-        if not isinstance(inst, mne.BaseEpochs):
-            return prepared
-        cutting = Cutting.within(prepared.recording, uncut_times(inst))
         if not cutting.is_needed:
             return prepared
         recording = prepared.recording.undivided()

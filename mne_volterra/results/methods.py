@@ -80,7 +80,7 @@ def describe_data(usage: Usage) -> Iterator[str]:
         yield f"The model was fitted to {data}{f', less {dropped}' * bool(dropped)}."
     if usage.in_dropped_epochs:
         yield (
-            f"Another {usage.in_dropped_epochs:,.4g} s were left out because their "
+            f"Of that, {usage.in_dropped_epochs:,.4g} s were left out because their "
             "epochs had been dropped, or their events were unknown."
         )
     if usage.bads:

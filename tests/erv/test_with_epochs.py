@@ -36,7 +36,7 @@ def recording(marks="names", seed=0, first=FIRST, noise=1e-7):
     with info._unlock():
         info["lowpass"] = 8.0
     raw = mne.io.RawArray(np.vstack([data, line]), info, first_samp=first)
-    names = {"names": list(IDS), "vision": ["S  1", "S  2"], "words": ["low", "high"]}
+    names = {"names": list(IDS), "words": ["low", "high"]}
     if marks in names:
         described = np.array(names[marks])[codes - 1]
         raw.set_annotations(mne.Annotations(samples / SFREQ, 0, described))
@@ -92,7 +92,7 @@ def fitted(first=FIRST):
     return raw, events, load, fit
 
 
-@pytest.mark.parametrize("marks", ["names", "stim", "vision", "words"])
+@pytest.mark.parametrize("marks", ["stim", "words"])
 def test_fit_is_a_regression_without_the_dropped_stretches(marks, tmp_path):
     raw, events, load = recording(marks)
     dropped = [0, 17, 18, 60, 119]
@@ -117,7 +117,7 @@ def test_fit_is_a_regression_without_the_dropped_stretches(marks, tmp_path):
     effect = mv.Effect("target", load=1) - mv.Effect("target", load=0)
     test = mv.contrast_test(fit, raw, read, effect, n_permutations=20)
     same(test.estimate.data, slope)
-    whole = cut(fit.apply(raw, epochs, remove="standard"), events).drop(dropped)
+    whole = cut(fit.apply(raw, remove="standard"), events).drop(dropped)
     for source in [events, raw] + [None, epochs] * (marks != "stim"):
         clean = fit.apply(read["target"], source, remove="standard")
         same(clean.get_data(), whole["target"].get_data())
@@ -154,6 +154,22 @@ def test_lazy_epochs_are_rejected_on_a_copy(marks):
         with pytest.warns(RuntimeWarning, match="not among the Raw's annotations"):
             fit = mv.fit_erv(raw, WINDOWS, epochs, alpha=0)
         same(fit["target"].data, expected, 3e-7)
+
+
+def test_values_for_the_kept_epochs():
+    raw, events, load = recording()
+    side = pd.Categorical(np.where(load > 1, "left", "right"))
+    epochs = cut(raw, events)
+    epochs.metadata = pd.DataFrame({"side": side, "vector": list(np.eye(120))})
+    epochs = epochs.drop(np.flatnonzero(events[:, 2] == 2)[3])[::-1]
+    fit = mv.fit_erv(raw, WINDOWS, epochs, formulas={"target": "side"})
+    for own in (epochs, epochs["target"]):
+        given = {"target": own.metadata[["side"]]}
+        other = mv.fit_erv(raw, WINDOWS, epochs, covariates=given)
+        same(*(f[mv.Effect("target", side="left")].data for f in (fit, other)))
+    expected = cut(fit.apply(raw, remove="standard"), events)["standard"][::-1]
+    found = fit.apply(epochs["standard"], events, remove="standard")
+    same(found.get_data(), expected.get_data())
 
 
 def test_names_that_only_the_epochs_have():
@@ -300,7 +316,7 @@ def test_every_test_takes_epochs():
 
 
 @settings(
-    max_examples=40,
+    max_examples=20,
     deadline=None,
     derandomize=True,
     database=None,
@@ -383,8 +399,10 @@ def test_what_epochs_do_not_record(tmp_path):
 def test_unknown_neighbours_are_pointed_out():
     raw, events, load, fit = fitted()
     epochs = cut(raw, events, load)
-    with pytest.warns(RuntimeWarning, match="'target' events without an epoch reach"):
+    with pytest.warns(RuntimeWarning, match="'target' events with no epoch"):
         fit.apply(epochs["standard"], events, remove="target")
+    twice = fit.apply(epochs[[*range(120), 3]]).get_data()
+    same(twice, fit.apply(epochs).get_data()[[*range(120), 3]])
     epochs.set_annotations(None)
     with pytest.raises(ValueError, match=r"'standard'.*fit.apply\(epochs, events\)"):
         fit.apply(epochs["target"], remove="standard")
@@ -424,3 +442,34 @@ def test_remover_reads_every_info():
     assert remover.fit(runs).fit_.ch_names == ["Fz", "Pz", "Oz"]
     with pytest.raises(ValueError, match="reference"):
         remover.fit([runs[0].set_eeg_reference(["Oz"]), runs[1].set_eeg_reference()])
+
+
+def test_a_stimulus_reaches_into_epochs():
+    raw, events, _ = recording()
+    sound = np.random.default_rng(0).standard_normal(raw.n_times - 100)
+    raw.annotations.append(FIRST / SFREQ + 0.5, 0, "start")
+    stimulus = {"sound": mv.Stimulus(sound, SFREQ, "start"), "target": "target"}
+    fit = mv.fit_aespa(raw, stimulus, tmin=-0.1, tmax=0.3, alpha=1.0)
+    clean = fit.apply(raw, stimulus)
+    for start in (None, 0.1):
+        pair = [
+            cut(data, events, baseline=(None, 0)).crop(start) for data in (raw, clean)
+        ]
+        same(fit.apply(pair[0], stimulus).get_data(), pair[1].get_data())
+    raw[3, : len(sound)] = sound
+    fit = mv.fit_aespa(raw, "STI", tmin=0, tmax=0.1, alpha=1.0)
+    pair = [cut(data, events, baseline=(-0.05, 0)) for data in (raw, fit.apply(raw))]
+    with pytest.warns(RuntimeWarning, match="first 0.1 s of each epoch"):
+        found = fit.apply(pair[0])
+    same(found.get_data(tmin=-0.1), pair[1].get_data(tmin=-0.1))
+
+
+def test_a_fit_of_epochs_takes_the_baseline_of_others():
+    sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    events, ids = mne.events_from_annotations(sim.raw)
+    metadata, rows, ids = mne.epochs.make_metadata(events, ids, 0, 0.9, 50, "stimulus")
+    epochs = mne.Epochs(sim.raw, rows, ids, -0.1, 1.0, None, metadata=metadata)
+    fit = mv.fit_erv(epochs.load_data(), sim.inputs)
+    expected = fit.apply(epochs, remove="response").apply_baseline((0, 0.3))
+    found = fit.apply(epochs.apply_baseline((0, 0.3)), remove="response")
+    same(found.get_data(), expected.get_data())

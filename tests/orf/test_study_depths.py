@@ -8,7 +8,6 @@ import mne_volterra as mv
 
 from .. import recordings
 
-
 SFREQ, CHANNELS = 10, ["C3", "C4", "Oz"]
 BLOCKS = {"left": "T1", "right": "T2"}
 ENVELOPE = {"fmin": None, "fmax": None, "learn_from": ["C3", "C4"]}

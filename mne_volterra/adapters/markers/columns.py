@@ -83,7 +83,7 @@ def _typed(name: str, cells: Array, use: Use, levels: Collection[str] | None) ->
     elif numeric and not declared:
         # Among categories, "none" is one more, as in 1, 2 or no distractors.
         named = ("none", "None", "NONE", "null", *(levels or ()))
-        blank = wordless & [str(cell).strip() not in named for cell in cells]
+        blank |= wordless & [str(cell).strip() not in named for cell in cells]
     labels = np.full(len(cells), None)
     labels[~blank] = _labels(cells[~blank], numbers[~blank])
     if levels is None and not declared and use != "numbers":

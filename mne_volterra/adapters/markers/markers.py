@@ -78,7 +78,7 @@ class Markers:
         )
 
     def named_by(self, event_id: EventId | Mapping[str, list[str]]) -> "Markers":
-        """Give the markers that are called by a code, or an alias, its names as well."""
+        """Give the markers that are called by a code or alias its names as well."""
         labels = np.array([as_code(name) for name in self.names.tolist()], dtype=str)
         aliases = [
             (row, str(name))

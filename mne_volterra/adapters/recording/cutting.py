@@ -62,12 +62,19 @@ class Cutting:
         self._kept = self._kept.astype(int)
 
     @classmethod
-    def within(cls, parts: Segmented, uncut: Array | None) -> "Cutting":
-        """Cut responses that are known only in some segments of the epochs."""
+    def within(
+        cls, recording: Segmented, parts: Segmented, uncut: Array | None
+    ) -> "Cutting":
+        """Cut responses that are known in ``parts`` of the same or of wider epochs."""
+        lead = (
+            recording.clocks[0].first_time - parts.clocks[0].first_time
+        ) * parts.sfreq
         pieces: list[list[Piece]] = [[] for _ in parts.clocks]
         for k, (unit, start) in enumerate(parts.places):
-            pieces[unit].append(Piece(k, -start, 0, parts.signals[k].n_times))
-        return cls(parts, parts.sfreq, pieces.__getitem__, uncut)
+            pieces[unit].append(
+                Piece(k, round(lead) - start, 0, parts.signals[k].n_times)
+            )
+        return cls(recording, parts.sfreq, pieces.__getitem__, uncut)
 
     @property
     def is_needed(self) -> bool:

@@ -107,7 +107,7 @@ def foreign(cause: str) -> ValueError:
     return ValueError(
         f"The Epochs are not of the same recording: {cause}. Pass each run with the "
         "Epochs that were cut from it, before any were concatenated. If their times "
-        "were corrected one by one, annotate the Raw with those times."
+        "were corrected by different amounts, annotate the Raw with those times."
     )
 
 

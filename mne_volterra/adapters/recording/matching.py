@@ -106,9 +106,12 @@ class Match:
     @property
     def is_contradicted(self) -> bool:
         """Whether the markers have the epochs' names, but at other times."""
-        named = [x for x in set(self._labels) if len(self.markers.matching(x))]
-        own = np.isin(self._labels, named) & self._inside
-        return bool(own.any() and np.mean(self.partners[own] >= 0) < MOSTLY)
+        astray = Counter(self._labels[self._inside & (self.partners < 0)])
+        every = Counter(self._labels[self._inside])
+        return any(
+            number > (1 - MOSTLY) * every[label] and len(self.markers.matching(label))
+            for label, number in astray.most_common(_N_TRIED)
+        )
 
     def select(self, name: str, as_marked: bool = False) -> Selected:
         """Find an event among the epochs, and among the markers that have none.
@@ -120,6 +123,8 @@ class Match:
         own = np.isin(self._labels, [x for x in set(self._labels) if matches(name, x)])
         named = np.isin(self._rows, self._all_rows[self.markers.matching(name)])
         chosen = own if own.any() else np.append(named, False)[partners]
+        once = np.unique(self.samples, return_index=True)[1]  # as epochs[[0, 0]] is not
+        chosen = chosen & np.isin(np.arange(len(chosen)), once)
         free = ~np.isin(np.arange(len(at)), partners)
         if any(_REPEATED & set(reasons) for reasons in self.epochs.drop_log):
             free &= ~np.isin(at, at[partners[chosen & (partners >= 0)]])
@@ -218,12 +223,13 @@ class Match:
         n_marked = np.bincount(gap[listed], minlength=size)
         lost = np.repeat(np.arange(size), np.maximum(n_bad - n_marked, 0))
         around = np.concatenate([[-np.inf], times, [np.inf]])
+        lost = lost[(around[lost + 1] > 0) & (around[lost] < self.clock.n_times)]
         return DropLog(
             listed,
             rejected,
             int(bad.sum()),
             np.column_stack([around[lost], around[lost + 1]]),
-            max(len(entries) - int(listed.sum()) - len(lost), 0),
+            int(np.maximum(n_entries - np.maximum(n_marked, n_bad), 0).sum()),
         )
 
     @cached_property
@@ -310,12 +316,12 @@ class Match:
         first = np.searchsorted(marked, wanted - 1)
         shares = np.mean(first < np.searchsorted(marked, wanted + 2), axis=1)
         best = offsets[shares == shares.max()]
-        if shares.max() < MOSTLY or (best[0] and len(tried) < 2):
+        if shares.max() < MOSTLY or not (self.anywhere or len(tried) > 1):
             return 0
         if self.anywhere and best[0] and np.ptp(best) > 2:
             raise ValueError(
-                "The events are too regular to show where the table's time 0 lies for "
-                "these Epochs. Pass the Raw, its annotations or an events array."
+                "The epochs are too few or too regular to show where time 0 of the "
+                "events lies. Pass the Raw, or an events array."
             )
         return int(best[0])
 

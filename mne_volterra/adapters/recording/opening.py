@@ -106,6 +106,12 @@ def without_dropped(recording: Segmented, spans: Iterable[Span]) -> Segmented:
     record(in_dropped_epochs=seconds)
     if seconds:
         note("Left out with epochs", f"{seconds:,.4g} s")
+    if (share := 1 - n_rows(left.rows) / n_rows(recording.rows)) > 0.5:
+        warn(
+            f"{share:.0%} of the data are left out, with dropped epochs and with "
+            "events that only an epoch could have named. Pass the Epochs before any "
+            "were selected, or reject fewer."
+        )
     return left
 
 

@@ -28,7 +28,7 @@ def uncut_times(epochs: mne.BaseEpochs) -> Array | None:
     return None if epochs.preload or epochs.filename else epochs._raw_times
 
 
-def copy_timing(source: mne.BaseEpochs, target: mne.BaseEpochs) -> None:
-    """Start new Epochs at the time of others, off the grid too, and equally shifted."""
-    target.shift_time(source.times[0], relative=False)
+def copy_timing(source: mne.BaseEpochs, target: mne.BaseEpochs, lead: int = 0) -> None:
+    """Start Epochs ``lead`` samples before others, off grid too, equally shifted."""
+    target.shift_time(source.times[0] - lead / source.info["sfreq"], relative=False)
     target._raw_times = target.times - time_shift(source)

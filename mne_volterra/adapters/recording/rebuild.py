@@ -85,11 +85,20 @@ def subtract_from_copy(recording: Segmented, fill: Filler) -> Instance | list[Ru
     return copies if recording.is_list else copies[0]
 
 
+def widened(epochs: mne.BaseEpochs, extra: int) -> mne.EpochsArray:
+    """Make empty Epochs that begin and end ``extra`` samples beyond others."""
+    shape = len(epochs), len(epochs.ch_names), len(epochs.times) + 2 * extra
+    with quiet():
+        return _new_epochs(epochs, epochs.info, np.zeros(shape), extra)
+
+
 def _rows(inst: SensorData, names: list[str]) -> Array:
     return np.array([inst.ch_names.index(name) for name in names])
 
 
-def _new_epochs(epochs: mne.BaseEpochs, info: mne.Info, data: Array) -> mne.EpochsArray:
+def _new_epochs(
+    epochs: mne.BaseEpochs, info: mne.Info, data: Array, lead: int = 0
+) -> mne.EpochsArray:
     out = mne.EpochsArray(
         data,
         info,
@@ -103,7 +112,7 @@ def _new_epochs(epochs: mne.BaseEpochs, info: mne.Info, data: Array) -> mne.Epoc
         raw_sfreq=event_rate(epochs),
         verbose="error",  # MNE objects to an order that the user has chosen
     )
-    copy_timing(epochs, out)  # tmin= would round to the grid
+    copy_timing(epochs, out, lead)  # tmin= would round to the grid
     if epochs.annotations is not None:
         out.set_annotations(epochs.annotations, on_missing="ignore")
     return out

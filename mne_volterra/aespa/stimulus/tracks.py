@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...adapters.markers.markers import as_names
+from ...adapters.markers.markers import as_names, per_run
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.readers import NamedSignal
 from ...adapters.recording.segments import Place, Segmented
@@ -69,6 +69,16 @@ def marker_names(value: Feature) -> list[str]:
     names = (e.onset if isinstance(e, Stimulus | EventFeature) else e for e in values)
     tags = [tag for e in values if isinstance(e, EventFeature) for tag in e.names]
     return [name for name in names if isinstance(name, str)] + tags
+
+
+def is_placed_by_markers(value: Feature, channels: Sequence[str]) -> bool:
+    """Tell whether markers alone say when a feature plays, the same in every epoch."""
+    if isinstance(value, EventFeature):
+        one = len(per_run(value.events, None, "")) == 1 and isinstance(value.onset, str)
+        return one or bool(as_names(value.events))
+    if isinstance(value, Stimulus):
+        return isinstance(value.onset, str)
+    return isinstance(value, str) and value not in channels
 
 
 def read_track(

@@ -105,6 +105,12 @@ def place(samples: Array, segments: dict[int, int]) -> Array:
     return to_position(numbers[index], samples - starts[index])
 
 
+def taken(values: Array, index: Array) -> Array:
+    """Index a column, with a missing value for -1."""
+    missing = np.full(1, np.nan if values.dtype.kind == "f" else None)
+    return np.concatenate([values, missing])[index]
+
+
 def _in_runs(
     markers: list[Markers], segments: list[dict[int, int]], name: str, sfreq: float
 ) -> Found:

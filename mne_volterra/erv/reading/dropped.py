@@ -8,7 +8,7 @@ from ...adapters.recording.private import time_shift
 from ...core.base.journal import count, note, warn
 from ...core.base.types import Array, Lags
 from ...core.design.events import Train, from_position
-from ...core.series.signals import Rows, Span, join
+from ...core.series.signals import Rows, Span, join, subtract
 from ..events.trials import EventTable
 from .continuous import Found
 from .lent import Lender
@@ -67,12 +67,15 @@ def unknown_responses(
             unknown = event.valueless & (unknown | (name in scaled))
         places = np.vstack([doubtful, event.positions[unknown, None].repeat(2, 1)])
         segments, samples = from_position(places)
-        for segment, (start, stop) in zip(segments[:, 0], samples, strict=True):
-            yield Span(int(segment), int(start + first), int(stop + last + 1))
-        if len(places):
+        spans = [
+            Span(int(segment), int(start + first), int(stop + last + 1))
+            for segment, (start, stop) in zip(segments[:, 0], samples, strict=True)
+        ]
+        yield from spans
+        if subtract(join([tuple(spans)]), dropped):
             note(
                 f"Unknown {name!r}",
-                f"{count(len(places), 'window')} left out, as only an epoch could "
+                f"{count(len(spans), 'window')} left out, as only an epoch could "
                 "have given the event's name, time or values",
             )
 

@@ -107,8 +107,8 @@ def warn_if_off_grid(start: float, sfreq: float) -> None:
         )
 
 
-def warn_about_epochs(epochs: mne.BaseEpochs, found: list[Found]) -> None:
-    """Say what overlap between epochs, or a baseline, does to the kernels."""
+def warn_about_epochs(epochs: mne.BaseEpochs) -> None:
+    """Say what overlap between epochs does to the kernels."""
     warn_if_off_grid(epochs.times[0], epochs.info["sfreq"])
     times = event_times(epochs)
     gaps = np.diff(np.sort([] if times is None else times))
@@ -121,6 +121,10 @@ def warn_about_epochs(epochs: mne.BaseEpochs, found: list[Found]) -> None:
                 "stay in the kernels, and shared samples count twice. Fit the Raw "
                 "instead, with the Epochs as its events: fit_erv(raw, windows, epochs)."
             )
+
+
+def warn_about_baseline(epochs: mne.BaseEpochs, found: list[Found]) -> None:
+    """Say what a baseline does to the kernels."""
     samples = np.concatenate([from_position(event.positions)[1] for event in found])
     one_each = len(samples) <= len(epochs) and len(np.unique(samples)) == 1
     if epochs.baseline is not None and not one_each:

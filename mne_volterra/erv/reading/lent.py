@@ -14,7 +14,7 @@ from ...adapters.recording.private import time_shift
 from ...core.base.journal import journal, listing, muted
 from ...core.base.types import Array
 from ...core.design.bases import category_labels
-from .continuous import Found, place
+from .continuous import Found, place, taken
 from .epochs import has_column, listed_times
 from .naming import Naming
 
@@ -136,20 +136,15 @@ def _with_epochs(
 def _columns(match: Match, epochs: Array, marks: Array) -> dict[str, Array]:
     """Take values from the metadata, and from markers that agree with those."""
     metadata = {} if match.epochs.metadata is None else match.epochs.metadata
-    columns = {c: _taken(cells, marks) for c, cells in match.markers.columns.items()}
+    columns = {c: taken(cells, marks) for c, cells in match.markers.columns.items()}
     both = (epochs >= 0) & (marks >= 0)
     for column in metadata:
-        own = _taken(as_cells(metadata[column]), epochs)
+        own = taken(as_cells(metadata[column]), epochs)
         other = columns.get(str(column))
         if other is not None and _agree(own[both], other[both]):
             own = np.where(epochs >= 0, own, other)
         columns[str(column)] = own
     return columns
-
-
-def _taken(cells: Array, index: Array) -> Array:
-    missing = np.full(1, np.nan if cells.dtype.kind == "f" else None)
-    return np.concatenate([cells, missing])[index]
 
 
 def _agree(own: Array, other: Array) -> bool:

@@ -82,12 +82,12 @@ class Omissions:
                 starts = event.positions[event.valueless]
                 if number := _reaching(starts, lags[name], rows):
                     warn(
-                        f"{count(number, repr(name) + ' event')} without an epoch "
-                        "reach these data. Their predictors are unknown, so they get "
-                        "the response of an event without any. Pass events that have "
-                        "values for all: a table, or Epochs before any were left out."
+                        f"These data overlap {count(number, repr(name) + ' event')} "
+                        "with no epoch, and so no metadata. Each gets the response of "
+                        "an event whose values are missing. Pass events that have them "
+                        "all: a table, or the Epochs before any were left out."
                     )
-            if _reaching(np.ravel(self.doubtful[name]), lags[name], rows):
+            if _reaching(np.ravel(self.doubtful.get(name, [])), lags[name], rows):
                 warn(
                     f"Some events without an epoch may be {name!r}, whose responses "
                     "then stay in these data. Pass events that name them all: an array "

@@ -16,7 +16,7 @@ from ...core.base.types import Array
 from ...core.design.events import from_position
 from ..events.trials import Trials
 from ..terms.choices import list_covariates
-from .continuous import Found
+from .continuous import Found, taken
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -119,7 +119,11 @@ class Lookup:
         if by_occurrence and (alike or not by_trial):
             return values[found.order]
         if by_trial:
-            return np.append(values, np.nan)[self.trials]
+            return taken(values, self.trials)
+        listed = np.unique(self.trials[self.trials >= 0])
+        if found.epochs is not None and values.shape == listed.shape:  # by its epochs
+            own = np.where(self.trials < 0, -1, np.searchsorted(listed, self.trials))
+            return taken(values, own)
         raise ValueError(
             f"{what} has shape {values.shape}, but needs one value for each of its "
             f"{len(found.positions)} occurrences or of the {self.n_trials} trials."
