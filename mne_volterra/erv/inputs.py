@@ -170,10 +170,11 @@ class EventRecipe(Recipe):
             self._review_options(recording, inputs)
         if epochs is None and (lenders := as_lenders(inputs, len(recording.clocks))):
             return self._prepare_lent(recording, lenders, rejecting)
-        if rejecting and self.naming.has_drops and inputs is None and epochs is None:
+        differs = self.naming.renamed or (rejecting and self.naming.has_drops)
+        if differs and inputs is None and epochs is None:
             warn(
-                "The fit took its events from Epochs, and left out those that they had "
-                "dropped. Here nothing is left out: pass the Epochs as the events too."
+                "The fit took its events from Epochs, which had dropped or renamed "
+                "some. The Raw does not show which: pass the Epochs as the events too."
             )
         found = self._find(recording, inputs)
         if not rejecting and self.naming.codes and epochs is None:
@@ -204,7 +205,7 @@ class EventRecipe(Recipe):
         around = surround(epochs, with_tables_read(inputs), sfreq, self.names, *reading)
         found = {name: find_lent([around.run], name, naming)[0] for name in self.names}
         data = recording.dataset(self._table(found, None), placed=False)
-        omissions = Omissions.of(found, around.run)
+        omissions = Omissions.of(found, around.run, naming.renamed)
         cutting = Cutting(recording, sfreq, around.pieces, uncut)
         return PreparedEvents(recording, data, omissions=omissions, cutting=cutting)
 
@@ -221,7 +222,7 @@ class EventRecipe(Recipe):
         ]
         naming = self.naming
         if self._fitting:
-            naming = Naming.of([run.matches[0] for run in runs])
+            naming = Naming.of([run.matches[0] for run in runs], self.names)
         lent = {name: find_lent(runs, name, naming) for name in self.names}
         found = {name: each for name, (each, _) in lent.items()}
         require_found(found, runs, self._fitting)

@@ -58,7 +58,7 @@ INPUTS = layout(
     given_positions="positions",
     selection=SELECTION,
     triggers=TRIGGERS,
-    naming=layout(Naming, "codes aliases offset delay has_drops"),
+    naming=layout(Naming, "codes aliases offset delay has_drops renamed"),
 )
 FIT = fit_layout(
     ERV, MODEL, INPUTS, trial_amplitudes=layout(TrialAmplitudes, "index columns")
@@ -345,6 +345,6 @@ class ERVFit(VolterraFit[Events]):
         if prepared.omissions is not None:
             rows = (prepared.cutting or prepared.data).rows
             counts = {n: c.used for n, c in self.summary.usage.events.items()}
-            lags, scaled = self._model.lags, list(self.recipe.amplitudes)
-            prepared.omissions.review(table, rows, lags, used, scaled, counts)
+            scaled = list(self.recipe.amplitudes)
+            prepared.omissions.review(self._model, table, rows, used, scaled, counts)
         return super()._response(prepared, terms)

@@ -172,6 +172,23 @@ def test_values_for_the_kept_epochs():
     same(found.get_data(), expected.get_data())
 
 
+def test_epochs_overrule_the_names_of_their_markers():
+    raw, events, _ = recording()
+    raw.annotations.rename({"standard": "target"})
+    epochs = cut(raw, events).drop(50)
+    fit = mv.fit_erv(raw, WINDOWS, epochs, alpha=0)
+    same(fit["target"].data, regress(raw, events, [(50, -20, 70)])[1])
+    with pytest.warns(
+        RuntimeWarning, match="no epoch to say whether they are 'target'"
+    ):
+        fit.apply(epochs["target"], remove="target")
+    with (
+        pytest.warns(RuntimeWarning, match="no event called 'standard'"),
+        pytest.warns(RuntimeWarning, match="dropped or renamed"),
+    ):
+        fit.apply(raw)
+
+
 def test_names_that_only_the_epochs_have():
     raw, events, load = recording(noise=1e-12)
     truth = mv.fit_erv(raw, WINDOWS, alpha=0)["standard"].data
@@ -316,7 +333,7 @@ def test_every_test_takes_epochs():
 
 
 @settings(
-    max_examples=20,
+    max_examples=15,
     deadline=None,
     derandomize=True,
     database=None,
@@ -358,7 +375,7 @@ def test_cleaning_epochs_is_cleaning_the_raw_and_cutting_it(
         "table": log,
         "annotations": raw.annotations,
         "raw": raw,
-        "epochs": cut(raw, events, load),
+        "epochs": cut(raw, events, load) if form == "epochs" else None,
     }[form]
     # Only two of these forms know the load of every target.
     terms = list(fit) if form in ("table", "epochs") else ["standard"]

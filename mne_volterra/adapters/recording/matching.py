@@ -120,14 +120,16 @@ class Match:
         are wanted ``as_marked``.
         """
         partners, at, kinds = self.partners, self._at, self._kinds
-        own = np.isin(self._labels, [x for x in set(self._labels) if matches(name, x)])
-        named = np.isin(self._rows, self._all_rows[self.markers.matching(name)])
+        own = self._own(name)
+        named = self._named(name)
         chosen = own if own.any() else np.append(named, False)[partners]
         once = np.unique(self.samples, return_index=True)[1]  # as epochs[[0, 0]] is not
         chosen = chosen & np.isin(np.arange(len(chosen)), once)
         free = ~np.isin(np.arange(len(at)), partners)
         if any(_REPEATED & set(reasons) for reasons in self.epochs.drop_log):
             free &= ~np.isin(at, at[partners[chosen & (partners >= 0)]])
+        if not as_marked and self.renames(name):  # so the marker alone does not tell
+            named = np.zeros(len(at), bool)
         # A marker of another name is this event if all the epochs cut at such are.
         some = set(kinds[partners[own & (partners >= 0)]].tolist())
         always = some - set(kinds[partners[~own & (partners >= 0)]].tolist())
@@ -138,6 +140,7 @@ class Match:
             coded = [kind for kind in always if _code(kind) in codes]
             sure &= np.isin(kinds, coded) | self.drop_log.rejected
             always -= set(kinds[alike & ~sure].tolist())
+            sure &= np.isin(kinds, list(always))
         others = np.flatnonzero(free & (named | sure))
         moved = self.offset if own.any() and not as_marked else 0
         times = self.samples.copy()
@@ -151,6 +154,11 @@ class Match:
             (at[alike & ~sure, None] + moved).repeat(2, 1),
             sorted(kind for kind in always if not matches(name, kind)),
         )
+
+    def renames(self, name: str) -> bool:
+        """Tell whether only some epochs cut at markers of a name are called by it."""
+        own, named = self._own(name), np.append(self._named(name), False)[self.partners]
+        return bool(own.any() and (named & ~own).any())
 
     def is_listed(self, marks: Array) -> Array:
         """Tell which markers have an entry of their own among the Epochs' events."""
@@ -251,10 +259,6 @@ class Match:
         firsts = np.unique(self._all_rows, return_index=True)[1]
         return firsts[np.argsort(self.markers.samples[firsts], kind="stable")]
 
-    @property
-    def _rows(self) -> Array:
-        return self._all_rows[self._order]
-
     @cached_property
     def _at(self) -> Array:
         return self.markers.samples[self._order]
@@ -262,6 +266,13 @@ class Match:
     @cached_property
     def _kinds(self) -> Array:
         return self.markers.names[self._order]
+
+    def _own(self, name: str) -> Array:
+        return np.isin(self._labels, [x for x in set(self._labels) if matches(name, x)])
+
+    def _named(self, name: str) -> Array:
+        rows = self._all_rows
+        return np.isin(rows[self._order], rows[self.markers.matching(name)])
 
     def _share(self, partners: Array) -> float:
         return float(np.sum(partners >= 0) / max(self._inside.sum(), 1))

@@ -33,6 +33,8 @@ class Naming:
         The seconds by which time 0 follows the events, after ``shift_time``.
     has_drops : bool
         Whether any epochs had been dropped as bad.
+    renamed : list of str
+        The events that are only some of the markers of their name.
     """
 
     codes: dict[str, int] = field(default_factory=dict)
@@ -40,9 +42,10 @@ class Naming:
     offset: float = 0.0
     delay: float = 0.0
     has_drops: bool = False
+    renamed: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, runs: list[Match]) -> "Naming":
+    def of(cls, runs: list[Match], names: list[str]) -> "Naming":
         """Describe the Epochs of some runs, which have to agree on time 0."""
         sfreq = runs[0].clock.sfreq
         delays = [-time_shift(run.epochs) for run in runs]
@@ -55,7 +58,8 @@ class Naming:
             note("Epochs' events", f"{1000 * offset:.3g} ms after the Raw's markers")
         codes = {str(n): int(c) for run in runs for n, c in run.epochs.event_id.items()}
         has_drops = any(run.drop_log.n_rejected for run in runs)
-        return cls(codes, {}, offset, delays[0], has_drops)
+        renamed = [name for name in names if any(run.renames(name) for run in runs)]
+        return cls(codes, {}, offset, delays[0], has_drops, renamed)
 
     def is_locking(self, name: str) -> bool:
         """Tell whether the Epochs were cut at an event."""

@@ -1,6 +1,6 @@
 """Say what a prediction lacks because Epochs did not hold it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,9 @@ from ...core.base.journal import count, listing, warn
 from ...core.base.types import Array, Lags, Term
 from ...core.design.events import Train
 from ...core.series.signals import Rows
+from ..events.trial_starts import as_starts
 from ..events.trials import EventTable
+from ..model import ERVModel
 from .continuous import Found
 from .epochs import has_column
 from .lent import Lender
@@ -41,10 +43,24 @@ class Omissions:
     match: Match | None = None
 
     @classmethod
-    def of(cls, found: dict[str, Found], around: Lender | None = None) -> "Omissions":
-        """Look over the events of continuous data, or those ``around`` Epochs."""
+    def of(
+        cls,
+        found: dict[str, Found],
+        around: Lender | None = None,
+        renamed: Sequence[str] = (),
+    ) -> "Omissions":
+        """Look over the events of continuous data, or those ``around`` Epochs.
+
+        The recording's own markers do not tell which are the ``renamed`` events.
+        """
         doubtful = {n: f.doubtful for n, f in found.items() if f.doubtful is not None}
         absent = [name for name, each in found.items() if len(each.positions) == 0]
+        if around and (around.matches[0].clock.raw is not None or not around.as_marked):
+            for name in renamed:
+                unsure = found[name].positions[np.asarray(found[name].epochs) < 0][
+                    :, None
+                ]
+                doubtful[name] = np.vstack([doubtful[name], unsure.repeat(2, 1)])
         if around is None or around.as_marked:
             return cls(doubtful, absent)
         epochs = around.matches[0].epochs
@@ -58,17 +74,22 @@ class Omissions:
 
     def review(
         self,
+        model: ERVModel,
         table: EventTable,
         rows: Rows,
-        lags: Mapping[str, Lags],
         terms: list[Term],
         scaled: list[str],
         n_fitted: Mapping[str, int],
     ) -> None:
         """Point out what matters to some ``terms`` within ``rows``."""
         named = [(term,) if isinstance(term, str) else term for term in terms]
+        lags = model.lags
         events = [name for name in lags if any(name in term for term in named)]
-        if absent := [name for name in events if name in self.absent]:
+        absent = [name for name in events if name in self.absent]
+        paired = any(len(set(term) & set(lags)) > 1 for term in named)
+        if paired and set(starts := as_starts(model.trial_start)) <= set(self.absent):
+            absent += starts
+        if absent:
             if self.match is not None:
                 raise ValueError(
                     f"No event is called {absent[0]!r} in these Epochs, in their "
@@ -79,8 +100,8 @@ class Omissions:
             event, own = table.events[name], [t for t in named if t[0] == name]
             valued = name in scaled or any(t[-1] not in lags for t in own)
             if valued and event.valueless is not None:
-                starts = event.positions[event.valueless]
-                if number := _reaching(starts, lags[name], rows):
+                lacking = event.positions[event.valueless]
+                if number := _reaching(lacking, lags[name], rows):
                     warn(
                         f"These data overlap {count(number, repr(name) + ' event')} "
                         "with no epoch, and so no metadata. Each gets the response of "
@@ -89,9 +110,9 @@ class Omissions:
                     )
             if _reaching(np.ravel(self.doubtful.get(name, [])), lags[name], rows):
                 warn(
-                    f"Some events without an epoch may be {name!r}, whose responses "
-                    "then stay in these data. Pass events that name them all: an array "
-                    "or a table, or Epochs before any were left out."
+                    f"Some events have no epoch to say whether they are {name!r}, so "
+                    "the prediction may be wrong there. Pass events that name them "
+                    "all: an array, a table, or the Epochs before any were left out."
                 )
         if self.match is not None and events:
             log = self.match.drop_log
