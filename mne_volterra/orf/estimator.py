@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -20,9 +20,9 @@ from ..core.base.checks import (
     window_lags,
 )
 from ..core.base.limits import check_count, check_limit, check_values
-from ..core.base.types import Array
+from ..core.base.types import Array, Term
 from ..core.design.reading import streamed_correlation
-from ..core.effects.model import Solution
+from ..core.effects.model import Responder, Solution
 from ..core.fitting.estimator import Fitted, VolterraEstimator
 from ..core.fitting.prior import Shrinkable
 from ..core.fitting.problem import Problem
@@ -31,6 +31,7 @@ from ..core.series.signals import Dataset, Rows
 from .blocks.schedule import Schedule
 from .fitting.problem import ORFProblem, Pole
 from .fitting.shrinking import ShrunkProblem, choose_pole
+from .laguerre.durations import DURATIONS, taught_durations, warn_if_untaught
 from .laguerre.functions import MODEL_RATE
 from .model import MODELS, ORFKind, ORFModel
 
@@ -141,10 +142,35 @@ class ORF(VolterraEstimator[ORFModel]):
 
     def fit_dataset(self, data: Dataset) -> Self:
         super().fit_dataset(data)
+        if self.model != "boxcar":
+            taught = taught_durations(self.model_, float(np.median(self.pole_)), data)
+            if self.prior is not None and self.solution_.details["prior_scale"].item():
+                taught |= taught_by_all(self.prior.solved())
+            self.solution_.details["taught"] = taught
         if self.prior is not None:  # the solver saw only what the prior leaves
             r = streamed_correlation(self.responder(data.inputs), data, data.rows)
             self.solution_.details["explained"] = r**2
         return self
+
+    def responder(
+        self, inputs: object, terms: Collection[Term] | None = None
+    ) -> Responder:
+        assert isinstance(inputs, Schedule)
+        self.check_blocks(inputs)
+        return super().responder(inputs, terms)
+
+    def check_blocks(self, schedule: Schedule) -> None:
+        """Warn of blocks whose duration the fitted data could not have taught."""
+        for condition, blocks in schedule.kinds.items():
+            durations = np.diff(np.vstack(blocks))[:, 0]
+            warn_if_untaught(self.taught(condition), durations[np.isfinite(durations)])
+
+    def taught(self, condition: str | None = None) -> Array:
+        """Tell which ``DURATIONS`` the data taught; all, if there is no record."""
+        rows = self.solution_.details.get("taught", np.ones((1, len(DURATIONS)), bool))
+        if len(rows) > 1 and condition in self.model_.conditions:
+            return rows[self.model_.conditions.index(condition)]
+        return rows.all(0)
 
     def model_for(self, data: Dataset) -> ORFModel:
         return self.build_model(data.longest)
@@ -208,9 +234,12 @@ class ORF(VolterraEstimator[ORFModel]):
         """Take one channel's model out of a fit."""
         pole = float(np.broadcast_to(self.pole_, len(self.coef_))[index])
         settings = self.get_params() | {"pole": pole, "prior": None}
-        return self.from_parameters(
+        one = self.from_parameters(
             self.coef_[index], self.intercept_[index], **settings
         )
+        if "taught" in self.solution_.details:
+            one.solution_.details["taught"] = self.solution_.details["taught"]
+        return one
 
     @property
     def pole_(self) -> float | Array:
@@ -222,6 +251,13 @@ class ORF(VolterraEstimator[ORFModel]):
     def n_parameters_(self) -> int:
         """The number of parameters per channel, with the constant and the pole."""
         return self.model_.n_columns + (1 if self.model == "boxcar" else 2)
+
+    def _predictor(self, inputs: object) -> Responder:
+        assert isinstance(inputs, Schedule)
+        # A block under way at an array's first sample has no known duration.
+        self.check_blocks(inputs.map(lambda own: [b[b[:, 0] > 0] for b in own]))
+        respond = super().responder(inputs)
+        return lambda span: respond(span) + self.intercept_[:, None]
 
     def _input_names(self) -> Sequence[str] | None:
         return self.condition_names
@@ -258,6 +294,13 @@ class ORF(VolterraEstimator[ORFModel]):
                 first_order=self.first_order != 0,
                 pole=self.pole != "auto",
             )
+
+
+def taught_by_all(
+    estimators: Iterable[VolterraEstimator], condition: str | None = None
+) -> Array:
+    """Tell which ``DURATIONS`` every one of some fitted ORFs was taught."""
+    return np.all([e.taught(condition) for e in estimators if isinstance(e, ORF)], 0)
 
 
 def published_estimator(model: str, sfreq: float) -> ORF:

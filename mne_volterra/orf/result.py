@@ -40,9 +40,10 @@ from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
 from .envelope.band import Band
 from .envelope.functions import envelope_arrays
-from .estimator import ORF
+from .estimator import ORF, taught_by_all
 from .inputs import BlockRecipe
 from .laguerre.averages import SURROUND, block_windows
+from .laguerre.durations import warn_if_untaught
 from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
 from .plot import Panel, plot_pole, plot_response
@@ -405,6 +406,10 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         return _block_averages(
             prepared, list(map(np.vstack, zip(*chosen, strict=True)))
         )
+
+    def check_duration(self, duration: float, condition: str | None = None) -> None:
+        """Warn if the fitted blocks cannot show the response to one of ``duration``."""
+        warn_if_untaught(taught_by_all(self.estimator.solved(), condition), [duration])
 
     def _check_condition(self, condition: str | None) -> None:
         if condition is not None and condition not in self.conditions:
