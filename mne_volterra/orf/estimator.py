@@ -29,9 +29,9 @@ from ..core.fitting.problem import Problem
 from ..core.noise.model import NOISES, Noise
 from ..core.series.signals import Dataset, Rows
 from .blocks.schedule import Schedule
+from .fitting.durations import DURATIONS, taught_durations, warn_if_untaught
 from .fitting.problem import ORFProblem, Pole
 from .fitting.shrinking import ShrunkProblem, choose_pole
-from .laguerre.durations import DURATIONS, taught_durations, warn_if_untaught
 from .laguerre.functions import MODEL_RATE
 from .model import MODELS, ORFKind, ORFModel
 

@@ -41,9 +41,9 @@ from .blocks.schedule import Schedule
 from .envelope.band import Band
 from .envelope.functions import envelope_arrays
 from .estimator import ORF, taught_by_all
+from .fitting.durations import warn_if_untaught
 from .inputs import BlockRecipe
 from .laguerre.averages import SURROUND, block_windows
-from .laguerre.durations import warn_if_untaught
 from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
 from .plot import Panel, plot_pole, plot_response

@@ -14,8 +14,8 @@ from ...core.base.journal import warn
 from ...core.base.types import Array
 from ...core.series.signals import Dataset, Span, by_segment
 from ..blocks.schedule import Schedule
+from ..laguerre.functions import LOOK_AHEAD
 from ..model import ORFModel
-from .functions import LOOK_AHEAD
 
 #: The durations in seconds that are judged, 10% apart. Others count as the nearest.
 DURATIONS = 4.0 * 1.1 ** np.arange(-46, 42)
