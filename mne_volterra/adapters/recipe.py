@@ -10,6 +10,7 @@ from ..core.series.signals import Dataset
 from .other_events import other_events
 from .recording.cutting import Cutting
 from .recording.opening import Selection
+from .recording.quantity import Quantity
 from .recording.segments import Segmented
 from .recording.space import Space
 from .types import Recording
@@ -21,12 +22,19 @@ class Prepared:
 
     ``origin`` is the recording as it came, if ``recording`` is its envelope.
     ``cutting`` turns a response to the inputs into epochs, where those differ.
+    ``quantity`` is what an envelope was seen to be.
     """
 
     recording: Segmented
     data: Dataset
     origin: Segmented | None = None
     cutting: Cutting | None = field(default=None, kw_only=True)
+    quantity: Quantity = field(default=Quantity(), kw_only=True)
+
+    @property
+    def intact(self) -> Array:
+        """Whether each channel keeps its resting level, as far as is known."""
+        return self.quantity.intact(self.data.n_channels)
 
 
 @dataclass(frozen=True)

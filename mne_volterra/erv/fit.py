@@ -10,6 +10,7 @@ import numpy as np
 
 from ..adapters.formula.parsing import Formulas
 from ..adapters.markers.triggers import Triggers
+from ..adapters.recording.examining import examine_envelope
 from ..adapters.recording.opening import Selection
 from ..adapters.reporting import reporting
 from ..adapters.types import (
@@ -278,6 +279,9 @@ def fit_erv(
             max_memory=max_memory,
             n_jobs=n_jobs,
         ).fit_dataset(prepared.data)
+        if space.quantity.envelope:
+            intact = examine_envelope(prepared.recording).intact(len(space.names))
+            estimator.solution_.details["intact"] = intact
         warn_about_weights(prepared.recording.epochs, estimator.solution_.noise)
     fitted = (
         TrialAmplitudes.collect(estimator, prepared)

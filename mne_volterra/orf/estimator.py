@@ -239,6 +239,8 @@ class ORF(VolterraEstimator[ORFModel]):
         )
         if "taught" in self.solution_.details:
             one.solution_.details["taught"] = self.solution_.details["taught"]
+        for name in self.solution_.details.keys() & {"variance", "intact"}:
+            one.solution_.details[name] = self.solution_.details[name][[index]]
         return one
 
     @property

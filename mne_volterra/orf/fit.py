@@ -213,6 +213,7 @@ def fit_orf(
         space = prepared.recording.space
         estimator.prior = match_prior(prior, ORFFit, space, band.quantity)
         estimator.fit_dataset(prepared.data)
+        estimator.solution_.details["intact"] = prepared.intact
     return ORFFit(estimator, recipe.bound_to(prepared), space, summary)
 
 

@@ -15,6 +15,7 @@ from ..adapters.optional import pandas
 from ..adapters.recording.runs import listed
 from ..core.base.arithmetic import pearson
 from ..core.base.types import Array
+from ..core.fitting.rest import resting_level
 from ..core.series.signals import Span
 from ..results.kernel import Response
 from ..results.poolable import Member, Purpose, check_pool
@@ -53,8 +54,8 @@ def _check(fits: dict[str, ORFFit], purpose: Purpose) -> None:
 
 def _mean_model(models: list[ORF]) -> ORF:
     """Average poles, and coefficients relative to each channel's resting level."""
-    levels = np.array([model.intercept_[0] for model in models])
-    if (levels <= 0).any():
+    levels = np.array([resting_level(model)[0] for model in models])
+    if not (levels > 0).all():
         raise ValueError(
             "A channel is flat or not an amplitude envelope. Leave it out with picks."
         )

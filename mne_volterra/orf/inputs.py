@@ -17,6 +17,7 @@ from ..adapters.markers.markers import (
 from ..adapters.markers.triggers import Triggers, check_triggers
 from ..adapters.other_events import coincide, other_events, within
 from ..adapters.recipe import Prepared, Recipe
+from ..adapters.recording.examining import examine_envelope
 from ..adapters.recording.gaps import Marking
 from ..adapters.recording.opening import Selection
 from ..adapters.recording.segments import Segmented
@@ -44,6 +45,7 @@ from .blocks.finding import (
 )
 from .blocks.others import warn_of_other_blocks
 from .blocks.schedule import Schedule, merge_blocks
+from .envelope.analytic import EnvelopeSignal
 from .envelope.band import Band
 
 # Rounding can make successive blocks overlap by this many samples.
@@ -151,7 +153,11 @@ class BlockRecipe(Recipe):
         if fitting:
             markers, _ = next(iter(found.values()))
             self._review(origin, markers, whole.blocks, modelled)
-        return Prepared(recording, recording.dataset(schedule), origin)
+        quantity = self.band.quantity
+        if not isinstance(recording.signals[0], EnvelopeSignal):
+            quantity = replace(quantity, lost=examine_envelope(origin).lost)
+        data = recording.dataset(schedule)
+        return Prepared(recording, data, origin, quantity=quantity)
 
     def left_out(self, prepared: Prepared, inputs: ConditionBlocks) -> dict[str, Array]:
         origin, sfreq = prepared.origin, prepared.recording.sfreq

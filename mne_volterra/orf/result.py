@@ -18,7 +18,6 @@ from ..adapters.recording.quantity import Quantity
 from ..adapters.recording.rebuild import Filler, build_like, gather
 from ..adapters.recording.segments import Place, Segmented
 from ..adapters.types import Picks, Recording
-from ..core.base.arithmetic import inverse_or_zero
 from ..core.base.checks import check_positive
 from ..core.base.journal import listing
 from ..core.base.limits import check_values
@@ -28,6 +27,7 @@ from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..core.fitting.estimator import Fitted
+from ..core.fitting.rest import share_of_rest
 from ..core.series.signals import ArraySignal, Span, all_rows
 from ..results.base import ReportItems
 from ..results.files.layout import layout
@@ -101,6 +101,11 @@ class ORFFit(VolterraFit[ConditionBlocks]):
     def conditions(self) -> list[str]:
         """The kinds of block that the model tells apart, sorted; often none."""
         return list(self._model.conditions)
+
+    def resting_level(self) -> Array:
+        if not self.scaled:
+            raise ValueError("A published model has no resting level. Use fit_orf.")
+        return super().resting_level()
 
     def single_estimator(self) -> ORF:
         """Get the estimator, unless this is an average of kernels, which has none."""
@@ -193,18 +198,11 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         schedule = Schedule.single(duration, condition)
 
         def respond(fitted: Fitted) -> Array:
-            if not relative:
-                return fitted.responder(schedule, terms)(span)
-            if not isinstance(fitted, Ensemble):
-                per_rest = inverse_or_zero(fitted.intercept_)[:, None]
-                return fitted.responder(schedule, terms)(span) * per_rest
-            # Each subject's own share counts alike, however strong their rhythm is.
-            parts = list(zip(fitted.members, fitted.channels, strict=True))
-            total = np.sum([respond(member)[rows] for member, rows in parts], 0)
-            alive = np.mean([member.intercept_[rows] > 0 for member, rows in parts], 0)
-            return total * inverse_or_zero(len(parts) * alive)[:, None]
+            return fitted.responder(schedule, terms)(span)
 
-        return Waveform(respond(self.estimator), span.start, model.sfreq)
+        fitted = self.estimator
+        response = share_of_rest(fitted, respond) if relative else respond(fitted)
+        return Waveform(response, span.start, model.sfreq)
 
     def response_maps(
         self, duration: float = 4.0, *, condition: str | None = None
@@ -230,8 +228,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             ``"suppression_latency"`` from the onset and ``"rebound_latency"`` from
             the offset, in seconds.
         """
-        if not self.scaled:
-            raise ValueError("A published model has no resting level. Use fit_orf.")
+        lost = np.isnan(self.resting_level())
         response = self.block_waveform(duration, None, condition, relative=True)
         times, sfreq, percent = response.times, response.sfreq, 100 * response.data
         during, after = (times >= 0) & (times <= duration), times >= duration
@@ -246,7 +243,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         }
         return {
             name: Wrapper(self.space, Unit.fixed(unit), envelope=True)(
-                Waveform(value[:, None], 0, sfreq), name
+                Waveform(np.where(lost, np.nan, value)[:, None], 0, sfreq), name
             )
             for name, (value, unit) in values.items()
         }
@@ -367,7 +364,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         longest = [self.block_waveform(max(lengths), None, name) for name in names]
         strength = np.sum([self.wrapper("onset").strength(w.data) for w in longest], 0)
         channels = choose(self.space, picks, Unit.fixed("%"), strength)
-        rest = self.estimator.intercept_ if self.scaled else None
+        rest = self.resting_level() if self.scaled else None
         if isinstance(self.estimator, Ensemble) and any(observed):
             # The data's resting level is not the group's.
             seen = [average for own in observed for average in own.values()]

@@ -27,6 +27,7 @@ from ..core.base.usage import Usage
 from ..core.design.reading import streamed_correlation
 from ..core.effects.effect import Contrast, Effect
 from ..core.fitting.ensemble import Ensemble
+from ..core.fitting.rest import resting_level
 from ..core.noise.model import DISCOUNTED, NoiseModel
 from ..core.series.signals import Span, join
 from ..core.solve.search import ValidationCurve
@@ -111,6 +112,22 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
             quantity=self.quantity,
             margins=all(each.model_.margins is not None for each in solved),
         )
+
+    def resting_level(self) -> Array:
+        """Get the amplitude at rest, of which percentages are taken.
+
+        Returns
+        -------
+        level : array, shape (n_channels,)
+            In the units of the envelope, averaged over runs; 0 for a flat channel. It
+            is NaN, with a warning, where a baseline or the like took the level away.
+        """
+        if not self.quantity.envelope:
+            raise ValueError(
+                "Only an envelope has a resting level, and this is a fit to "
+                f"{self.quantity.label}. Fit the output of band_envelope."
+            )
+        return resting_level(self.estimator)
 
     def as_member(self, contrast: Contrast | None = None) -> Member:
         """Describe the fit to the check of what can be pooled.

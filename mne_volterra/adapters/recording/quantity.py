@@ -8,13 +8,14 @@ is the mark.
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import mne
 import numpy as np
 
 from ...core.base.journal import listing
+from ...core.base.types import Array
 from .reference import Reference
 
 _WORDS = "Amplitude envelope"
@@ -32,10 +33,21 @@ class Quantity:
         Whether they are an amplitude envelope, which is not linear in the recording.
     band : (float, float) | None
         The envelope's band in Hz, if it is known.
+    magnitude : bool
+        Whether they were seen to be rectified, though not marked as an envelope.
+    lost : tuple of int
+        The rows whose resting level was seen to be changed, as by a baseline.
+
+    Notes
+    -----
+    The last two come from a look at the values, in ``examining.py``, and play no part
+    in whether data measure the same thing.
     """
 
     envelope: bool = False
     band: tuple[float, float] | None = None
+    magnitude: bool = field(default=False, compare=False)
+    lost: tuple[int, ...] = field(default=(), compare=False)
 
     @classmethod
     def envelope_of(cls, fmin: float | None, fmax: float | None) -> Self:
@@ -54,6 +66,10 @@ class Quantity:
     def of(cls, info: mne.Info) -> Self:
         """Tell what sensor data are."""
         return cls.marked(_content(info).get("label") or info["description"])
+
+    def intact(self, n_rows: int) -> Array:
+        """Tell for each row whether it keeps its resting level, as far as is known."""
+        return np.isin(np.arange(n_rows), self.lost, invert=True)
 
     @property
     def label(self) -> str:

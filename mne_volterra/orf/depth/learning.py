@@ -9,6 +9,7 @@ from scipy import stats
 
 from ...adapters.recipe import Prepared
 from ...core.base.types import Array
+from ...core.fitting.rest import checked_rest
 from ...core.series.signals import Span, block_size
 from ..blocks.schedule import Schedule
 from ..blocks.splines import LONGEST, BlockSplines, typical
@@ -89,7 +90,7 @@ def read_lesson(prepared: Prepared, rows: Array, robust: bool) -> Lesson:
         parts = [read(span) for span in spans]
         whole = np.hstack(parts)
         level = whole.mean(1)
-        if (level < 0.1 * whole.std(1)).any():
+        if np.isnan(checked_rest(level, whole.std(1), prepared.intact[rows])).any():
             raise ValueError("The envelope has no resting level to take a percent of.")
         if not (live := np.ptp(whole, axis=1) > 0).any():
             continue

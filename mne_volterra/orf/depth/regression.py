@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...adapters.recipe import Prepared
-from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import count, note, warn
 from ...core.base.types import Array
+from ...core.fitting.rest import checked_rest, per_rest
 from ...core.noise.model import Noise
 from ...core.series.signals import Dataset, Span, by_segment
 from ..blocks.schedule import Schedule, merge_blocks
@@ -21,8 +21,6 @@ from .stretches import n_repeated, pooled_blocks
 
 # Block averages are kept for this many of the commonest durations.
 _N_COURSES = 4
-# An amplitude rests well above this many of its standard deviations.
-_LEAST_LEVEL = 0.1
 # With fewer blocks or degrees of freedom than these, there is hardly a test.
 _FEWEST_BLOCKS, _FEWEST_DOF = 4, 4
 
@@ -60,7 +58,8 @@ def regress(
 
     glm = EnvelopeGLM(sfreq, noise="ols" if noise == "ols" else "ar")
     glm.fit_dataset(data, observe)
-    kept, percent = slice(part, None, len(columns[0][0])), 100 * per_rest(glm)
+    kept = slice(part, None, len(columns[0][0]))
+    percent = 100 * per_rest(checked_rest(glm.intercept_, glm.scale_, prepared.intact))
     freedom = Freedom(glm.freedom_.shares[:, kept, kept], glm.freedom_.counts)
     max_dof = [
         _limit_dof(name, _count_blocks(data, blocks, sfreq), freedom.of(alone), noise)
@@ -125,15 +124,3 @@ def _count_blocks(data: Dataset, blocks: list[Array], sfreq: float) -> int:
         edges = np.clip(blocks[segment][inside], starts[0], stops[-1])
         used.append(edges + (data.origins[segment] / sfreq if data.origins else 0))
     return len(merge_blocks(np.vstack(used))) if data.origins else sum(map(len, used))
-
-
-def per_rest(glm: EnvelopeGLM) -> Array:
-    """Get the reciprocal of each resting level; NaN where that is not an amplitude."""
-    if (signed := glm.intercept_ < _LEAST_LEVEL * glm.scale_).any():
-        warn(
-            "The resting level is negative or near zero in "
-            f"{count(int(signed.sum()), 'channel')}, whose depth is NaN. Depth needs "
-            "an amplitude envelope that has not been baseline-corrected or "
-            "log-transformed."
-        )
-    return np.where(signed, np.nan, inverse_or_zero(glm.intercept_))

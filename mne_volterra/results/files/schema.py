@@ -115,7 +115,7 @@ UNIT: Codec[Unit] = Codec(lambda unit: unit.label, Unit.read)
 ORIGIN = layout(
     Origin,
     "margins",
-    quantity=layout(Quantity, "envelope band"),
+    quantity=layout(Quantity, "envelope band magnitude lost"),
     usage=_USAGE,
     lineages=list_of(layout(Lineage, "solution draws_on has_prior stimulus")),
 )
