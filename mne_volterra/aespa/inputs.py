@@ -20,9 +20,9 @@ from ..adapters.recording.rebuild import widened
 from ..adapters.recording.segments import Segmented
 from ..adapters.types import Recording
 from ..core.base.checks import warn_unused
-from ..core.base.journal import listing
+from ..core.base.journal import listing, warn
 from ..core.base.types import Array
-from ..core.fitting.regressor import column_names, in_order
+from ..core.fitting.regressor import column_names, first_run, in_order
 from ..core.series.signals import (
     Dataset,
     Signal,
@@ -59,6 +59,7 @@ class PreparedStimulus(Prepared):
     names: dict[str, str | None] = field(default_factory=dict)
     features: list[str] = field(default_factory=list)
     steps: list[str] | None = None
+    columns: dict[str, list[str]] | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ class StimulusRecipe(Recipe):
         How to read the stim channel.
     steps : list of str | None
         The features that were given as Steps, if any.
+    columns : dict of str to list of str | None
+        The column names of the entries that were given as DataFrames, if any.
     """
 
     backward: bool
@@ -84,9 +87,15 @@ class StimulusRecipe(Recipe):
     features: list[str]
     triggers: Triggers | None = None
     steps: list[str] | None = None
+    columns: dict[str, list[str]] | None = None
 
     def prepare(self, inst: Recording, inputs: Stimuli | None) -> PreparedStimulus:
         entries = self._entries(inputs)
+        found = {name: column_names(first_run(each)) for name, each in entries.items()}
+        columns = {name: own for name, own in found.items() if own} | (
+            self.columns or {}
+        )
+        entries |= {name: in_order(entries[name], own) for name, own in columns.items()}
         spare = [name for value in entries.values() for name in as_names(value) or ()]
         tags = [tag for value in entries.values() for tag in marker_names(value)]
         recording = open_recording(inst, self.selection, Marking(None, tags), spare)
@@ -108,8 +117,20 @@ class StimulusRecipe(Recipe):
         data = self._dataset(played, stimulus, list(tracks.values()))
         names = {n: v if isinstance(v, str) else None for n, v in entries.items()}
         steps = [n for n, track in tracks.items() if isinstance(track.source, Steps)]
+        if brief := [
+            n for n in self.steps or () if tracks[n].source and n not in steps
+        ]:
+            warn(
+                f"The fit had Steps for {listing(brief)}, but here the events last one "
+                "sample. Give them as Steps."
+            )
         return PreparedStimulus(
-            played, data, names=names, features=features, steps=steps or None
+            played,
+            data,
+            names=names,
+            features=features,
+            steps=steps or None,
+            columns=columns or None,
         )
 
     def left_out(self, prepared: Prepared, inputs: Stimuli | None) -> dict[str, Array]:
@@ -125,6 +146,7 @@ class StimulusRecipe(Recipe):
             names=prepared.names,
             features=prepared.features,
             steps=prepared.steps,
+            columns=prepared.columns,
         )
 
     def prepare_decoding(self, inst: Recording) -> Prepared:
@@ -182,9 +204,7 @@ class StimulusRecipe(Recipe):
                     "looked up. Pass the stimulus of these data."
                 )
             return {name: str(source) for name, source in self.names.items()}
-        named = _by_name(
-            inputs, next(iter(self.names)) if len(self.names) == 1 else "stimulus"
-        )
+        named = _by_name(inputs, list(self.names))
         if not named or not all(isinstance(name, str) for name in named):
             raise TypeError(
                 "A dict of stimulus features needs at least one, named by strings."
@@ -220,12 +240,14 @@ class StimulusRecipe(Recipe):
         return features
 
 
-def _by_name(inputs: Any, default: str) -> Mapping[str, Feature]:
-    """Bring any form of ``stimulus`` to a dict of features."""
+def _by_name(inputs: Any, fitted: list[str]) -> Mapping[str, Feature]:
+    """Bring any form of ``stimulus`` to a dict. ``fitted`` are the names of a fit."""
+    default = fitted[0] if len(fitted) == 1 else "stimulus"
+    tables = isinstance(inputs, list | tuple) and is_data_frame(first_run(inputs))
+    if tables and fitted and all(set(fitted) <= set(each) for each in inputs):
+        return {name: [each[name].to_numpy() for each in inputs] for name in fitted}
     if isinstance(inputs, list | tuple) and inputs and isinstance(inputs[0], Mapping):
         return {name: [each[name] for each in inputs] for name in inputs[0]}
     if is_data_frame(inputs):
         return {name: inputs[name].to_numpy() for name in inputs}
-    if isinstance(inputs, list | tuple) and inputs and is_data_frame(inputs[0]):
-        inputs = in_order(inputs, column_names(inputs[0]))
     return inputs if isinstance(inputs, Mapping) else {default: inputs}

@@ -49,7 +49,7 @@ MODEL = layout(
 )
 INPUTS = layout(
     StimulusRecipe,
-    "backward names features steps",
+    "backward names features steps columns",
     selection=SELECTION,
     triggers=TRIGGERS,
 )

@@ -132,6 +132,22 @@ def test_versions_are_never_pooled(other, flags):
     assert [run.path for run in found("bids", *flags.split())] == [path]
 
 
+def test_a_file_without_a_run_may_be_the_runs_joined():
+    for name in ("", "_run-1", "_run-2"):
+        put(f"sub-01_task-t{name}_eeg.fif")
+    with pytest.raises(ValueError, match="task-t_eeg.fif has no run- label"):
+        found()
+    assert len(found("bids", "--runs", "1", "2")) == 2
+    assert len(found("bids", "--runs", "1", "2", "none")) == 3
+
+
+def test_subjects_may_have_different_versions():
+    path = put("sub-01_task-t_eeg.fif")
+    put("sub-02_task-t_rec-b_eeg.fif")
+    with pytest.warns(RuntimeWarning, match="The subjects differ in rec"):
+        assert [run.path for run in found()] == [path]
+
+
 def test_a_choice_loses_no_run_in_silence():
     for name in ("1_eeg.edf", "1_eeg.fif", "2_eeg.vhdr"):
         put(f"sub-01_task-t_run-{name}")

@@ -102,10 +102,14 @@ def _combine(symbol: str, left: Terms[F], right: Terms[F]) -> Terms[F]:
         )
     ours, theirs = _columns(left), _columns(right)
     if (shared := ours & theirs) and min(len(ours), len(theirs)) == 1:
-        raise ValueError(
-            f"it multiplies a column by itself, {shared.pop()!r}. For a curve, use "
-            "spline(x, n) or x + I(x**2)."
+        text = (
+            f"multiplies a column by itself, {shared.pop()!r}, which gives no square. "
+            "For a curve, use spline(x, n) or x + I(x**2)."
         )
+        # In a * (a + b), the other products may be all that is meant.
+        if ours == theirs or max(map(len, [*left, *right])) > 1:
+            raise ValueError(f"it {text}")
+        warn(f"The formula {text}")
     products = _products(left, right)
     if symbol == ":":
         return products

@@ -18,10 +18,12 @@ if TYPE_CHECKING:
 #: Cells that are missing in any column, whatever their letter case.
 BLANKS = ("", "n/a")
 #: These are missing too among numbers, but may be labels among text.
-NO_NUMBER = ("na", "null", "none", "missing", "-", "--", "–", "—", ".", "?")
+NO_NUMBER = ("na", "nan", "null", "none", "missing", "-", "--", "–", "—", ".", "?")
 # What programs write for no value, and a spreadsheet's errors in several languages.
+# In another letter case, "nat" and "Nan" are words.
 _NO_VALUE = re.compile(
-    r"|n/a|nan|nat|<na>|err:\d+|#(n/[abd]|nv|n\.a\.|##+|[^\W\d][\w/¡¿]*[!?]|[¡¿].*[!?])",
+    r"|n/a|(?-i:nan|NaN|NAN|NaT)|<na>|err:\d+"
+    r"|#(n/[abd]|nv|n\.a\.|##+|[^\W\d][\w/¡¿]*[!?]|[¡¿].*[!?])",
     re.IGNORECASE,
 )
 # Numbers with their thousands set apart, for each decimal mark.

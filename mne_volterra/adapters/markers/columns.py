@@ -25,7 +25,8 @@ from .spelling import as_code, warn_of_alike_levels
 Use: TypeAlias = Literal["plain", "numbers", "categories"]
 
 _SENTINELS = (-9999, -999, -99, 999, 9999, 99999)
-# What -1 and those become when milliseconds are divided by 1000.
+_TRACKER_CODES = (2**15 - 1, 2**15, 2**16 - 1, 1e8, 2**31 - 1, 2**31, 2**32 - 1)
+# What -1 and the sentinels become when milliseconds are divided by 1000.
 _SCALED_SENTINELS = np.array([-1, *_SENTINELS]) / 1000
 # Nobody responds sooner than this many seconds.
 _QUICKEST_RESPONSE = 0.05
@@ -33,7 +34,11 @@ _QUICKEST_RESPONSE = 0.05
 _MANY_VALUES = 10
 # A value this many times farther from the middle than all the rest is no measurement.
 _FAR = 10
-_WITH_UNIT = re.compile(r"[-+−]?[$€£][\d.,]+|[-+−]?[\d.,]+ ?(s|°|[$€£]|[^\W\d]{2,7})")
+# An amount with a unit or a spreadsheet's apostrophe, or a time or date in local form.
+_WITH_UNIT = re.compile(
+    r"[-+−]?[$€£'][-\d.,]+|[-+−]?[\d.,]+ ?(s|°|[$€£]|[^\W\d]{2,7})"
+    r"|(\d+([./-])\d+\3\d+ ?)?(\d+:\d\d[\d:.,]*( ?[AP]M)?)?"
+)
 
 
 def column_values(
@@ -76,11 +81,14 @@ def _typed(name: str, cells: Array, use: Use, levels: Collection[str] | None) ->
     numbers[~wordless] = [read_quantity(cell, mark) for cell in cells[~wordless]]
     unread = np.isnan(numbers) | np.isinf(numbers) & [isinstance(c, str) for c in cells]
     numeric = not unread[~wordless].any()
-    if numeric and (use == "numbers" or (use == "plain" and not declared)):
-        if _are_measured(name, cells[~wordless], numbers[~wordless], use):
-            return numbers
-        blank = wordless
-    elif numeric and not declared:
+    wanted = use == "numbers" or (use == "plain" and not declared)
+    if (
+        numeric
+        and wanted
+        and _are_measured(name, cells[~wordless], numbers[~wordless], use)
+    ):
+        return numbers
+    if numeric and not declared:
         # Among categories, "none" is one more, as in 1, 2 or no distractors.
         named = ("none", "None", "NONE", "null", *(levels or ()))
         blank |= wordless & [str(cell).strip() not in named for cell in cells]
@@ -124,7 +132,7 @@ def _warn_of_units(name: str, levels: set[str]) -> None:
         warn(
             f"{name!r} holds text such as {measured[0]!r}, and is fitted as "
             f"{len(levels)} categories. In a formula, write C({name}) for that. For a "
-            "straight line, give the numbers without their unit."
+            "straight line, give plain numbers, without their unit."
         )
 
 
@@ -137,8 +145,12 @@ def _labels(cells: Array, numbers: Array) -> list[str]:
     for k in sorted(range(len(cells)), key=lambda k: (len(labels[k]), labels[k])):
         spelled[numbers[k]] = labels[k]  # the longest, so that "01" stands for 1 too
     twice = {c.number for c in cells if isinstance(c, Figure) and not c.alone}
+    # pandas reads TRUE as True, but only in a run that has no other words.
+    words = {cell.lower(): cell for cell in cells if isinstance(cell, str)}
     for k, cell in enumerate(cells):
-        if (is_real(cell) or isinstance(cell, Figure)) and numbers[k] not in twice:
+        if isinstance(cell, bool | np.bool_):
+            labels[k] = words.get(labels[k].lower(), labels[k])
+        elif (is_real(cell) or isinstance(cell, Figure)) and numbers[k] not in twice:
             labels[k] = spelled[numbers[k]]
     return labels
 
@@ -173,17 +185,20 @@ def warn_of_doubtful_values(name: str, values: Array, use: Use = "plain") -> Non
 def _far_out(values: Array, measured: bool) -> Array:
     """Find the values that are too far from all others to have been measured."""
     distinct = np.unique(values[np.isfinite(values)])
-    if measured and len(distinct) > 2:
+    if measured and len(distinct) > _MANY_VALUES:
         middle = distinct[(len(distinct) - 1) // 2]
         reach = np.sort(np.abs(distinct - middle))[len(distinct) // 2 :]
-        # Long tails, as of word frequencies, and designed steps allow for wider gaps.
-        least = _FAR if len(distinct) > _MANY_VALUES else _FAR**2
-        gaps = reach[1:] > reach[:-1] * np.maximum(least, reach[:-1] / reach[0])
+        # Long tails, as of word frequencies, allow for wider gaps.
+        gaps = reach[1:] > reach[:-1] * np.maximum(_FAR, reach[:-1] / reach[0])
         if gaps.any():
             return np.isfinite(values) & (
                 np.abs(values - middle) > reach[gaps.argmax()]
             )
-    coded = np.isin(values, _SENTINELS)  # 999 and the like need not be so far
+        # Below sizes or positions, -1 is a code unless it begins a series of steps.
+        step = np.median(np.diff(distinct))
+        if distinct[0] == -1 and distinct[1] >= 0 and distinct[1] + 1 > 2 * step:
+            return values == -1
+    coded = np.isin(values, _SENTINELS) | np.isin(np.abs(values), _TRACKER_CODES)
     others = np.abs(values[~coded & np.isfinite(values)])
     return coded & (np.abs(values) > 5 * others.max(initial=0))
 

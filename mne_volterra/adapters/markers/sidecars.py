@@ -17,9 +17,12 @@ if TYPE_CHECKING:
 #: For each column, the meaning of each of its levels.
 Levels: TypeAlias = dict[str, dict[str, str]]
 
+# A further word makes a condition of some, as in "unknown face" or "missing letter".
 _MEANS_MISSING = re.compile(
-    r"\W*(n/?a|nan|missing|missed|unknown|time[d -]*out|no (response|answer|data|"
-    r"rating|value)|not (available|applicable|answered|rated|recorded|measured))\b",
+    r"\W*((n/?a|nan|missing|missed|unknown)(?![ _-]?[a-z])|time[d -]*out|"
+    r"(no|missing|missed) (response|answer|data|rating|value|trial)s?|"
+    r"(missing|unknown) or|"
+    r"not (available|applicable|answered|rated|recorded|measured))\b",
     re.IGNORECASE,
 )
 # A column with more values than this, of which only some have Levels, is a scale.

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
+from functools import lru_cache
 
 from ...core.base.journal import listing, warn
 from ...core.design.bases import is_number
@@ -13,10 +14,11 @@ def matches(tag: str, name: str) -> bool:
     return _parts(tag, as_code) <= _parts(name, as_code)
 
 
-def _parts(name: str, spell: Callable[[str], str]) -> set[str]:
+@lru_cache(2**16)  # every tag meets every name
+def _parts(name: str, spell: Callable[[str], str]) -> frozenset[str]:
     name = unicodedata.normalize("NFC", name)  # an accent may be a character of its own
     # "n/a" is one word, not the tags "n" and "a".
-    return set(map(spell, re.findall(r"n/a(?=/|$)|[^/]+", name))) or {name}
+    return frozenset(map(spell, re.findall(r"n/a(?=/|$)|[^/]+", name) or [name]))
 
 
 def as_code(name: str) -> str:

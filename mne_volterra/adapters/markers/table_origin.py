@@ -75,12 +75,15 @@ def origins(table: "DataFrame") -> dict[datetime | str, Array]:
     blank = [groups.pop(note) for note in list(groups) if is_blank(note)]
     if blank:
         rows = np.any(blank, axis=0)
-        groups[FIRST_SAMPLE] = rows | groups.get(FIRST_SAMPLE, False)
-        warn(
-            f"The table has {count(int(rows.sum()), 'row')} with no {ORIGIN!r}, whose "
-            "onsets are counted from the first sample. If they count as the other "
-            f"rows do, copy that column to them; otherwise write {FIRST_SAMPLE!r}."
-        )
+        origin = UNSURE if set(groups) == {UNSURE} else FIRST_SAMPLE
+        groups[origin] = rows | groups.get(origin, False)
+        if origin == FIRST_SAMPLE:
+            warn(
+                f"The table has {count(int(rows.sum()), 'row')} with no {ORIGIN!r}, "
+                "whose onsets are counted from the first sample. If they count as the "
+                "other rows do, copy that column to them; otherwise write "
+                f"{FIRST_SAMPLE!r}."
+            )
     return {_read_note(note): rows for note, rows in groups.items()}
 
 

@@ -30,6 +30,7 @@ from .sidecars import Levels, declared_levels, sidecar_beside, with_levels
 from .spelling import as_code
 from .table_files import decode, header_key, parse
 from .table_origin import with_origin
+from .table_spelling import as_spelled, remember_spelling
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -104,9 +105,11 @@ def read_event_table(
     table = read_log(
         source, onset, duration, name, response_time, encoding, decimal
     ).table
+    shown = table.copy()
     for label in table.columns.difference([*_TIME_COLUMNS, "trial_type"]):
-        table[label] = _as_shown(table[label], is_data_frame(source))
-    return table
+        shown[label] = _as_shown(table[label], is_data_frame(source))
+    remember_spelling(shown, table)
+    return shown
 
 
 def _as_shown(column: Series, from_frame: bool) -> Series:
@@ -147,7 +150,7 @@ def read_log(
         check_name(option, column)
     text = ""
     if is_data_frame(source):
-        table, origin = source.reset_index(drop=True), "The table"
+        table, origin = as_spelled(source.reset_index(drop=True)), "The table"
     elif isinstance(source, str | PathLike):
         origin = repr(Path(source).name)
         remedy = "Name the column with read_event_table(..., onset=...)."

@@ -126,7 +126,7 @@ def _source(part: EventFeature) -> Blocks | Log:
 def _with_ends(table: "DataFrame") -> "DataFrame":
     """Get the durations from a column of end times, if the table has none."""
     ends = [column for column in table if header_key(column) in _ENDS]
-    if not ends or table["duration"].notna().any():
+    if not ends or (table["duration"] > 0).any():
         return table
     seconds = column_values(ends[0], as_cells(table[ends[0]]), "numbers")
     if seconds.dtype.kind != "f":
@@ -253,7 +253,11 @@ def _with_durations(name: str, found: list[Markers]) -> list[Markers]:
         )
     intervals = np.concatenate([np.diff(np.unique(m.onsets)) for m in found])
     if len(intervals):
-        typical, apart = np.median(durations[durations > 0]), np.median(intervals)
+        # With a row for each eye, half of the intervals are tiny.
+        typical, apart = (
+            np.median(durations[durations > 0]),
+            np.quantile(intervals, 0.75),
+        )
         if typical > _MOST_OUTLASTED * apart:
             raise ValueError(
                 f"The events of {name!r} typically last {typical:g} s but begin "

@@ -50,6 +50,9 @@ def find_subjects(root: Path, options: Namespace) -> dict[str, list[Run]]:
     runs = [run for run in runs if not _is_empty_room(run)] or runs
     runs = _choose_version(runs, options)
     _refuse_versions(runs)
+    for entity, flag in (("ses", "sessions"), ("run", "runs")):
+        if not getattr(options, flag):
+            _refuse_unlabelled(runs, entity, flag)
     runs.sort(key=_place)
     return {
         f"sub-{label}": [run for run in runs if run.label("sub") == label]
@@ -109,10 +112,14 @@ def _refuse_versions(runs: list[Run]) -> None:
     for entity in (*_FLAG_OF, *others):
         if entity not in _MAY_DIFFER and len(found := _labels(runs, entity)) > 1:
             flag = _FLAG_OF.get(entity)
-            raise ValueError(
-                f"The recordings differ in {flag or entity}: {listing(found)}. Choose "
-                f"one with --{flag or f'entities {entity}-LABEL'}."
+            text = (
+                f"differ in {flag or entity}: {listing(found)}. Choose one with "
+                f"--{flag or f'entities {entity}-LABEL'}"
             )
+            kinds = {(run.label("sub"), run.label(entity)) for run in runs}
+            if flag or len(kinds) > len(_labels(runs, "sub")):
+                raise ValueError(f"The recordings {text}.")
+            warn(f"The subjects {text}, unless they can be compared.")
     seen: dict[tuple[str, ...], Run] = {}
     for run in runs:
         if (twin := seen.setdefault(_place(run), run)) is not run:
@@ -124,6 +131,20 @@ def _refuse_versions(runs: list[Run]) -> None:
             raise ValueError(
                 f"{twin.basename} and {run.basename} are versions of one recording. "
                 f"{remedy}"
+            )
+
+
+def _refuse_unlabelled(runs: list[Run], entity: str, flag: str) -> None:
+    """Refuse a file with no run or session beside some with one: it may join them."""
+    kinds: dict[tuple[str, ...], dict[bool, Run]] = {}
+    for run in runs:
+        pair = kinds.setdefault(_place(run)[: 2 if entity == "run" else 1], {})
+        pair[entity in run.entities] = run
+        if len(pair) == 2:
+            raise ValueError(
+                f"{pair[False].basename} has no {entity}- label, unlike "
+                f"{pair[True].basename}, so it may hold the same data. List those to "
+                f"use after --{flag}, where none stands for no label."
             )
 
 

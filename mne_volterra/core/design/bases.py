@@ -186,7 +186,7 @@ def is_number(text: str) -> bool:
         float(text.replace(",", "."))
     except ValueError:
         return False
-    return True
+    return "_" not in text  # only Python reads 1_1 as 11
 
 
 def check_family(family: object) -> None:
