@@ -111,7 +111,9 @@ def test_a_fit_remembers_the_columns_of_its_stimulus(tmp_path):
 def test_steps_are_remembered_and_may_end_in_another_column():
     raw = recording(1).apply_function(lambda x: x + np.roll(x, 1))
     table = log().assign(duration=0, offset=SAMPLES / 100 + 0.02)
-    fit = mv.fit_aespa(raw, {"s": mv.Steps(table)}, tmin=0, tmax=0.02, alpha=0)
+    fit = mv.fit_aespa(
+        raw, {"s": mv.Steps(table)}, tmin=0, tmax=0.02, alpha=0, edges="drop"
+    )
     assert_close(fit["s"].data, [[0, 1, 0]])
     with pytest.warns(RuntimeWarning, match="The fit had Steps for 's'"):
         fit.score(raw, {"s": mv.Impulses(table)})

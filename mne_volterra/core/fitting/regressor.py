@@ -32,7 +32,7 @@ def is_trials(X: Series) -> bool:
     return getattr(X, "ndim", None) == 3
 
 
-def first_run(X: Series) -> object:
+def first_run(X: object) -> object:
     """Get the first of a list of runs, or else all there is."""
     return X[0] if isinstance(X, list | tuple) and X else X
 
