@@ -49,6 +49,8 @@ from .stats.contrast.result import ContrastTest, read_test
 from .stats.depths import study_depths
 from .stats.group.average import average_fits, stack_kernels
 from .stats.prediction.result import ModelComparison, PermutationTest
+from .stats.scan.analysis import scan_bands
+from .stats.scan.result import BandScan, read_scan
 from .stats.study import Study, fit_subjects
 from .viz.cortex import plot_cortex
 
@@ -57,6 +59,7 @@ __all__ = [
     "ERV",
     "ORF",
     "AESPAFit",
+    "BandScan",
     "Bootstrap",
     "ContrastTest",
     "DesignCheck",
@@ -116,8 +119,10 @@ __all__ = [
     "read_design",
     "read_event_table",
     "read_fit",
+    "read_scan",
     "read_stimulus",
     "read_test",
+    "scan_bands",
     "simulate_aespa",
     "simulate_erv",
     "simulate_orf",

@@ -149,3 +149,25 @@ def random_blocks(rng, n_blocks, durations=(0.5, 1, 2, 4)):
 def two_event_trials(rng, n_trials, gap=(90, 130), delay=(15, 45)):
     stimuli = np.cumsum(rng.integers(*gap, n_trials))
     return stimuli, stimuli + rng.integers(*delay, n_trials), stimuli[-1] + gap[1]
+
+
+def regressed_wavelets(raw, freqs, events, event_id, tmin, tmax, decim):
+    """Regress Morlet amplitudes with MNE alone; give percent of rest for each event."""
+    n_cycles = 2.35 * freqs / (2 + np.maximum(freqs / 4, 2))
+    tfr = raw.compute_tfr("morlet", freqs, n_cycles=n_cycles, decim=decim)
+    # One regression serves all frequencies, and no copy is made of them.
+    values = np.sqrt(tfr.data, out=tfr.data).reshape(-1, len(tfr.times))
+    events = np.column_stack([np.round(events[:, 0] / decim), events[:, 1:]]).astype(
+        int
+    )
+    first, last = (round(time * tfr.sfreq) for time in (tmin, tmax))
+    resting = np.ones(len(tfr.times), bool)
+    resting[events[:, :1] + np.arange(first, last + 1)] = False
+    level = (values @ resting / resting.sum())[:, None]
+    values -= level
+    rows = mne.io.RawArray(values, mne.create_info(len(values), tfr.sfreq, "eeg"))
+    evokeds = mne.stats.linear_regression_raw(rows, events, event_id, tmin, tmax)
+    return [
+        (100 * evokeds[name].data / level).reshape(*tfr.shape[:2], -1)
+        for name in event_id
+    ]

@@ -80,7 +80,8 @@ class Result(ABC):
         """Save to HDF5.
 
         The file opens with :func:`~mne_volterra.read_fit`, ``read_check``,
-        ``read_test``, ``read_depth``, ``read_bootstrap`` or ``read_design``.
+        ``read_test``, ``read_depth``, ``read_scan``, ``read_bootstrap`` or
+        ``read_design``.
 
         Parameters
         ----------

@@ -78,6 +78,36 @@ def event_related(order, length, store):
     )
 
 
+def time_frequency(length, store):
+    """E1's events, each changing a rhythm of its own, in 13 bands."""
+    rng, freqs = np.random.default_rng(0), np.arange(6.0, 32, 2)
+    a, b, n_times = reference.two_event_trials(
+        rng, 1200 * length, (400, 600), (60, 160)
+    )
+    data, bump = rng.standard_normal((64, n_times + 200)), np.hanning(175)
+    times = np.arange(data.shape[1]) / 250
+    for onsets, freq, change in ((a, 10, -0.4), (b, 20, 0.5)):
+        course = lfilter(bump, 1, np.bincount(onsets, minlength=len(times)))
+        data += (1 + change * course) * np.sin(2 * np.pi * freq * times)
+    raw = store(reference.make_raw(data, 250))
+    samples, codes = np.column_stack([a, b]).ravel(), np.tile([1, 2], len(a))
+    events, ids = np.column_stack([samples, 0 * codes, codes]), {"a": 1, "b": 2}
+    windows = dict.fromkeys(ids, (-0.2, 0.8))
+
+    def ours():
+        scan = mv.scan_bands(
+            lambda envelope: mv.fit_erv(envelope, windows, events, event_id=ids),
+            raw,
+            freqs,
+        )
+        return [scan.to_tfr(name).data for name in ids]
+
+    peer = partial(reference.regressed_wavelets, raw, freqs, events, ids, -0.2, 0.8, 5)
+    return Workload(
+        ours, {"compute_tfr + linear_regression_raw": Peer(peer, correlation)}
+    )
+
+
 def listening(sfreq, length, store):
     """Ten runs of 128 channels that follow a stimulus of 60 values a second."""
     rng = np.random.default_rng(0)
@@ -443,6 +473,7 @@ def build(name, folder, length=1, store=lambda raw: raw):
         "L2": (spectrogram,),
         "L3": (decoding,),
         "G1": (subjects_tfce,),
+        "F1": (time_frequency,),
         "O1": (poles,),
         "O2": (depth_map, folder),
     }[name]

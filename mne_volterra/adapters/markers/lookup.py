@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import mne
 import numpy as np
 
-from ...core.base.journal import note, warn
+from ...core.base.journal import journal, muted, note, warn
+from ...core.base.types import Array
 from ..types import Blocks, EventId, RunMarkers
 from .clock import Clock
 from .codes import as_pulses, name_pulses, warn_of_missed_codes
 from .markers import Log, Markers, carries_markers, is_bad, is_table
+from .scanned import Scanned
 from .spelling import warn_of_alike_names
 from .tables import read_log
 from .triggers import Pulses, Triggers, read_pulses
@@ -45,6 +48,9 @@ def run_markers(
         return run_markers(Clock.of(events), names, None, event_id, triggers)
     if events is not None and not (carries_markers(events) or isinstance(events, str)):
         pulses = as_pulses(events)
+        if scanned := Scanned.of(clock.raw):
+            markers = partial(_marked_samples, clock)
+            pulses = Pulses(scanned.placed(pulses.events, clock.sfreq, markers))
         clock.warn_if_origin_lost()
         return named(pulses)
     own = clock.annotations
@@ -60,6 +66,14 @@ def run_markers(
         return stim
     codes = [int(name) for name in stim.names if name.isdigit()]
     return replace(own, unnamed=(*stim.unnamed, *codes))
+
+
+def _marked_samples(clock: Clock) -> Array:
+    """List the samples of a Raw's annotations and triggers, as MNE's events count."""
+    with journal(), muted():
+        pulses = read_pulses(clock.raw, None)
+    annotated = clock.since_acquisition(clock.annotations.samples)
+    return annotated if pulses is None else np.append(annotated, pulses.events[:, 0])
 
 
 def warn_of_slips(tags: Iterable[str], runs: list[Markers]) -> None:

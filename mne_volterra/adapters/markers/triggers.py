@@ -11,6 +11,7 @@ import numpy as np
 from ...core.base.checks import check_integer, check_positive
 from ...core.base.journal import count, listing, note, warn
 from ...core.base.types import Array
+from .scanned import Scanned
 
 # The channels that sum the others, in the order that MNE prefers them.
 _COMPOSITE_CHANNELS = ("STI101", "STI 014")
@@ -76,11 +77,14 @@ def check_triggers(triggers: Triggers | None) -> None:
 
 def read_pulses(raw: mne.io.BaseRaw, triggers: Triggers | None) -> Pulses | None:
     """Find the onsets on the stim channel; None if there is none to read."""
+    sfreq, scanned = raw.info["sfreq"], Scanned.of(raw)
+    raw = raw if scanned is None else scanned.raw  # pulses are too brief to resample
     names = _channels(raw, triggers)
     if not names:
         return None
     triggers = triggers or Triggers()
-    lines = np.nan_to_num(raw.get_data(names)).astype(np.int64)
+    lines = raw.get_data(names) if scanned is None else scanned.lines(names)
+    lines = np.nan_to_num(lines).astype(np.int64)
     if triggers.mask is not None:
         lines &= triggers.mask
     idle_bits = max(int(np.bitwise_and.reduce(lines, axis=None)), 0)
@@ -91,6 +95,8 @@ def read_pulses(raw: mne.io.BaseRaw, triggers: Triggers | None) -> Pulses | None
     ]
     events = np.unique(np.concatenate([each.events for each in found]), axis=0)
     events[:, 0] += raw.first_samp
+    if scanned is not None:
+        events = scanned.retimed(events, sfreq)
     return Pulses(events, idle_bits, sum((each.stepped_down for each in found), ()))
 
 

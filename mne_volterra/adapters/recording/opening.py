@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import mne
@@ -11,7 +11,8 @@ import numpy as np
 from ...core.base.checks import check_flag
 from ...core.base.journal import count, note, record, warn
 from ...core.base.usage import Extent, Rules
-from ...core.series.signals import Span, all_rows, n_rows
+from ...core.series.signals import Rows, Span, all_rows, n_rows, trimmed
+from ..markers.scanned import Scanned
 from ..types import Picks, Recording, SensorData, SourceCourses, Thresholds
 from .channels import match_channels, select_channels
 from .gaps import Gaps, Marking, find_gaps
@@ -91,7 +92,20 @@ def open_recording(
     record_identity(usable, linear)
     if selection.space is None:
         warn_of_dead_channels(usable)
+    if linear and (scanned := Scanned.of(runs[0])):  # an ORF drops these ends itself
+        return replace(usable, rows=without_ends(usable.rows, scanned.edge, sfreq))
     return usable
+
+
+def without_ends(rows: Rows, seconds: float, sfreq: float) -> Rows:
+    """Drop the ends of each stretch of an envelope, which lean on predicted data.
+
+    It dips there on noise. In epochs the dip is locked to the events, and would pass
+    for a response.
+    """
+    edge = int(np.ceil(seconds * sfreq))
+    note("Filter edges", f"{edge / sfreq:.2g} s dropped at each end of a stretch")
+    return trimmed(rows, edge)
 
 
 def without_dropped(recording: Segmented, spans: Iterable[Span]) -> Segmented:

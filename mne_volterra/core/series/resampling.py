@@ -57,6 +57,8 @@ class ResampledSignal(Signal):
         Its stretches that hold good data. Elsewhere the output is NaN.
     period : float
         Input samples per output sample. Output 0 coincides with input 0.
+    n_times : int | None
+        The length of the output, if it is to be rounded otherwise than to the nearest.
 
     Attributes
     ----------
@@ -67,10 +69,18 @@ class ResampledSignal(Signal):
     #: Input samples per sample of the series that is low-passed.
     step = 1
 
-    def __init__(self, source: Signal, usable: list[Span], period: float) -> None:
+    def __init__(
+        self,
+        source: Signal,
+        usable: list[Span],
+        period: float,
+        n_times: int | None = None,
+    ) -> None:
         self.source, self.usable, self.period = source, usable, period
         self.n_channels = source.n_channels
-        self.n_times = max(round(source.n_times / period), 1)
+        self.n_times = max(
+            round(source.n_times / period) if n_times is None else n_times, 1
+        )
         self.spans = [
             Span(span.segment, self._next(span.start), self._next(span.stop))
             for span in usable

@@ -79,6 +79,12 @@ def subtract(rows: Rows, removed: Iterable[Span]) -> Rows:
     return tuple(span for span in kept if span.size > 0)
 
 
+def trimmed(rows: Rows, edge: int) -> Rows:
+    """Take ``edge`` samples off both ends of each span."""
+    inner = (Span(k, start + edge, stop - edge) for k, start, stop in rows)
+    return tuple(span for span in inner if span.size > 0)
+
+
 def by_segment(rows: Rows) -> dict[int, list[Span]]:
     """Group spans by their segment."""
     groups: dict[int, list[Span]] = {}

@@ -34,6 +34,8 @@ class AnalyticFilter:
         Samples needed on either side of an output.
     width : float
         Width of the band, with its transitions, as a share of the sampling rate.
+    passed : (float, float)
+        The lowest and highest frequency of that width, likewise.
     """
 
     def __init__(self, taps: Array) -> None:
@@ -42,17 +44,21 @@ class AnalyticFilter:
         centred = np.roll(np.pad(taps, (0, n_fft - len(taps))), -(len(taps) // 2))
         self._taps = hilbert(centred)[np.arange(-self.reach, self.reach + 1)]
         gain = np.abs(fft.rfft(centred))
-        self.width = float(np.sum(gain > 0.01 * gain.max()) / n_fft)
+        passed = np.flatnonzero(gain > 0.01 * gain.max())
+        self.width = len(passed) / n_fft
+        self.passed = float(passed[0] / n_fft), float(passed[-1] / n_fft)
+
+    def spectrum(self, n_fft: int, skipped: int) -> Array:
+        """Transform the filter, advanced so that output 0 lies at input ``skipped``."""
+        taps = np.pad(self._taps, (0, n_fft - len(self._taps)))
+        return fft.fft(np.roll(taps, -self.reach - skipped))
 
     def __call__(self, data: Array, step: int) -> Array:
         """Filter, drop ``reach`` samples at either end, and keep every ``step``-th."""
         n_out = -(-(data.shape[1] - 2 * self.reach) // step)
         n_fft = step * fft.next_fast_len(-(-data.shape[1] // step))
-        taps = np.roll(
-            np.pad(self._taps, (0, n_fft - len(self._taps))), -2 * self.reach
-        )
         spectrum = fft.fft(data, n_fft, workers=-1)
-        spectrum *= fft.fft(taps) / step
+        spectrum *= self.spectrum(n_fft, self.reach) / step
         # Folding the spectrum thins the signal before the inverse transform.
         folded = spectrum.reshape(len(data), step, -1).sum(1)
         return fft.ifft(folded, workers=-1)[:, :n_out]
@@ -114,7 +120,7 @@ class EnvelopeSignal(ResampledSignal):
         n_orientations: int = 1,
     ) -> None:
         super().__init__(source, usable, period)
-        self._band, self._projection = band, projection
+        self.band, self.projection = band, projection
         self._n_orientations = n_orientations
         n_rows = source.n_channels if projection is None else len(projection)
         self.n_channels = n_rows // n_orientations
@@ -124,15 +130,13 @@ class EnvelopeSignal(ResampledSignal):
 
     def _input_block(self) -> int:
         n_series = max(self.source.n_channels, self.n_channels // self.step)
-        return max(
-            2 * block_size(n_series), 4 * self._band.reach, int(80 * self.period)
-        )
+        return max(2 * block_size(n_series), 4 * self.band.reach, int(80 * self.period))
 
     def _series(self, stretch: Span, start: int, stop: int) -> Array:
-        analytic = self._band(self._padded(stretch, start, stop), self.step)
+        analytic = self.band(self.padded(stretch, start, stop), self.step)
         n_times = analytic.shape[1]
         parts = np.hstack([analytic.real, analytic.imag])
-        matrix, pooled = self._projection, self._n_orientations
+        matrix, pooled = self.projection, self._n_orientations
         envelope = np.empty((self.n_channels, n_times))
         size = max(_TILE // (2 * n_times * pooled), 32)
 
@@ -152,9 +156,9 @@ class EnvelopeSignal(ResampledSignal):
             on_all_cores([partial(fill, part) for part in np.array_split(tiles, 8)])
         return envelope.T
 
-    def _padded(self, stretch: Span, start: int, stop: int) -> Array:
+    def padded(self, stretch: Span, start: int, stop: int) -> Array:
         """Read with the filter's padding, predicted where the stretch ends."""
-        reach, pooled = self._band.reach, self._projection is not None
+        reach, pooled = self.band.reach, self.projection is not None
         first, last = max(start - reach, stretch.start), min(stop + reach, stretch.stop)
         middle = self.source.read_finite(first, last)
         # The filter ignores offsets, and without them a flat channel gives exact zeros.

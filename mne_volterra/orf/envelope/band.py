@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 from mne.beamformer import Beamformer
 
+from ...adapters.markers.scanned import Scanned
 from ...adapters.recording.agreement import warn_if_envelopes_differ
 from ...adapters.recording.gaps import Marking
 from ...adapters.recording.inverse import (
@@ -12,7 +12,7 @@ from ...adapters.recording.inverse import (
     check_inverse_options,
     source_projection,
 )
-from ...adapters.recording.opening import Selection, open_recording
+from ...adapters.recording.opening import Selection, open_recording, without_ends
 from ...adapters.recording.quantity import Quantity
 from ...adapters.recording.runs import as_runs, common_rate, infos_of
 from ...adapters.recording.segments import Segmented
@@ -20,8 +20,11 @@ from ...adapters.recording.space import Sensors, Sources, is_source_estimate
 from ...adapters.types import Inverse, Recording
 from ...core.base.checks import check_positive
 from ...core.base.journal import note, record
-from ...core.series.signals import Rows, Span
+from ...core.series.signals import Rows
 from .filtering import filtered, resampled
+
+# The band of fit_orf and modulation_depth, unless another is given.
+_DEFAULT = (17, 23)
 
 
 def describe_inverse(method: str, lambda2: float | None) -> str:
@@ -75,7 +78,8 @@ class Band:
         if sfreq is not None:
             check_positive("sfreq", sfreq)
         given = Sources.of(runs[0]) if sources else Sensors(infos_of(runs)[0])
-        if fmin is None:
+        # A scan chooses the band, so there the default stands for the envelope's own.
+        if fmin is None or (Scanned.of(runs[0]) and (fmin, fmax) == _DEFAULT):
             fmin, fmax = given.quantity.band or (None, None)
         band = cls(fmin, fmax, float(min(sfreq or rate, rate)))
         if inverse is None:
@@ -97,22 +101,16 @@ class Band:
         """What the band makes of data."""
         return Quantity.envelope_of(self.fmin, self.fmax)
 
-    def settled(self, rows: Rows) -> Rows:
-        """Drop the ends of each stretch, where the envelope leans on predicted data.
-
-        It dips there on noise. In epochs the dip is locked to the blocks, and would
-        pass for a response.
-        """
+    @property
+    def edge(self) -> float:
+        """The seconds at each end of a stretch that lean on predicted data."""
         if self.fmin is None or self.fmax is None:
-            return rows
-        seconds = 1.5 / (self.fmax - self.fmin + max(self.fmin / 4, 2))
-        edge = int(np.ceil(seconds * self.sfreq))
-        note(
-            "Filter edges",
-            f"{edge / self.sfreq:.2g} s dropped at each end of a stretch",
-        )
-        inner = (Span(k, start + edge, stop - edge) for k, start, stop in rows)
-        return tuple(span for span in inner if span.size > 0)
+            return 0.0
+        return 1.5 / (self.fmax - self.fmin + max(self.fmin / 4, 2))
+
+    def settled(self, rows: Rows) -> Rows:
+        """Drop the ends of each stretch, where the envelope dips."""
+        return without_ends(rows, self.edge, self.sfreq) if self.edge else rows
 
     def open(
         self, inst: Recording, selection: Selection, marking: Marking | None = None

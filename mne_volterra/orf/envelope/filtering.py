@@ -65,7 +65,7 @@ def filtered(
         for k, signal in enumerate(signals)
     ]
     space = _marked(space, Quantity.envelope_of(*band).label)
-    return _retimed(origin, space, envelopes, sfreq, f"{band[0]:g} to {band[1]:g} Hz")
+    return retimed(origin, space, envelopes, sfreq, f"{band[0]:g} to {band[1]:g} Hz")
 
 
 def resampled(origin: Segmented, sfreq: float) -> Segmented:
@@ -75,7 +75,7 @@ def resampled(origin: Segmented, sfreq: float) -> Segmented:
         ResampledSignal(signal, usable.get(k, []), origin.sfreq / sfreq)
         for k, signal in enumerate(origin.signals)
     ]
-    return _retimed(origin, origin.space, signals, sfreq, "as given")
+    return retimed(origin, origin.space, signals, sfreq, "as given")
 
 
 def _marked(space: Space, label: str) -> Space:
@@ -85,7 +85,7 @@ def _marked(space: Space, label: str) -> Space:
     return space.changed(description=label, proc_history=history)
 
 
-def _retimed(
+def retimed(
     origin: Segmented,
     space: Space,
     signals: Sequence[ResampledSignal | EnvelopeSignal],

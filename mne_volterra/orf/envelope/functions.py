@@ -92,11 +92,14 @@ def band_envelope(
         recording, origin = band.open(
             inst, Selection(picks, reject, flat, reject_by_annotation)
         )
-        built = build_like(
-            recording, recording.space, envelope_arrays(recording), origin
-        )
-        mark_unusable(built if isinstance(built, list) else [built], recording)
-        return built
+        return build_envelope(recording, origin)
+
+
+def build_envelope(recording: Segmented, origin: Segmented) -> Instance | list[Run]:
+    """Compute a whole envelope, as data of the kind that it was taken of."""
+    built = build_like(recording, recording.space, envelope_arrays(recording), origin)
+    mark_unusable(built if isinstance(built, list) else [built], recording)
+    return built
 
 
 def array_envelope(data: ArrayLike, sfreq: float, fmin: float, fmax: float) -> Array:

@@ -1,0 +1,1 @@
+"""An analysis of the envelope, repeated over frequencies."""
