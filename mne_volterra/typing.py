@@ -42,7 +42,7 @@ from .erv.plot import Intervals
 from .erv.reading.values import Amplitudes, Covariates
 from .erv.remover import EpochsLike
 from .orf.blocks.conditions import ConditionBlocks, RowNames
-from .orf.depth.points import Hemisphere, Label, MapCorrection
+from .orf.depth.points import Hemisphere, Label, MapCorrection, PeakMode
 from .orf.fitting.problem import Pole
 from .orf.model import ORFKind
 from .results.fit import Rebuilt
@@ -92,6 +92,7 @@ __all__ = [
     "Noise",
     "NoiseSpectrum",
     "ORFKind",
+    "PeakMode",
     "Penalty",
     "PenaltyMatrix",
     "Picks",

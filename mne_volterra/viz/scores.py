@@ -5,6 +5,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..adapters.recording.positions import upright_positions
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
 from ..core.base.arithmetic import pearson
@@ -107,6 +108,10 @@ def topography(
         for channel in where["chs"]:
             channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_T
             channel["coil_type"] = mne.io.constants.FIFF.FIFFV_COIL_POINT_MAGNETOMETER
+    where = where.copy()
+    for channel, position in zip(where["chs"], upright_positions(where), strict=True):
+        channel["loc"][:3] = position
+    where["dev_head_t"] = None
     scale = colour_scale(limit(values), vlim)
     drawn, _ = mne.viz.plot_topomap(
         values,

@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 
 from ...core.base.types import Array
 from ..reporting import quiet
+from .positions import upright_positions
 
 _IMPLANTED = ("ecog", "seeg", "dbs")
 #: The channel types whose neighbours follow from their positions.
@@ -50,7 +51,7 @@ class Montage:
     def of(cls, info: mne.Info, kept: list[str]) -> Self:
         """Take the channels that are good or ``kept``, so bad ones leave no holes."""
         types, names = info.get_channel_types(), info["ch_names"]
-        positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+        positions = upright_positions(info)
         coils = np.array([channel["coil_type"] for channel in info["chs"]])
         used = np.isfinite(positions).all(1) & positions.any(1) & np.isin(types, PLACED)
         used &= ~np.isin(names, list(set(info["bads"]) - set(kept)))

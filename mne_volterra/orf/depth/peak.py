@@ -1,4 +1,4 @@
-"""The deepest point of a map, and its time course."""
+"""An extreme point of a map, and its time course."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Course:
 
 @dataclass
 class Peak:
-    """The deepest modulation in a region, as in the paper's Table II.
+    """The extreme of a map in a region, as in the paper's Table II.
 
     Attributes
     ----------

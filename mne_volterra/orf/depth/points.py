@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from scipy import stats
 
+from ...adapters.recording.positions import head_positions
 from ...adapters.recording.space import Sources, Space
 from ...adapters.types import Picks
 from ...core.base.checks import check_option, check_share
@@ -15,6 +16,7 @@ Hemisphere: TypeAlias = Literal["lh", "rh"]
 Label: TypeAlias = mne.Label | mne.BiHemiLabel
 
 MapCorrection: TypeAlias = Literal["bonferroni", "fdr"] | None
+PeakMode: TypeAlias = Literal["auto", "pos", "neg", "abs"]
 
 
 def region_rows(
@@ -35,7 +37,7 @@ def _in_hemisphere(space: Space, hemi: Hemisphere) -> Array:
         if hemi not in space.parts:
             raise ValueError("A volume map has no hemispheres. Give rows with picks.")
         return np.char.startswith(space.names, hemi)
-    x = np.array([channel["loc"][0] for channel in space.info["chs"]])
+    x = head_positions(space.info)[:, 0]
     return x < -0.005 if hemi == "lh" else x > 0.005
 
 
@@ -59,10 +61,30 @@ def corrected(p: Array, correction: MapCorrection) -> Array:
     return np.minimum(p * len(p), 1)
 
 
-def deepest(depths: Array, significant: Array, top: float | None) -> Array:
+def sizes(depths: Array, significant: Array, mode: PeakMode) -> Array:
+    """Give the numbers by which points rank, the most extreme being the largest."""
+    check_option("mode", mode, ("auto", "pos", "neg", "abs"))
+    if mode == "auto":
+        found = depths[significant]
+        mode = "neg" if (found < 0).any() and not (found > 0).any() else "pos"
+    return {"pos": depths, "neg": -depths, "abs": np.abs(depths)}[mode]
+
+
+def extremes(depths: Array, significant: Array) -> list[int]:
+    """Find the rows to name: each sign's significant extreme, or else the deepest."""
+    sides = [np.flatnonzero(significant & side) for side in (depths > 0, depths < 0)]
+    rows = [int(own[np.abs(depths[own]).argmax()]) for own in sides if len(own)]
+    if not rows and np.isfinite(depths).any():
+        return [int(np.nanargmax(depths))]
+    return sorted(rows, key=lambda row: -abs(depths[row]))
+
+
+def deepest(
+    depths: Array, significant: Array, top: float | None, mode: PeakMode
+) -> Array:
     """Find the rows of the deepest ``top`` share of the significant points."""
     if top is not None:
         check_share("top", top, or_all=True)
     rows = np.flatnonzero(significant)
-    rows = rows[np.argsort(-depths[rows], kind="stable")]
+    rows = rows[np.argsort(-sizes(depths, significant, mode)[rows], kind="stable")]
     return rows[: int(np.ceil(round((top or 1) * len(rows), 9)))]

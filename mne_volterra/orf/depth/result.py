@@ -38,7 +38,17 @@ from ..methods import PAPER
 from .conditions import ConditionDepths
 from .methods import DepthSettings, describe
 from .peak import Course, Peak
-from .points import Hemisphere, Label, MapCorrection, corrected, deepest, region_rows
+from .points import (
+    Hemisphere,
+    Label,
+    MapCorrection,
+    PeakMode,
+    corrected,
+    deepest,
+    extremes,
+    region_rows,
+    sizes,
+)
 from .saving import DEPTH
 
 if TYPE_CHECKING:
@@ -182,6 +192,8 @@ class ModulationDepth(Result):
         p: float = 0.05,
         correction: MapCorrection = "bonferroni",
         top: float | None = 0.01,
+        *,
+        mode: PeakMode = "auto",
     ) -> Response:
         """Keep the significant depths, and of those only the largest.
 
@@ -192,15 +204,17 @@ class ModulationDepth(Result):
         correction : "bonferroni" | "fdr" | None
             The correction for the number of tests.
         top : float | None
-            The share of the significant points to keep, rounded up, from the deepest
-            down. None keeps all.
+            The share of the significant points to keep, rounded up, from the most
+            extreme down. None keeps all.
+        mode : "auto" | "pos" | "neg" | "abs"
+            Which are the most extreme, as in :meth:`peak`.
 
         Returns
         -------
         depth : mne.SourceEstimate | Kernel
             Like :attr:`depth`, with zeros elsewhere.
         """
-        kept = deepest(self.values, self.significant(p, correction), top)
+        kept = deepest(self.values, self.significant(p, correction), top, mode)
         values = np.zeros_like(self.values)
         values[kept] = self.values[kept]
         return self._wrap(values, "%", "Modulation depth, thresholded")
@@ -211,17 +225,23 @@ class ModulationDepth(Result):
         *,
         label: Label | None = None,
         picks: Picks = None,
+        mode: PeakMode = "auto",
     ) -> Peak:
-        """Find the deepest modulation, significant or not.
+        """Find the extreme of the map, significant or not.
 
         Parameters
         ----------
         hemi : "lh" | "rh" | None
-            Search one hemisphere; at the sensors, those on that side of the midline.
+            Search one hemisphere; at the sensors, those on that side of the head.
         label : mne.Label | mne.BiHemiLabel | None
             Search one region of the cortex.
         picks : str | array-like | None
             Search some channels, or rows.
+        mode : "auto" | "pos" | "neg" | "abs"
+            Take the most positive depth, the most negative, or the largest of either
+            sign. ``"auto"`` takes the most positive, unless all that is significant in
+            the region (Bonferroni) is negative. To collect the same measure from each
+            subject, give one of the others.
 
         Returns
         -------
@@ -232,7 +252,10 @@ class ModulationDepth(Result):
         rows = rows[np.isfinite(self.values[rows])]
         if len(rows) == 0:
             raise ValueError("No channel or source with a depth lies in that region.")
-        k = int(rows[np.argmax(self.values[rows])])
+        ranks = sizes(self.values[rows], self.significant()[rows], mode)
+        return self._point(int(rows[ranks.argmax()]))
+
+    def _point(self, k: int) -> Peak:
         vertex = None
         if isinstance(self.space, Sources):
             vertex = int(np.concatenate(self.space.vertices)[k])
@@ -361,7 +384,7 @@ class ModulationDepth(Result):
                 show=show,
             )
         marked = self.significant(
-            **{k: v for k, v in (options or {}).items() if k != "top"}
+            **{k: v for k, v in (options or {}).items() if k not in ("top", "mode")}
         )
         return plot_values(
             shown.data[:, 0], self.space, label, marked, picks, vlim, axes, show
@@ -417,7 +440,12 @@ class ModulationDepth(Result):
         else:
             yield "Map", "<p>Pass subjects_dir or src to draw the sources.</p>"
         if self.courses:
-            yield "Time course at the peak", self.peak().plot(show=False)
+            titles = ("Time course at the peak", "Time course at the opposite peak")
+            for title, peak in zip(titles, self._extremes(), strict=False):
+                yield title, peak.plot(show=False)
+
+    def _extremes(self) -> list[Peak]:
+        return [self._point(k) for k in extremes(self.values, self.significant())]
 
     def _p_values(self) -> Array:
         return 2 * stats.t.sf(np.abs(np.nan_to_num(self.t_values)), self.dof)
@@ -430,9 +458,9 @@ class ModulationDepth(Result):
     def _headline(self) -> str:
         found = self.significant().sum()
         text = f"{self.space.describe()}, {found:,} significant (Bonferroni)"
-        if np.isfinite(self.values).any():
-            peak = self.peak()
-            text += f", deepest {peak.depth:.1f}% at {peak.name}"
+        for peak in self._extremes():
+            word = "most negative" if found and peak.depth < 0 else "deepest"
+            text += f", {word} {peak.depth:.1f}% at {peak.name}"
             p = corrected(self._p_values(), "bonferroni")[peak.index]
             text += f" (t = {peak.t:.2f}, corrected p = {p:.3g})"
         return text
