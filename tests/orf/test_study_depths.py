@@ -78,9 +78,9 @@ def test_the_response_to_a_brief_stimulus_comes_after_it():
 def test_own_data_never_shape_the_regressor():
     raws = study()
     other = raws | {"s0": subject(0, lambda since, _: late_rebound(since, 1.0) * 2)}
-    before, after = (
-        mv.study_depths(each, BLOCKS, **ENVELOPE) for each in (raws, other)
-    )
+    before = mv.study_depths(raws, BLOCKS, **ENVELOPE)
+    with pytest.warns(RuntimeWarning, match="s0: The regressor does not fit"):
+        after = mv.study_depths(other, BLOCKS, **ENVELOPE)
     (a,), (b,) = (each["s0"].courses.values() for each in (before, after))
     assert np.corrcoef(a.predicted[1], b.predicted[1])[0, 1] > 0.999
     assert np.abs(regressor(before["s1"]) - regressor(after["s1"])).max() > 0.1

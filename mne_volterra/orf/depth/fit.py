@@ -112,6 +112,13 @@ def modulation_depth(
     amplitude, with its resting level intact. Its noise has a smooth spectrum: any other
     rhythm at the period of the blocks passes for a response.
 
+    **The regressor's fit.** Where the map is strongest, the envelope is also fitted
+    with splines, 0.5 s apart, after each onset and offset. The summary gives the share
+    of that response which the regressor explains. A warning follows if the misfit is
+    more than noise, by a jackknife over blocks, and either reverses a depth, halves or
+    doubles it, or moves the difference of conditions of unlike duration by 15% of the
+    larger depth. This check is our own, and changes no number.
+
     **Steps that depend on the data**, all our own.
 
     - *Bursts.* ``"robust"`` learns weights as :func:`fit_erv` does, and leaves out

@@ -15,6 +15,7 @@ from ..laguerre.averages import SURROUND, WindowMeans, block_windows
 from .bursts import without_bursts
 from .conditions import ConditionDepths
 from .glm import EnvelopeGLM, Freedom
+from .misfit import FreeCourse
 from .peak import Course
 from .regressors import DepthRegressors
 from .stretches import n_repeated, pooled_blocks
@@ -47,12 +48,14 @@ def regress(
     data = replace(data, inputs=x)
     if noise == "robust":
         data = without_bursts(data, sfreq)
+    free = FreeCourse(data, kinds, sfreq)
     blocks = Schedule.of(dict(kinds.items())).blocks
     data = replace(data, inputs=regressors.levelled(data, blocks, sfreq))
     windows = [_commonest(block_windows(b, data.rows, sfreq)) for b in own_blocks]
     observed = [WindowMeans(own, data.n_channels) for own in windows]
 
     def observe(span: Span, block: Array) -> None:
+        free.add(span, block)
         for means in observed:
             means.add(span, block)
 
@@ -60,6 +63,7 @@ def regress(
     glm.fit_dataset(data, observe)
     kept = slice(part, None, len(columns[0][0]))
     percent = 100 * per_rest(checked_rest(glm.intercept_, glm.scale_, prepared.intact))
+    free.check(glm, percent, regressors, part, prepared.recording.space.names)
     freedom = Freedom(glm.freedom_.shares[:, kept, kept], glm.freedom_.counts)
     max_dof = [
         _limit_dof(name, _count_blocks(data, blocks, sfreq), freedom.of(alone), noise)

@@ -39,12 +39,15 @@ class DepthRegressors:
         How many seconds after an edge its response lasts.
     rises : bool
         Whether the response is a rise, and the regressor is it upside down.
+    learnt : bool
+        Whether it is a course that others showed.
     """
 
     def __init__(self, shape: ORF | LearntCourse | None, split: bool) -> None:
         if isinstance(shape, ORF) and shape.model == "boxcar":
             shape = None
         self._shape, self._split = shape, split
+        self.learnt = isinstance(shape, LearntCourse)
         self._scales = np.ones((1 + split, 1))
         if isinstance(shape, LearntCourse):
             self.memory, duration = shape.memory, shape.duration
@@ -82,6 +85,10 @@ class DepthRegressors:
             )
             arrays.append(resampled.read(0, resampled.n_times))
         return arrays
+
+    def evaluate(self, blocks: Array, rate: float, n_times: int) -> Array:
+        """Compute the regressors from time 0, shape (n_parts, n_times)."""
+        return self._computer([blocks], rate)(Span(0, 0, n_times))
 
     def levelled(
         self, data: Dataset[list[Array]], blocks: list[Array], sfreq: float
