@@ -91,6 +91,16 @@ def test_large_formulas(formula, message):
             "961 columns",
         ),
         (lambda: mv.plan_design({}, WINDOWS, sfreq=9, n_trials=[10**9]), "n_trials"),
+        (
+            lambda: mv.plan_design({}, WINDOWS, sfreq=9, n_trials=range(10, 10**9)),
+            "n_trials, added up",
+        ),
+        (
+            lambda: mv.fit_aespa(
+                RAW, mv.Stimulus(np.ones(10**5), 1e-3), tmin=0, tmax=1
+            ),
+            "Check its sfreq",
+        ),
         (lambda: mv.simulate_erv(10**6), "Lower n_trials"),
         (lambda: mv.simulate_aespa(duration=120_000), "duration"),
         (lambda: mv.modulated_noise(120_000), "Lower duration"),

@@ -58,6 +58,11 @@ def test_many_times_in_local_form_are_pointed_out(form):
         fitted(1, [form.format(k % 12) for k in range(60)], "x")
 
 
+def test_half_of_a_column_in_another_unit():
+    with pytest.warns(RuntimeWarning, match="another unit"):
+        fitted(1, SIZE * np.repeat([1, 1000], 30), "x")
+
+
 def test_minus_one_is_a_code_only_below_measurements():
     with pytest.warns(RuntimeWarning, match="holds -1 in 2 rows"):
         fitted(1, np.r_[-1, -1, 3 + SIZE[2:]], "x")
@@ -117,3 +122,12 @@ def test_steps_are_remembered_and_may_end_in_another_column():
     assert_close(fit["s"].data, [[0, 1, 0]])
     with pytest.warns(RuntimeWarning, match="The fit had Steps for 's'"):
         fit.score(raw, {"s": mv.Impulses(table)})
+
+
+def test_phonemes_that_differ_in_case():
+    table = log(name=np.array(["n", "N", "n:"])[LEVEL])
+    nasals = {"n": mv.Impulses(table, conditions="n")}
+    fit = mv.fit_aespa(
+        recording(LEVEL == 0), nasals, tmin=0, tmax=0.02, edges="drop", alpha=0
+    )
+    assert_close(fit["n"].data, [[0, 1, 0]])

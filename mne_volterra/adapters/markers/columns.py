@@ -168,7 +168,8 @@ def warn_of_doubtful_values(name: str, values: Array, use: Use = "plain") -> Non
             warn(
                 f"The covariate {name!r} holds {values[coded][0]:g} in "
                 f"{count(int(np.sum(values == values[coded][0])), 'row')}, far from "
-                "its other values. If that means missing, write n/a or NaN."
+                "its other values. If that means missing, write n/a or NaN; if it is "
+                "in another unit, convert it."
             )
         return
     levels = {label for label in values.flat if label is not None}
@@ -194,6 +195,10 @@ def _far_out(values: Array, measured: bool) -> Array:
             return np.isfinite(values) & (
                 np.abs(values - middle) > reach[gaps.argmax()]
             )
+        # One run in seconds and one in milliseconds make two clusters.
+        above = distinct[distinct > 0][_MANY_VALUES:-_MANY_VALUES]
+        if (leaps := above[1:] > _FAR**2 * above[:-1]).any():
+            return np.isfinite(values) & (values > above[leaps.argmax()])
         # Below sizes or positions, -1 is a code unless it begins a series of steps.
         step = np.median(np.diff(distinct))
         if distinct[0] == -1 and distinct[1] >= 0 and distinct[1] + 1 > 2 * step:

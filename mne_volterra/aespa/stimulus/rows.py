@@ -67,7 +67,11 @@ def read_events(
     tags = dict.fromkeys(tag for _, part in parts for tag in part.names)
     for tag in tags:
         require_marker(recording, tag, found)
-    warn_of_slips(tags, found)
+    # Among phonemes, "n" and "N" differ, as do "a" and "a:".
+    phonemes = {
+        tag for _, p in parts if p.conditions for tag in p.names if len(tag) == 1
+    }
+    warn_of_slips([tag for tag in tags if tag not in phonemes], found)
     sfreq, label, chosen, cuts, n_blank = recording.sfreq, name, [], [], 0
     for (unit, part), markers in zip(parts, found, strict=True):
         which = markers.matching(*part.names) if part.names else _all_events(markers)

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...core.base.checks import check_number, check_option, check_positive
+from ...core.base.limits import check_values
 from ...core.base.types import Array
 from ...core.series.resampling import resample_at
 
@@ -97,6 +98,11 @@ class Stimulus:
             The stimulus, held or resampled.
         """
         data, period = np.atleast_2d(self.data), self.sfreq / sfreq
+        check_values(
+            (len(data) + 2) * self.duration * sfreq,
+            f"A Stimulus that lasts {self.duration:.3g} s",
+            f"Check its sfreq, {self.sfreq:g}, which is in values per second.",
+        )
         positions = np.arange(max(round(self.duration * sfreq), 1)) * period
         slower = period < 1 - _DRIFT or abs(period - 1) < _ROUNDING
         if self.method == "hold" or (self.method == "auto" and slower):

@@ -1,18 +1,20 @@
 """Find the events that begin a trial, and where data can be cut between trials."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.base.types import Array, Lags
 from ...core.design.events import from_position
-from .trials import EventTable, Trials
+from .trials import EventTable
 
 # Pauses within these factors of each other could be, or are, the same pause.
 _SIMILAR, _ALIKE = 1.5, 1.25
 # Another kind of start has to put at least this share of its number in order.
 _ENOUGH = 0.25
+# Of events with equally long pauses, such as the words of a text, so many are tried.
+_MOST_TRIED = 20
 
 
 class Starts(NamedTuple):
@@ -61,8 +63,9 @@ def find_starts(table: EventTable, linked: Sequence[tuple[str, ...]] = ()) -> St
         opened, closed = _share_of_ends(_positions(table, group), timeline)
         return opened - closed
 
-    tied = [group(n) for n in ranked if pauses[ranked[0]] <= _ALIKE * pauses[n]]
-    best = next((each for each in tied if framing(each) > 0.5), tied[0])
+    tied = [n for n in ranked[:_MOST_TRIED] if pauses[ranked[0]] <= _ALIKE * pauses[n]]
+    framed = (each for each in map(group, tied) if framing(each) > 0.5)
+    best = next(framed, None) or group(tied[0])
     rivals = [name for name in ranked if name not in best]
     if not rivals:
         return Starts(best, True)
@@ -111,8 +114,9 @@ def _with_alternatives(
     linked: Sequence[tuple[str, ...]],
 ) -> list[str]:
     """Add the events without which trials would hold more than one of something."""
-    starts = [seed]
-    surplus = _surplus(table, starts)
+    starts, kinds = [seed], np.array(list(table.events))
+    count_surplus = _surplus_counter(table)
+    surplus = count_surplus(starts)
     for name in ranked:
         shorter, longer = sorted((pauses[name], pauses[seed]))
         if (
@@ -123,21 +127,42 @@ def _with_alternatives(
             )
         ):
             continue
-        fewer = _surplus(table, [*starts, name])
+        fewer = count_surplus([*starts, name])
         # With nothing else in a trial, only its own repeats can show it.
         alone = len(table.events) == len(ranked) and longer <= _ALIKE * shorter
-        mended = sum(surplus[n] - fewer[n] for n in surplus if n != name or alone)
+        mended = np.sum((surplus - fewer)[(kinds != name) | alone])
         if mended >= _ENOUGH * len(table.events[name].positions):
             starts, surplus = [*starts, name], fewer
     return starts
 
 
-def _surplus(table: EventTable, starts: list[str]) -> dict[str, int]:
-    """Count each event's occurrences that are repeats in a trial, or in none."""
-    return {
-        name: len(numbers) - len(np.unique(numbers[numbers >= 0]))
-        for name, numbers in Trials(table, starts).numbers.items()
-    }
+def _surplus_counter(table: EventTable) -> Callable[[list[str]], Array]:
+    """Count, given starts, each event's occurrences that repeat or are in no trial.
+
+    All events are handled in one array, since there may be hundreds of kinds.
+    """
+    events = list(table.events.values())
+    sizes = np.array([len(event.positions) for event in events])
+    kinds = np.repeat(np.arange(len(events)), sizes)
+    kept = np.concatenate(
+        [
+            np.ones(n, bool) if e.strays is None else ~e.strays
+            for e, n in zip(events, sizes, strict=True)
+        ]
+    )
+    every, kinds = _positions(table, list(table.events))[kept], kinds[kept]
+    order = np.lexsort((every, kinds))
+    every, kinds, segments = every[order], kinds[order], from_position(every[order])[0]
+
+    def surplus(starts: list[str]) -> Array:
+        anchors = np.unique(_positions(table, starts))
+        trial = np.searchsorted(anchors, every, side="right") - 1
+        inside = np.append(from_position(anchors)[0], -1)[trial] == segments
+        own, trial = kinds[inside], trial[inside]
+        first = (np.diff(trial, prepend=-1) != 0) | (np.diff(own, prepend=-1) != 0)
+        return sizes - np.bincount(own[first], minlength=len(sizes))
+
+    return surplus
 
 
 def cuts_between_trials(table: EventTable, lags: dict[str, Lags]) -> dict[int, Array]:

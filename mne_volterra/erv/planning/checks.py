@@ -23,7 +23,7 @@ from ...core.base.checks import (
     warn_unused,
 )
 from ...core.base.journal import Summary, listing
-from ...core.base.limits import check_count
+from ...core.base.limits import check_count, check_limit
 from ...core.base.types import Array, BasisChoice, Seed, Term, Window
 from ..estimator import ERV, Solver
 from ..inputs import EventRecipe
@@ -230,8 +230,10 @@ def plan_design(
     True
     """
     check_positive("sfreq", sfreq)
-    for number in np.atleast_1d(n_trials):
+    total = 0
+    for number in n_trials if np.iterable(n_trials) else [n_trials]:
         check_count("n_trials", number, 2, "trials")
+        check_limit("trials", total := total + number, "n_trials, added up,")
     rng, numbers = seeded(random_state), np.unique(n_trials)
     checks, summary = {}, Summary(versions=dict(VERSIONS))
     for name, intervals in candidates.items():
