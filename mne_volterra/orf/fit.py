@@ -209,6 +209,7 @@ def fit_orf(
         recipe = BlockRecipe.create(
             selection, band, blocks, conditions, duration, support, triggers
         )
+        recipe = replace(recipe, common_level=True)
         prepared = recipe.prepare(inst, blocks)
         space = prepared.recording.space
         estimator.prior = match_prior(prior, ORFFit, space, band.quantity)

@@ -47,6 +47,7 @@ from .blocks.others import warn_of_other_blocks
 from .blocks.schedule import Schedule, merge_blocks
 from .envelope.analytic import EnvelopeSignal
 from .envelope.band import Band
+from .levels import at_common_level
 
 # Rounding can make successive blocks overlap by this many samples.
 _ROUNDING = 1.5
@@ -72,6 +73,8 @@ class BlockRecipe(Recipe):
         How to read the stim channel.
     conditions : dict of str to (list of str | None) | None
         In place of ``names``, those of each condition.
+    common_level : bool
+        Whether runs with unlike blocks are scaled to one resting level.
     """
 
     band: Band
@@ -80,6 +83,7 @@ class BlockRecipe(Recipe):
     memory: float
     triggers: Triggers | None = None
     conditions: Conditions | None = None
+    common_level: bool = False
 
     @classmethod
     def create(
@@ -157,6 +161,9 @@ class BlockRecipe(Recipe):
         if not isinstance(recording.signals[0], EnvelopeSignal):
             quantity = replace(quantity, lost=examine_envelope(origin).lost)
         data = recording.dataset(schedule)
+        if self.common_level:
+            intact = quantity.intact(data.n_channels)
+            data = at_common_level(data, intact, self.memory, recording.sfreq)
         return Prepared(recording, data, origin, quantity=quantity)
 
     def left_out(self, prepared: Prepared, inputs: ConditionBlocks) -> dict[str, Array]:
@@ -187,6 +194,9 @@ class BlockRecipe(Recipe):
         # Any rate will do later, because the envelope is resampled.
         selection = replace(self.selection, picks=None, space=prepared.origin.space)
         return replace(self, selection=selection)
+
+    def for_output(self) -> Self:
+        return replace(super().for_output(), common_level=False)
 
     def for_group(self, space: Space) -> Self:
         # One subject's inverse does not project another's data.

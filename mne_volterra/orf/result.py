@@ -58,7 +58,7 @@ _PROJECTION = layout(
 )
 INPUTS = layout(
     BlockRecipe,
-    "names duration memory conditions",
+    "names duration memory conditions common_level",
     band=layout(Band, "fmin fmax sfreq", projection=_PROJECTION),
     selection=SELECTION,
     triggers=TRIGGERS,

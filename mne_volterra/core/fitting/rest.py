@@ -10,8 +10,8 @@ from ..base.types import Array
 from .ensemble import Ensemble
 from .estimator import Fitted
 
-# An amplitude rests well above this many of its standard deviations.
-_LEAST_LEVEL = 0.1
+#: An amplitude rests well above this many of its standard deviations.
+LEAST_LEVEL = 0.1
 
 
 def checked_rest(level: Array, spread: Array | float, intact: Array | bool) -> Array:
@@ -20,7 +20,7 @@ def checked_rest(level: Array, spread: Array | float, intact: Array | bool) -> A
     ``spread`` is the standard deviation of the data, and ``intact`` is False where
     they show that their level was changed. A flat channel rests at 0.
     """
-    lost = (level < _LEAST_LEVEL * spread) | np.logical_not(intact)
+    lost = (level < LEAST_LEVEL * spread) | np.logical_not(intact)
     if lost.any():
         warn(
             "The resting level is negative or near zero, or was changed, in "

@@ -144,9 +144,13 @@ class EnvelopeGLM(SeriesRegressor):
         check_positive("sfreq", self.sfreq)
         with cores_for_threads():
             runs = [
-                _Run(data, group, observe)
+                Run(data, group, observe)
                 for group in stretches(data, round(_BRIDGE_SECONDS * self.sfreq))
             ]
+        self._solve(runs)
+        return self
+
+    def _solve(self, runs: list[Run]) -> None:
         size, xx = sum(run.size for run in runs), np.sum([r.xx for r in runs], axis=0)
         freedom = size - len(xx) - len(runs)
         if freedom < 1 or np.linalg.matrix_rank(xx, hermitian=True) < len(xx):
@@ -176,7 +180,6 @@ class EnvelopeGLM(SeriesRegressor):
         self.t_ = np.column_stack([test.t for test in tests])
         self.dof_ = min(test.dof for test in tests)
         self.p_ = 2 * stats.t.sf(np.abs(self.t_), self.dof_)
-        return self
 
     def contrast(self, weights: ArrayLike) -> Contrast:
         """Test a weighted sum of the coefficients against zero.
@@ -243,15 +246,16 @@ class _Residuals(NamedTuple):
     power: Array
 
 
-class _Run:
+class Run:
     """Sums over data that share a constant, with z = (centred regressors, 1)."""
 
     def __init__(
         self, data: Dataset, group: list[Stretch], observe: _Observer | None
     ) -> None:
         x = np.hstack([_regressors(data.inputs, span) for span in fresh_spans(group)])
-        self.size, self._x_mean = x.shape[1], x.mean(1)
-        x -= self._x_mean[:, None]
+        self.baseline = data.baselines[group[0][0].whole.segment]
+        self.size, self.x_mean = x.shape[1], x.mean(1)
+        x -= self.x_mean[:, None]
         self.xx, n_z = x @ x.T, len(x) + 1
         # The levels of separate epochs vary more than anything within one, so they
         # are a series with a spectrum of its own.
@@ -267,9 +271,17 @@ class _Run:
         self.xy, self.y_mean = zy[:-1], zy[-1] / self.size
         self.yy = overall[n_z:] ** 2 + sum(sums.yy.sum(0) for sums in self._spectra)
 
+    def scale(self, gain: Array) -> None:
+        """Make these the sums of each channel times its gain."""
+        self.xy, self.y_mean = self.xy * gain, self.y_mean * gain
+        self.yy = self.yy * gain**2
+        for sums in self._spectra:
+            sums.zy *= gain
+            sums.yy *= gain**2
+
     def constant(self, coef: Array) -> Array:
         """Get each channel's level where the regressors are zero."""
-        return self.y_mean - self._x_mean @ coef
+        return self.y_mean - self.x_mean @ coef
 
     def residuals(self, coef: Array, inverse: Array) -> Iterator[_Residuals]:
         """Describe the residuals' spectra, given the inverse of the whole fit's xx."""
@@ -293,6 +305,6 @@ class _Run:
                 y = data.read_finite(span)
                 if observe:
                     observe(span, y)
-                x = _regressors(data.inputs, span) - self._x_mean[:, None]
+                x = _regressors(data.inputs, span) - self.x_mean[:, None]
                 seen = max(fresh.start - span.start, 0)
                 yield np.vstack([x, np.ones(span.size), y])[:, seen:]

@@ -15,6 +15,7 @@ from ..blocks.schedule import Schedule
 from ..blocks.splines import LONGEST, BlockSplines, typical
 from ..laguerre.functions import boxcar
 from .bursts import without_bursts
+from .levels import roughly_levelled
 from .stretches import fresh_spans, pooled_blocks, stretches
 
 # Noise passes for a course this rarely. Only then do the depths of subjects who learnt
@@ -78,7 +79,8 @@ def read_lesson(prepared: Prepared, rows: Array, robust: bool) -> Lesson:
             1.0 * boxcar(own, np.arange(signal.n_times) / sfreq)[None]
             for own, signal in zip(blocks, data.signals, strict=True)
         ]
-        data = without_bursts(replace(data, inputs=steps), sfreq)
+        levelled = roughly_levelled(replace(data, inputs=steps), ahead=True)
+        data = replace(data, rows=without_bursts(levelled, sfreq).rows)
 
     def read(span: Span) -> Array:
         parts = span.blocks(block_size(data.n_channels))

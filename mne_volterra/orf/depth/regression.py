@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...adapters.recipe import Prepared
+from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import count, note, warn
 from ...core.base.types import Array
 from ...core.fitting.rest import checked_rest, per_rest
@@ -14,7 +15,8 @@ from ..blocks.schedule import Schedule, merge_blocks
 from ..laguerre.averages import SURROUND, WindowMeans, block_windows
 from .bursts import without_bursts
 from .conditions import ConditionDepths
-from .glm import EnvelopeGLM, Freedom
+from .glm import Freedom
+from .levels import RelativeGLM, roughly_levelled
 from .misfit import FreeCourse
 from .peak import Course
 from .regressors import DepthRegressors
@@ -45,7 +47,7 @@ def regress(
         for b in kinds.values()
     ]
     x = [np.vstack(parts) for parts in zip(*columns, strict=True)]
-    data = replace(data, inputs=x)
+    data = roughly_levelled(replace(data, inputs=x), noise == "robust")
     if noise == "robust":
         data = without_bursts(data, sfreq)
     free = FreeCourse(data, kinds, sfreq)
@@ -59,18 +61,23 @@ def regress(
         for means in observed:
             means.add(span, block)
 
-    glm = EnvelopeGLM(sfreq, noise="ols" if noise == "ols" else "ar")
+    glm = RelativeGLM(sfreq, noise="ols" if noise == "ols" else "ar")
     glm.fit_dataset(data, observe)
     kept = slice(part, None, len(columns[0][0]))
-    percent = 100 * per_rest(checked_rest(glm.intercept_, glm.scale_, prepared.intact))
+    intact = prepared.intact & glm.sound_
+    percent = 100 * per_rest(checked_rest(glm.intercept_, glm.scale_, intact))
     free.check(glm, percent, regressors, part, prepared.recording.space.names)
     freedom = Freedom(glm.freedom_.shares[:, kept, kept], glm.freedom_.counts)
     max_dof = [
         _limit_dof(name, _count_blocks(data, blocks, sfreq), freedom.of(alone), noise)
         for (name, blocks), alone in zip(kinds.items(), np.eye(len(kinds)), strict=True)
     ]
+    unlevelled = replace(data, inputs=x)
     courses = [
-        {d: _course(glm, x, own[d], mean, percent) for d, mean in seen.means.items()}
+        {
+            d: _course(glm, unlevelled, own[d], mean, percent)
+            for d, mean in seen.means.items()
+        }
         for own, seen in zip(windows, observed, strict=True)
     ]
     return ConditionDepths(
@@ -90,9 +97,11 @@ def _commonest(windows: dict[float, list[Span]]) -> dict[float, list[Span]]:
 
 
 def _course(
-    glm: EnvelopeGLM, x: list[Array], windows: list[Span], mean: Array, percent: Array
+    glm: RelativeGLM, data: Dataset, windows: list[Span], mean: Array, percent: Array
 ) -> Course:
-    typical = np.mean([x[k][:, start:stop] for k, start, stop in windows], axis=0)
+    typical = np.mean([data.inputs[k][:, a:b] for k, a, b in windows], axis=0)
+    rest = glm.rest_in([data.baselines[window.segment] for window in windows])
+    mean = mean * (glm.intercept_ * inverse_or_zero(rest))[:, None]
     return Course(
         (np.arange(mean.shape[1]) - round(SURROUND * glm.sfreq)) / glm.sfreq,
         (mean - glm.intercept_[:, None]) * percent[:, None],
