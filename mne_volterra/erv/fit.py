@@ -280,7 +280,9 @@ def fit_erv(
             n_jobs=n_jobs,
         ).fit_dataset(prepared.data)
         if space.quantity.envelope:
-            intact = examine_envelope(prepared.recording).intact(len(space.names))
+            intact = examine_envelope(prepared.recording, doubts=False).intact(
+                len(space.names)
+            )
             estimator.solution_.details["intact"] = intact
         warn_about_weights(prepared.recording.epochs, estimator.solution_.noise)
     fitted = (

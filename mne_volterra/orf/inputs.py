@@ -47,7 +47,7 @@ from .blocks.others import warn_of_other_blocks
 from .blocks.schedule import Schedule, merge_blocks
 from .envelope.analytic import EnvelopeSignal
 from .envelope.band import Band
-from .levels import at_common_level
+from .levels import at_common_level, with_joined_runs
 
 # Rounding can make successive blocks overlap by this many samples.
 _ROUNDING = 1.5
@@ -159,8 +159,10 @@ class BlockRecipe(Recipe):
             self._review(origin, markers, whole.blocks, modelled)
         quantity = self.band.quantity
         if not isinstance(recording.signals[0], EnvelopeSignal):
-            quantity = replace(quantity, lost=examine_envelope(origin).lost)
+            quantity = replace(quantity, lost=examine_envelope(origin, fitting).lost)
         data = recording.dataset(schedule)
+        if origin.epochs is not None and not origin.epochs.annotations:
+            data = with_joined_runs(data) if schedule.conditions else data
         if self.common_level:
             intact = quantity.intact(data.n_channels)
             data = at_common_level(data, intact, self.memory, recording.sfreq)

@@ -33,6 +33,8 @@ _ALIKE = 0.05
 _KEPT = 2**25
 # Artefacts count towards a level only up to this many times the upper quartile.
 _LARGEST = 3
+# Conditions that were mixed within a run do not all come in streaks of this length.
+_STREAK = 6
 
 
 @dataclass
@@ -110,3 +112,17 @@ def _are_alike(runs: list[_Run]) -> bool:
     sizes = np.array([[run.size] for run in runs])
     excess = power * inverse_or_zero(power.sum(0)) - sizes / sizes.sum()
     return bool(np.maximum(excess, 0).sum(0).max() <= _ALIKE)
+
+
+def with_joined_runs(data: Dataset[Schedule]) -> Dataset[Schedule]:
+    """Give each long streak of epochs with the same conditions its own level.
+
+    Joined Epochs forget their runs, and such streaks are what is left of them.
+    """
+    order = np.argsort(data.origins or range(len(data.signals)), kind="stable")
+    held = np.array([[len(b) > 0 for b in own] for own in data.inputs.kinds.values()])
+    streaks = np.append(0, np.diff(held[:, order]).any(0).cumsum())
+    if np.bincount(streaks).min() < _STREAK or not streaks.any():
+        return data
+    note("Levels", f"one for each of {streaks[-1] + 1} streaks of like epochs")
+    return replace(data, baselines=streaks[np.argsort(order)].tolist())

@@ -68,14 +68,19 @@ def filtered(
     return retimed(origin, space, envelopes, sfreq, f"{band[0]:g} to {band[1]:g} Hz")
 
 
-def resampled(origin: Segmented, sfreq: float) -> Segmented:
-    """Bring data that already are an envelope to ``sfreq``."""
+def resampled(
+    origin: Segmented, sfreq: float, quantity: Quantity | None = None
+) -> Segmented:
+    """Bring data that already are an envelope to ``sfreq``, and mark them if known."""
     usable = by_segment(origin.rows)
     signals = [
         ResampledSignal(signal, usable.get(k, []), origin.sfreq / sfreq)
         for k, signal in enumerate(origin.signals)
     ]
-    return retimed(origin, origin.space, signals, sfreq, "as given")
+    space = origin.space
+    if quantity is not None and not space.quantity.envelope:
+        space = _marked(space, quantity.label)
+    return retimed(origin, space, signals, sfreq, "as given")
 
 
 def _marked(space: Space, label: str) -> Space:
@@ -130,16 +135,6 @@ def _long_enough(origin: Segmented, band: AnalyticFilter) -> Rows:
 
 def _check_passband(origin: Segmented, fmin: float, fmax: float) -> None:
     if isinstance(origin.space, Sources):
-        span = origin.rows[0]
-        sample = origin.signals[span.segment].read(
-            span.start, min(span.stop, span.start + 256)
-        )
-        if sample.min() >= 0:
-            warn(
-                "The source estimate is never negative, so it holds magnitudes, whose "
-                "rhythms are rectified. Use pick_ori='normal' or 'vector', pass the "
-                "sensor data with inverse=, or say fmin=None, fmax=None."
-            )
         return
     for info in origin.infos:
         low, high = info["highpass"], info["lowpass"]
