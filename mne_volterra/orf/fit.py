@@ -76,7 +76,7 @@ def fit_orf(
         Annotation descriptions; or for each run Annotations, a table, or an array of
         shape (n_blocks, 2) with onset and duration in seconds from the first sample.
         A dict of these by condition, such as ``{"left": "T1", "right": "T2"}``, gives
-        each its own kernels in one model, with one resting level and one pole.
+        each its own kernels in one model, with one pole.
     fmin, fmax : float | None
         The band in Hz. None for both says that the data already are an envelope.
     model : "linear" | "nonlinear" | "univariate" | "boxcar"
@@ -159,6 +159,8 @@ def fit_orf(
       summed over the channels unless each has its own. The paper searches for all
       parameters at once. We scan the pole's whole range, and refine the two best peaks.
       The fit warns if a shared pole ends at a bound.
+    - *Runs.* If runs differ in their blocks, each is first scaled to their mean resting
+      level, so that a stronger rhythm does not pass for a larger response.
     - *Block averages.* With ``average=True``, blocks of one duration are detrended and
       averaged, with 2 s on either side. Each time is weighted by the inverse of its
       variance over blocks, as in the paper. Two steps are our own: the regressors are

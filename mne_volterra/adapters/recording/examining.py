@@ -135,7 +135,9 @@ def _doubt(recording: Segmented, sample: list[Array], measured: bool) -> str | N
     sizes = np.mean([x.mean(1) for x in sample], axis=0)
     least = np.array([_SQUARED.get(kind, 0) for kind in recording.space.types])
     tiny = measured and (sizes < least)[sizes > 0].sum() > (sizes > 0).sum() / 2
-    if tiny or (level < _POWER and skew > 1):
+    # Power dips towards zero, where a simulated log-normal amplitude only peaks.
+    logs = (np.log(np.abs(x) + 1e-300) for x in sample)
+    if tiny or (level < _POWER and skew > 1 and _shape(list(logs))[1] < -_SKEWED):
         return "looks like power, whose changes are about twice those of an amplitude"
     if measured and skew < -_SKEWED and np.median(sizes) > 0.1:
         return "looks log-transformed, and then has no true zero"

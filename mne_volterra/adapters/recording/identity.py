@@ -85,6 +85,6 @@ def warn_of_dead_channels(recording: Segmented) -> None:
             )
         warn(
             f"{listing(np.array(recording.space.names)[dead.any(0)], 8)} is flat in "
-            f"{where} but not elsewhere, and those zeros can make its response too small. "
+            f"{where} but not elsewhere, and zeros can make its response too small. "
             "Mark it as bad there and interpolate it, or leave it out with picks."
         )

@@ -127,7 +127,9 @@ def modulation_depth(
       at most one degree of freedom for each.
     - *Overlap.* A sample that several epochs hold is counted once.
     - *No resting level.* Depth is NaN where the constant is below a tenth of the
-      residuals' standard deviation.
+      residuals' standard deviation, or where a given envelope is often negative.
+    - *Runs.* Each run is divided by its own resting level, which is estimated together
+      with the depths. A channel that is flat in some runs is mapped from the others.
 
     References
     ----------
