@@ -207,6 +207,8 @@ def test_a_hilbert_envelope_is_not_filtered_again(raw, envelope):
     )
     with pytest.raises(ValueError, match="already are an envelope"):
         mv.fit_orf(hilbert, "touch", fmin=18, fmax=22)
+    with pytest.raises(ValueError, match="already are an envelope"):
+        mv.scan_bands(lambda e: mv.fit_orf(e, "touch"), hilbert, freqs=[20])
     with pytest.raises(ValueError, match="differ in what they measure"):
         mv.fit_orf([hilbert, raw.copy().filter(17, 23)], "touch")
     with pytest.warns(RuntimeWarning, match=LOST):

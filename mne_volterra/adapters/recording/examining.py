@@ -22,12 +22,14 @@ _N_WINDOWS, _SECONDS = 16, 2.0
 # Resampling takes a few values of an amplitude below zero, and noise that was added to
 # a simulated one takes more.
 _FEW_NEGATIVE, _MANY_NEGATIVE = 0.03, 0.3
-# In standard deviations, the mean of a noisy rhythm's power is 1, and that of its
-# amplitude 1.9. An offset must be over 3 to keep noise positive.
-_POWER, _RECTIFIED = 1.3, 2.7
+# In standard deviations, the mean of a noisy rhythm's power is 1, that of its absolute
+# value 1.3, and of its amplitude 1.9. An offset must be over 3 to keep noise positive.
+_POWER, _FOLDED, _RECTIFIED = 1.22, 1.6, 2.7
 # A steady rhythm's envelope can have a mean of up to this many. It then differs from a
 # signal with an offset in having nearly all of its variance under so many Hz.
 _STEADY, _NEARLY_ALL, _FAST = 15, 0.99, 12.0
+# The envelope of a usual band has next to nothing above this many Hz.
+_TAIL = 30.0
 # An amplitude is skewed by up to 0.6, and its logarithm by down to -1.1.
 _SKEWED = 0.2
 # No amplitude is this small, in V, T or T/m, but the square of one is.
@@ -36,19 +38,36 @@ _SQUARED = {"eeg": 1e-9, "ecog": 1e-9, "seeg": 1e-9, "mag": 1e-19, "grad": 1e-17
 # envelope has over this share of its variance.
 _STOP_BAND, _SLOW = 0.6, 0.3
 
+_NEVER_NEGATIVE = {
+    Sources: "The source estimate is never negative, so it holds magnitudes, whose "
+    "rhythms are rectified. Use pick_ori='normal' or 'vector', pass the sensor data "
+    "with inverse=, or say fmin=None, fmax=None.",
+    Sensors: "The data are never negative and vary as an envelope does, so "
+    "filtering them would not give the rhythm. If they are one, say fmin=None, "
+    "fmax=None. If they only have an offset, high-pass filter them.",
+}
+
 
 def examine_signal(recording: Segmented, fmin: float) -> Quantity:
     """Tell whether data to be filtered above ``fmin`` Hz were rectified already.
 
     They are an envelope if they contradict the band-pass in their Info, and a
-    magnitude if only their values say so. An offset alone makes them neither.
+    magnitude, with a warning, if only their values say so. An offset is neither.
     """
     space = recording.space
     if space.quantity.envelope:
         return space.quantity
     if isinstance(space, Sources):
         (x,) = _sample(recording, recording.rows, 1)
-        return Quantity(magnitude=bool(x.min() >= 0))
+        found = Quantity(magnitude=bool(x.min() >= 0))
+    else:
+        found = _examine_runs(recording, fmin)
+    if found.magnitude:
+        warn(_NEVER_NEGATIVE[type(space)])
+    return found
+
+
+def _examine_runs(recording: Segmented, fmin: float) -> Quantity:
     runs: dict[int, list[Span]] = {}
     for span in recording.rows:
         unit = recording.places[span.segment].unit
@@ -72,14 +91,11 @@ def _examine_run(
     sample = _sample(recording, rows, _N_WINDOWS // 2)
     share_below = partial(_share_below, sample, recording.sfreq)
     level, skew = _shape(sample)
-    rectified = (
-        _is_positive(sample)
-        and level < _STEADY
-        and (
-            (level < _RECTIFIED and skew > _SKEWED)
-            or share_below(min(fmin, _FAST)) > _NEARLY_ALL
-        )
-    )
+    # Blinks rise from an offset as an envelope does from zero, but keep a fast tail.
+    smooth = low >= 2 or share_below(_TAIL) > _NEARLY_ALL
+    close = level < (_RECTIFIED if smooth else _FOLDED) and skew > _SKEWED
+    slow = level < _STEADY and share_below(min(fmin, _FAST)) > _NEARLY_ALL
+    rectified = _is_positive(sample) and (close or slow)
     if (rectified and low >= 2) or (narrow and share_below(_STOP_BAND * low) > _SLOW):
         return Quantity.envelope_of(low, high)
     return Quantity(magnitude=rectified)

@@ -20,20 +20,12 @@ from ...adapters.recording.segments import Segmented
 from ...adapters.recording.space import Sensors, Sources, is_source_estimate
 from ...adapters.types import Inverse, Recording
 from ...core.base.checks import check_positive
-from ...core.base.journal import note, record, warn
+from ...core.base.journal import note, record
 from ...core.series.signals import Rows
 from .filtering import filtered, resampled
 
 # The band of fit_orf and modulation_depth, unless another is given.
 _DEFAULT = (17, 23)
-_RECTIFIED = {
-    Sources: "The source estimate is never negative, so it holds magnitudes, whose "
-    "rhythms are rectified. Use pick_ori='normal' or 'vector', pass the sensor data "
-    "with inverse=, or say fmin=None, fmax=None.",
-    Sensors: "The data are never negative and vary as an envelope does, so "
-    "filtering them would not give the rhythm. If they are one, say fmin=None, "
-    "fmax=None. If they only have an offset, high-pass filter them.",
-}
 
 
 def describe_inverse(method: str, lambda2: float | None) -> str:
@@ -143,8 +135,6 @@ class Band:
             return resampled(origin, self.sfreq), origin
         given = examine_signal(origin, self.fmin)
         if not given.envelope:
-            if given.magnitude:
-                warn(_RECTIFIED[type(origin.space)])
             band = (self.fmin, self.fmax)
             return filtered(origin, band, self.sfreq, projection), origin
         if given != self.quantity or projection is not None:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import fft
 
 from ...adapters.markers.scanned import Scanned
+from ...adapters.recording.examining import examine_signal
 from ...adapters.recording.opening import Selection, open_recording
 from ...adapters.types import Instance, Picks, Recording, Run
 from ...core.base.types import Array
@@ -52,9 +53,9 @@ class EnvelopeBank:
         picks: Picks,
     ) -> None:
         self._origin = origin = open_recording(inst, Selection(picks), linear=False)
-        if origin.space.quantity.envelope:
+        if (given := examine_signal(origin, min(bands)[0])).envelope:
             raise ValueError(
-                f"The data already are an envelope ({origin.space.quantity.label}). "
+                f"The data already are an envelope ({given.label}). "
                 "Pass the recording it was made from."
             )
         self._bands = [Band(fmin, fmax, sfreq) for fmin, fmax in bands]
