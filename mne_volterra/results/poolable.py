@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..adapters.recording.identity import DEAD
 from ..adapters.recording.space import Sensors, Sources, Space
-from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.arithmetic import DEAD, inverse_or_zero
 from ..core.base.journal import count, listing, note, warn
 from ..core.base.types import Array
 from .origin import Origin, require_independent

@@ -64,8 +64,9 @@ def test_runs_without_blocks_or_without_rest():
     assert_allclose(fit.resting_level(), 2.5e-6, rtol=0.01)
 
 
-def test_a_channel_that_is_flat_in_one_run():
-    runs = runs_at([1, [0, 2], 1, 2])
+@pytest.mark.parametrize("rounding", [0, 1e-15])
+def test_a_channel_that_is_flat_in_one_run(rounding):
+    runs = runs_at([1, [rounding, 2], 1, 2])
     with pytest.warns(RuntimeWarning, match="flat in run 2"):
         depth = step_depth(runs, APART)
     others = {name: own[:1] + own[2:] for name, own in APART.items()}

@@ -3,14 +3,13 @@
 import mne
 import numpy as np
 
+from ...core.base.arithmetic import DEAD
 from ...core.base.journal import listing, record, warn
 from ...core.fitting.prior import digest, fingerprints
 from ...core.series.signals import Span, block_size, by_segment, in_blocks
 from .segments import Segmented
 from .space import Sensors
 
-#: A channel is dead where it is this small beside its size in other runs or subjects.
-DEAD = 1e-9
 # What MNE, EDF and people write in place of a name.
 _NOBODY = {"", "0", "x", "n/a", "none", "unknown", "anonymous", "mne_anonymize"}
 # So many samples are looked at, in up to so many runs or epochs.

@@ -9,6 +9,8 @@ from .types import Array
 
 #: What centring leaves of a constant channel is rounding error, below this share.
 FLAT = 1e-13
+#: A channel is dead where it is this small beside its size in other runs or subjects.
+DEAD = 1e-9
 # NumPy lets other threads run only while it computes more inner products than this.
 _FREES_THREADS = 500
 

@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..base.arithmetic import FLAT, inverse_or_zero
+from ..base.arithmetic import DEAD, FLAT, inverse_or_zero
 from ..base.types import Array
 from .rest import LEAST_LEVEL
 
@@ -69,7 +69,7 @@ def run_levels(runs: Sequence[RunSums]) -> RunLevels:
         ),
     )
     variance = np.maximum(power - y_mean**2, 0)
-    live = (variance > FLAT * power) & (power > FLAT**2 * power.max(0))
+    live = (variance > FLAT * power) & (power > DEAD**2 * power.max(0))
     sound = (y_mean > LEAST_LEVEL * np.sqrt(variance)).all(0, where=live)
     live &= sound
     u = xy * inverse_or_zero(y_mean * live)[:, None]

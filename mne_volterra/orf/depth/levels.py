@@ -4,7 +4,7 @@ from copy import copy
 
 import numpy as np
 
-from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.arithmetic import DEAD, inverse_or_zero
 from ...core.base.types import Array
 from ...core.fitting.runs import run_levels
 from ...core.series.signals import Dataset, Span, block_size
@@ -27,9 +27,9 @@ def roughly_levelled(data: Dataset, ahead: bool) -> Dataset:
         block, run = data.read(span), data.baselines[span.segment]
         if run not in gains:
             size = np.median(np.abs(block), axis=1)
-            np.copyto(first, size, where=first == 0)
-            gains[run] = np.where(size > 0, first * inverse_or_zero(size), 1)[:, None]
-        return block * gains[run]
+            np.copyto(first, size, where=first <= DEAD * size)
+            gains[run] = np.where(size > DEAD * first, first * inverse_or_zero(size), 1)
+        return block * gains[run][:, None]
 
     for span in sorted(data.rows, key=lambda span: -span.size) if ahead else ():
         if data.baselines[span.segment] not in gains:
