@@ -25,9 +25,9 @@ blocks = {"left": "T1", "right": "T2"}
 
 # %%
 # The surface Laplacian makes the rhythm local. This subject's rebound is slow, so the
-# kernels get 3 s in place of the paper's 2.
+# kernels get the whole pause, 4 s, in place of the paper's 2.
 local = [mne.preprocessing.compute_current_source_density(raw) for raw in raws]
-fit = mv.fit_orf(local, blocks, support=3.0, picks=["C3", "C4"])
+fit = mv.fit_orf(local, blocks, support="auto", picks=["C3", "C4"])
 print(fit)
 for channel in fit.ch_names:
     fit.plot_response(4.1, inst=local, picks=channel)

@@ -94,7 +94,8 @@ def _erv(subject: Subject, options: Namespace, output: Output) -> Analysed:
 
 def _orf(subject: Subject, options: Namespace, output: Output) -> Analysed:
     tables = subject.tables
-    settings = blocks(options, tables) | given(options, "model", "pole", "average")
+    settings = blocks(options, tables)
+    settings |= given(options, "model", "pole", "support", "average")
     progress("Fitting")
     fit = fit_orf(subject.runs, inverse=subject.inverse, **settings, **shared(options))
     return fit, write_fit(fit, subject, tables, options, output)

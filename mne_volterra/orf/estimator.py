@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -29,9 +29,10 @@ from ..core.fitting.problem import Problem
 from ..core.noise.model import NOISES, Noise
 from ..core.series.signals import Dataset, Rows
 from .blocks.schedule import Schedule
-from .fitting.durations import DURATIONS, taught_durations, warn_if_untaught
+from .fitting.durations import DURATIONS, nearest, taught_durations, warn_if_untaught
 from .fitting.problem import ORFProblem, Pole
 from .fitting.shrinking import ShrunkProblem, choose_pole
+from .fitting.support import USUAL_SUPPORT, longest_support
 from .laguerre.functions import MODEL_RATE
 from .model import MODELS, ORFKind, ORFModel
 
@@ -92,7 +93,7 @@ class ORF(VolterraEstimator[ORFModel]):
         n_basis: int = 3,
         first_order: int = 0,
         pole: Pole = "auto",
-        support: float = 2.0,
+        support: float | Literal["auto"] = USUAL_SUPPORT,
         noise: Noise = "ols",
         prior: Fitted | None = None,
         average: bool = False,
@@ -125,7 +126,8 @@ class ORF(VolterraEstimator[ORFModel]):
             f"An ORF with {model.n_columns:,} coefficients per channel",
             "Lower n_basis, fix the pole, or raise max_memory",
         )
-        return ORFProblem(model, data, pole, self.average)
+        names = getattr(self, "y_names_", None)
+        return ORFProblem(model, data, pole, self.average, names)
 
     def shrinkable(
         self, model: ORFModel, problem: Problem, folds: list[Rows]
@@ -170,13 +172,28 @@ class ORF(VolterraEstimator[ORFModel]):
         rows = self.solution_.details.get("taught", np.ones((1, len(DURATIONS)), bool))
         if len(rows) > 1 and condition in self.model_.conditions:
             return rows[self.model_.conditions.index(condition)]
-        return rows.all(0)
+        return np.all(rows, 0)
+
+    def usable_duration(self, wanted: float) -> float:
+        """Get ``wanted`` if the data taught it, and else the nearest that they did."""
+        taught = self.taught()
+        if taught[nearest(wanted)] or not taught.any():
+            return wanted
+        return float(min(DURATIONS[taught], key=lambda own: abs(own - wanted)))
 
     def model_for(self, data: Dataset) -> ORFModel:
-        return self.build_model(data.longest)
+        if self.support != "auto":
+            return self.build_model(data.longest)
+        support = longest_support(data, self.sfreq)
+        if self.prior is not None:  # whose kernels must span the fit's
+            self._check_prior(self.prior, data)
+            support = min(support, longest_model(self.prior).support)
+        return self.build_model(data.longest, support)
 
-    def build_model(self, longest: float = np.inf) -> ORFModel:
-        """Check the settings, and build the model they describe."""
+    def build_model(
+        self, longest: float = np.inf, chosen: float = USUAL_SUPPORT
+    ) -> ORFModel:
+        """Check the settings, and build their model, with ``chosen`` for "auto"."""
         check_option("model", self.model, MODELS)
         check_count("n_basis", self.n_basis, 1, "basis functions")
         check_count("first_order", self.first_order, 0, "basis functions")
@@ -189,14 +206,18 @@ class ORF(VolterraEstimator[ORFModel]):
                 "weights of its own. Use average=False, or noise='ols'."
             )
         check_jobs(self.n_jobs)
-        check_positive("support", self.support)
-        window_lags("support", (0, self.support), self.sfreq, longest)
-        remedy = f"{seconds_hint(self.support)}A rhythm recovers within seconds"
-        check_limit("seconds of response", self.support, "support", remedy)
-        n_values = float(self.support) * self.sfreq * self.n_basis
+        if isinstance(support := self.support, str):
+            if support != "auto":
+                raise ValueError(f"support must be 'auto' or seconds; got {support!r}.")
+            support = chosen
+        check_positive("support", support)
+        window_lags("support", (0, support), self.sfreq, longest)
+        remedy = f"{seconds_hint(support)}A rhythm recovers within seconds"
+        check_limit("seconds of response", support, "support", remedy)
+        n_values = float(support) * self.sfreq * self.n_basis
         check_values(n_values, f"An ORF at {self.sfreq:g} Hz", "Lower sfreq")
-        if self.support < 0.2:
-            raise ValueError(f"support must be at least 0.2 s; got {self.support:g}.")
+        if support < 0.2:
+            raise ValueError(f"support must be at least 0.2 s; got {support:g}.")
         named = isinstance(self.pole, str) and self.pole in ("auto", "channel")
         if not named and not (isinstance(self.pole, float) and 0 < self.pole < 1):
             raise ValueError(
@@ -213,9 +234,11 @@ class ORF(VolterraEstimator[ORFModel]):
             self.model,
             self.n_basis,
             self.first_order,
-            self.support,
+            support,
             self.sfreq,
             sorted(names),
+            # An average needs the seconds before its block.
+            self.support == "auto" and not self.average,
         )
 
     @classmethod
@@ -234,6 +257,7 @@ class ORF(VolterraEstimator[ORFModel]):
         """Take one channel's model out of a fit."""
         pole = float(np.broadcast_to(self.pole_, len(self.coef_))[index])
         settings = self.get_params() | {"pole": pole, "prior": None}
+        settings["support"] = self.support_
         one = self.from_parameters(
             self.coef_[index], self.intercept_[index], **settings
         )
@@ -248,6 +272,11 @@ class ORF(VolterraEstimator[ORFModel]):
         """The Laguerre pole at 50 Hz: a float, or an array with ``pole="channel"``."""
         poles = self.solution_.details["poles"]
         return poles.copy() if self.pole == "channel" else poles.item()
+
+    @property
+    def support_(self) -> float:
+        """The length of the kernels in seconds."""
+        return self.model_.support
 
     @property
     def n_parameters_(self) -> int:
@@ -296,6 +325,11 @@ class ORF(VolterraEstimator[ORFModel]):
                 first_order=self.first_order != 0,
                 pole=self.pole != "auto",
             )
+
+
+def longest_model(fitted: Fitted) -> ORFModel:
+    """Get a fitted ORF's model, or in a mean of several the one that lasts longest."""
+    return max((each.model_ for each in fitted.solved()), key=lambda m: m.support)
 
 
 def taught_by_all(

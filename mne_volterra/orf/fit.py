@@ -19,7 +19,7 @@ from ..adapters.types import (
     Verbose,
 )
 from ..core.base.checks import MAX_MEMORY, check_integer, check_unused_seed, warn_unused
-from ..core.base.journal import Summary
+from ..core.base.journal import Summary, note
 from ..core.base.types import Seed
 from ..core.base.usage import Usage
 from ..core.noise.model import Noise
@@ -45,7 +45,7 @@ def fit_orf(
     n_basis: int = 3,
     first_order: int = 0,
     pole: Pole = "auto",
-    support: float = 2.0,
+    support: float | Literal["auto"] = 2.0,
     sfreq: float = MODEL_RATE,
     noise: Noise = "ols",
     prior: ORFFit | None = None,
@@ -89,8 +89,9 @@ def fit_orf(
     pole : float | "auto" | "channel"
         The Laguerre pole, defined at 50 Hz: fixed, fitted for all channels together,
         or fitted for each.
-    support : float
-        The length of the kernels in seconds.
+    support : float | "auto"
+        The length of the kernels in seconds. ``"auto"`` takes the longest that three
+        pauses in four can show, in steps of 0.5 s, up to 8 s or a prior's support.
     sfreq : float
         The rate of the envelope in Hz, at most that of the data.
     noise : "ols" | "ar" | "robust"
@@ -161,6 +162,14 @@ def fit_orf(
       The fit warns if a shared pole ends at a bound.
     - *Runs.* If runs differ in their blocks, each is first scaled to their mean resting
       level, so that a stronger rhythm does not pass for a larger response.
+    - *A shared pole that fails some channels.* It fails one with a strong, clear
+      response if it explains under two thirds of what that channel's own pole does.
+      The search is then repeated with an equal weight for each such response, leaving
+      out transients that decay within 0.1 s, and kept if it fails fewer. The fit warns
+      of any channels that are still failed. This step is our own.
+    - *Support.* ``"auto"`` reads only the times of the blocks, so tests stay valid. The
+      pole then sets how soon the response is over. The fit warns if over half of a
+      strong response's peak is clearly left when the kernels end.
     - *Block averages.* With ``average=True``, blocks of one duration are detrended and
       averaged, with 2 s on either side. Each time is weighted by the inverse of its
       variance over blocks, as in the paper. Two steps are our own: the regressors are
@@ -206,15 +215,21 @@ def fit_orf(
             max_memory=max_memory,
             n_jobs=n_jobs,
         )
-        estimator.build_model()
+        memory = estimator.build_model().support
         selection = Selection(picks, reject, flat, reject_by_annotation)
         recipe = BlockRecipe.create(
-            selection, band, blocks, conditions, duration, support, triggers
+            selection, band, blocks, conditions, duration, memory, triggers
         )
         recipe = replace(recipe, common_level=True)
         prepared = recipe.prepare(inst, blocks)
         space = prepared.recording.space
         estimator.prior = match_prior(prior, ORFFit, space, band.quantity)
+        if support == "auto":
+            if (chosen := estimator.model_for(prepared.data).support) != memory:
+                recipe = replace(recipe, memory=chosen)
+                prepared = recipe.prepare(inst, blocks)
+            note("Support", f"{chosen:g} s, from the pauses between blocks")
+        estimator.y_names_ = space.names
         estimator.fit_dataset(prepared.data)
         estimator.solution_.details["intact"] = prepared.intact
     return ORFFit(estimator, recipe.bound_to(prepared), space, summary)
@@ -269,12 +284,12 @@ def template_fit(
 ) -> ORFFit:
     """Wrap a one-channel model that belongs to no recording.
 
-    It is a published one, or else the mean of ``n_averaged`` channels' parameters.
+    It is a published one, or else the mean of ``n_averaged`` channels.
     """
     usage = Usage(members=[Usage()] * n_averaged)
     summary = Summary(describe_template(estimator, n_averaged), usage=usage)
     recipe = BlockRecipe(
-        Selection(), band, names, None, estimator.support, None, conditions
+        Selection(), band, names, None, estimator.support_, None, conditions
     )
     return ORFFit(
         estimator, recipe, Sensors.named(["envelope"], estimator.sfreq), summary

@@ -5,8 +5,9 @@ Its unit is one channel of one fit, such as one hemisphere of one subject.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +15,15 @@ import numpy as np
 from ..adapters.optional import pandas
 from ..adapters.recording.runs import listed
 from ..core.base.arithmetic import pearson
+from ..core.base.journal import muted, warn
 from ..core.base.types import Array
+from ..core.effects.padding import with_zeros
 from ..core.fitting.rest import resting_level
 from ..core.series.signals import Span
 from ..results.kernel import Response
 from ..results.poolable import Member, Purpose, check_pool
 from ..results.pooling import Several, Subjects, arguments_for, as_list, by_name
+from .averaging import FAR, MeanResponse, are_alike, resting_levels
 from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
 from .estimator import ORF
@@ -31,19 +35,15 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def _channel_models(fits: list[ORFFit]) -> list[ORF]:
-    """List the one-channel models in some fits, which have to be of one form."""
-    forms = [fit.single_estimator().model_ for fit in fits]
-    if any(form != forms[0] for form in forms):
+def _estimators(fits: list[ORFFit]) -> list[ORF]:
+    """List the estimators of some fits, which have to be of one form."""
+    estimators = [fit.single_estimator() for fit in fits]
+    if not are_alike(estimators):
         raise ValueError(
-            "The fits differ in model, n_basis, first_order, support, sfreq or "
-            "conditions. Fit them all alike."
+            "The fits differ in model, first_order, sfreq or conditions. Fit them all "
+            "alike."
         )
-    return [
-        fit.single_estimator().channel(k)
-        for fit in fits
-        for k in range(len(fit.ch_names))
-    ]
+    return estimators
 
 
 def _check(fits: dict[str, ORFFit], purpose: Purpose) -> None:
@@ -52,23 +52,11 @@ def _check(fits: dict[str, ORFFit], purpose: Purpose) -> None:
     check_pool(members, purpose, rows=[])
 
 
-def _mean_model(models: list[ORF]) -> ORF:
-    """Average poles, and coefficients relative to each channel's resting level."""
-    levels = np.array([resting_level(model)[0] for model in models])
-    if not (levels > 0).all():
-        raise ValueError(
-            "A channel is flat or not an amplitude envelope. Leave it out with picks."
-        )
-    coef = np.mean([model.coef_[0] for model in models] / levels[:, None], axis=0)
-    pole = float(np.mean(np.array([model.pole_ for model in models])))
-    return ORF.from_parameters(coef, 1.0, **models[0].get_params() | {"pole": pole})
-
-
 def average_orf(fits: Several[ORFFit]) -> ORFFit:
-    """Average the poles and coefficients of every channel of some fits.
+    """Make one model of the mean response of every channel of some fits.
 
-    This is how the published models were made. Coefficients are first divided by
-    their channel's resting level, so that units and strong rhythms carry no weight.
+    Each response is first divided by its channel's resting level, so that units and
+    strong rhythms carry no weight.
 
     Parameters
     ----------
@@ -86,8 +74,11 @@ def average_orf(fits: Several[ORFFit]) -> ORFFit:
     (Ramkumar et al., 2010), so a fit with more channels counts for more. Dividing by
     the resting level is our own step. Nothing is tested.
 
-    A response is not linear in its pole, so this is the mean response only if the poles
-    are alike. :func:`average_fits` averages the responses themselves.
+    A response is not linear in its pole, so that is the mean response only if poles and
+    supports are alike. If it misses by 5% or more, over blocks of several durations,
+    the model is fitted to the mean response instead. It then has the longest support,
+    and as many Laguerre functions as it needs to come that close, up to eight. The
+    summary says which was done. :func:`average_fits` keeps the channels apart.
 
     References
     ----------
@@ -105,13 +96,13 @@ def average_orf(fits: Several[ORFFit]) -> ORFFit:
     """
     named = by_name(fits, ORFFit, "fits")
     fits = list(named.values())
-    models = _channel_models(fits)
+    estimators = _estimators(fits)
     _check(named, "models")
-    mean, recipe = _mean_model(models), fits[0].recipe
+    mean, recipe = MeanResponse(estimators).model(), fits[0].recipe
     return template_fit(
         mean,
         replace(recipe.band, projection=None),
-        len(models),
+        sum(len(fit.ch_names) for fit in fits),
         recipe.names,
         recipe.conditions,
     )
@@ -128,7 +119,8 @@ def orf_parameters(fits: Several[ORFFit]) -> DataFrame:
     Returns
     -------
     table : DataFrame
-        :meth:`ORFFit.parameters`, indexed by fit and channel.
+        :meth:`ORFFit.parameters`, indexed by fit and channel. Coefficients compare
+        only at like poles, so it warns if their mean misses the mean response by 20%.
 
     Examples
     --------
@@ -138,10 +130,25 @@ def orf_parameters(fits: Several[ORFFit]) -> DataFrame:
     >>> len(mv.orf_parameters(fits))
     3
     """
-    tables = [fit.parameters() for fit in as_list(fits, ORFFit)]
+    listed_fits = as_list(fits, ORFFit)
+    tables = [fit.parameters() for fit in listed_fits]
+    _warn_of_unlike_poles([fit.single_estimator() for fit in listed_fits])
     labels = list(fits) if isinstance(fits, Mapping) else list(range(len(tables)))
     pd = pandas("The parameter table")
     return pd.concat(tables, keys=pd.Index(labels, tupleize_cols=False), names=["fit"])
+
+
+def _warn_of_unlike_poles(estimators: list[ORF]) -> None:
+    with muted():  # a table needs no resting levels
+        have_rest = all((resting_level(each) > 0).all() for each in estimators)
+    if not (have_rest and are_alike(estimators)):
+        return
+    if MeanResponse(estimators).miss_of_parameters() > FAR:
+        warn(
+            "These coefficients weigh different functions, since the poles, supports "
+            "or n_basis differ, so a column cannot be averaged or tested. Fit all with "
+            "one fixed pole and support, or compare responses with response_maps."
+        )
 
 
 def orf_similarity(fits: Several[ORFFit], duration: float = 1.0) -> Array:
@@ -182,9 +189,11 @@ def orf_similarity(fits: Several[ORFFit], duration: float = 1.0) -> Array:
     """
     named = by_name(fits, ORFFit, "fits")
     fits = list(named.values())
-    _channel_models(fits)
+    _estimators(fits)
     _check(named, "likeness")
-    responses = np.vstack([fit.block_waveform(duration).data for fit in fits])
+    responses = np.vstack(
+        [each.data for each in with_zeros([f.block_waveform(duration) for f in fits])]
+    )
     responses -= responses.mean(1, keepdims=True)
     products = responses @ responses.T
     return pearson(products, products.diagonal()[:, None], products.diagonal())
@@ -195,7 +204,7 @@ def compare_orf_models(
 ) -> DataFrame:
     """Compare the three models and the boxcar, leaving one subject out at a time.
 
-    The parameters of all other subjects are averaged, and the prediction is correlated
+    The responses of all other subjects are averaged, and that prediction is correlated
     with the left-out block averages, as in the paper's Table I.
 
     Parameters
@@ -217,8 +226,9 @@ def compare_orf_models(
     Notes
     -----
     Each model is fitted to each subject. For one subject at a time, the others'
-    parameters are averaged as in :func:`average_orf`. The score is Pearson's r between
-    that model's prediction and the subject's block averages, with those of all
+    responses are averaged, each as a share of its channel's rest. With one pole for
+    all, that equals the paper's averaging of parameters. The score is Pearson's r
+    between that prediction and the subject's block averages, with those of all
     durations laid end to end. Ramkumar et al. (2010) leave out one channel in one
     condition. We leave out the whole subject, so that none of their data shape the
     prediction.
@@ -260,15 +270,16 @@ def compare_orf_models(
         }
         if model == "linear":
             _check({f"subjects[{name!r}]": fit for name, fit in fits.items()}, "test")
+        totals = dict(
+            zip(fits, map(_summed_response, _estimators([*fits.values()])), strict=True)
+        )
         scores: dict[tuple[str, str], float] = {}
         for name, fit in fits.items():
             if name not in averages:
                 averages[name] = fit.block_averages(
                     settings[name]["inst"], settings[name]["blocks"]
                 )
-            others = _mean_model(
-                _channel_models([f for n, f in fits.items() if n != name])
-            )
+            others = [each for n, each in totals.items() if n != name]
             r = _score_averages(others, averages[name])
             scores |= {
                 (name, channel): value
@@ -278,16 +289,30 @@ def compare_orf_models(
     return pd.DataFrame(columns).rename_axis(["subject", "channel"])
 
 
-def _score_averages(model: ORF, averages: dict[float, Response]) -> Array:
+def _summed_response(estimator: ORF) -> Callable[[float, int], Array]:
+    """Make a function that adds up the channels' responses, each a share of its rest.
+
+    It takes a block's duration, and the number of samples in its average.
+    """
+    per_rest, start = 1 / resting_levels(estimator), -round(SURROUND * estimator.sfreq)
+
+    @cache
+    def respond(duration: float, n_times: int) -> Array:
+        span = Span(0, start, start + n_times)
+        return per_rest @ estimator.responder(Schedule.single(duration))(span)
+
+    return respond
+
+
+def _score_averages(
+    others: list[Callable[[float, int], Array]], averages: dict[float, Response]
+) -> Array:
     if not averages:
         raise ValueError(f"No block has {SURROUND:g} s of usable data on either side.")
-    start = -round(SURROUND * model.sfreq)
     observed = np.hstack([average.data for average in averages.values()])
     predicted = np.hstack(
         [
-            model.responder(Schedule.single(duration))(
-                Span(0, start, start + len(average.times))
-            )[0]
+            sum(respond(duration, len(average.times)) for respond in others)
             for duration, average in averages.items()
         ]
     )

@@ -59,13 +59,20 @@ def describe_model(estimator: ORF, alone: bool) -> Iterator[str]:
             f"Laguerre functions from order {model.first_order}, with "
             f"{_pole(estimator, alone)}."
         )
+        if estimator.support == "auto":
+            yield (
+                "Their length was the longest that three in four pauses between blocks "
+                "allowed, in steps of 0.5 s, and did not depend on the envelope."
+            )
 
 
 def describe_template(estimator: ORF, n_averaged: int) -> dict[str, str]:
     """Say by topic where parameters come from that are published, or else a mean."""
     source = {"Model": f"{estimator.model}, from Ramkumar et al. (2010), Table I"}
     if n_averaged:
-        source = {"Average": f"of the parameters of {count(n_averaged, 'channel')}"}
+        by_responses = "of_responses" in estimator.solution_.details
+        what = "responses" if by_responses else "parameters"
+        source = {"Average": f"of the {what} of {count(n_averaged, 'channel')}"}
     return source | {"Pole": f"{estimator.pole:.4f}"}
 
 

@@ -37,7 +37,7 @@ class ORFModel(Model[Schedule]):
     """One of ``MODELS``, expanded in Laguerre functions over ``support`` seconds.
 
     With several ``conditions``, each kernel is their mean, and has a second term for
-    their departures from it.
+    their departures from it. If the support ``fills_pauses``, data are cut after it.
     """
 
     kind: ORFKind
@@ -46,6 +46,14 @@ class ORFModel(Model[Schedule]):
     support: float
     sfreq: float
     conditions: list[str] = field(default_factory=list)
+    fills_pauses: bool = False
+
+    ends_at_zero = True
+
+    @property
+    def kinds(self) -> list[str | None]:
+        """The conditions, or None alone if there are none."""
+        return [*self.conditions] or [None]
 
     @property
     def coding(self) -> Array:
@@ -171,10 +179,12 @@ class ORFModel(Model[Schedule]):
         return Drivers(read, lags, [Unit("{} per sample"), SIGNAL], remedy, joint=True)
 
     def folder(self, data: Dataset[Schedule]) -> Folder:
-        return block_folder(data, self.terms(), self.support, self.sfreq)
+        return block_folder(
+            data, self.terms(), self.support, self.sfreq, self.fills_pauses
+        )
 
     def predictor(self, inputs: Schedule, solution: Solution) -> Responder:
-        grid, weights = self._interpolation(solution)
+        grid, weights = self.interpolation(solution)
         coef = weights.T[:, None, :] * solution.coef
         return partial(self.design(inputs, grid.poles).predict, coef)
 
@@ -223,7 +233,8 @@ class ORFModel(Model[Schedule]):
             matrix = (matrix + matrix.swapaxes(1, 2)) * per_sample / 2
         return LagSurface(matrix, functions, 0, self.sfreq, self.kind == "nonlinear")
 
-    def _interpolation(self, solution: Solution) -> tuple[PoleGrid, Array]:
+    def interpolation(self, solution: Solution) -> tuple[PoleGrid, Array]:
+        """Get the nodes, and the weights on them that give a solution's poles."""
         poles = solution.details["poles"]
         grid = PoleGrid(poles) if len(poles) == 1 else self.pole_grid()
         return grid, grid.weights(poles)
@@ -232,7 +243,7 @@ class ORFModel(Model[Schedule]):
         """Get the basis at the data's rate, shape (n_poles, n_lags, n_basis)."""
         if self.kind == "boxcar":
             return np.eye(round(self.support * self.sfreq), 1)[None]
-        grid, weights = self._interpolation(solution)
+        grid, weights = self.interpolation(solution)
         functions = self.functions(grid.poles)
         if self.sfreq != MODEL_RATE:
             lags = np.arange(round(self.support * self.sfreq)) * MODEL_RATE / self.sfreq

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from scipy.ndimage import binary_dilation
 
 from ..adapters.markers.clock import Clock
 from ..adapters.optional import pandas
@@ -19,9 +20,9 @@ from ..adapters.recording.rebuild import Filler, build_like, gather
 from ..adapters.recording.segments import Place, Segmented
 from ..adapters.types import Picks, Recording
 from ..core.base.checks import check_positive
-from ..core.base.journal import listing
+from ..core.base.journal import listing, muted
 from ..core.base.limits import check_values
-from ..core.base.types import Array, Term
+from ..core.base.types import Array, Index, Term
 from ..core.base.units import Unit
 from ..core.base.usage import Usage
 from ..core.effects.kernels import Waveform
@@ -40,10 +41,11 @@ from .blocks.conditions import ConditionBlocks
 from .blocks.schedule import Schedule
 from .envelope.band import Band
 from .envelope.functions import envelope_arrays
-from .estimator import ORF, taught_by_all
-from .fitting.durations import warn_if_untaught
+from .estimator import ORF, longest_model, taught_by_all
+from .fitting.durations import nearest, warn_if_untaught
 from .inputs import BlockRecipe
 from .laguerre.averages import SURROUND, block_windows
+from .latencies import rebound_latency, suppression_latency
 from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
 from .plot import Panel, plot_pole, plot_response
@@ -52,7 +54,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 # What a file holds of a fit.
-MODEL = layout(ORFModel, "kind n_basis first_order support sfreq conditions")
+MODEL = layout(
+    ORFModel, "kind n_basis first_order support sfreq conditions fills_pauses"
+)
 _PROJECTION = layout(
     Projection, "matrix n_orientations", sensors=SPACE, sources=("space", SPACE)
 )
@@ -96,6 +100,11 @@ class ORFFit(VolterraFit[ConditionBlocks]):
     def pole(self) -> float | Array:
         """The Laguerre pole at 50 Hz: a float, or one per channel."""
         return self.single_estimator().pole_
+
+    @property
+    def support(self) -> float:
+        """The length of the kernels in seconds."""
+        return self._model.support
 
     @property
     def conditions(self) -> list[str]:
@@ -226,20 +235,24 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             One-sample maps: ``"suppression"``, the deepest fall during the block, and
             ``"rebound"``, the highest rise after it, in percent of rest;
             ``"suppression_latency"`` from the onset and ``"rebound_latency"`` from
-            the offset, in seconds.
+            the offset, in seconds. A fall that has no trough is timed where it reaches
+            95% of its depth. A latency is NaN if there is no such fall within the
+            block, or no peak above rest before the kernels end.
         """
         lost = np.isnan(self.resting_level())
         response = self.block_waveform(duration, None, condition, relative=True)
         times, sfreq, percent = response.times, response.sfreq, 100 * response.data
         during, after = (times >= 0) & (times <= duration), times >= duration
+        with muted():  # only times within the block are read from it
+            sustained = self.block_waveform(self.support + 1, None, condition, True)
         values = {
             "suppression": (-percent[:, during].min(1), "%"),
             "rebound": (percent[:, after].max(1), "%"),
-            "suppression_latency": (times[during][percent[:, during].argmin(1)], "s"),
-            "rebound_latency": (
-                times[after][percent[:, after].argmax(1)] - duration,
+            "suppression_latency": (
+                suppression_latency(sustained, self.support, duration),
                 "s",
             ),
+            "rebound_latency": (rebound_latency(response, self.support, duration), "s"),
         }
         return {
             name: Wrapper(self.space, Unit.fixed(unit), envelope=True)(
@@ -408,6 +421,13 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         """Warn if the fitted blocks cannot show the response to one of ``duration``."""
         warn_if_untaught(taught_by_all(self.estimator.solved(), condition), [duration])
 
+    def check_point(self, term: tuple[str, ...], values: tuple[Index, ...]) -> None:
+        if term[:2] == ("onset", "offset") and float(values[0]) > 0:
+            # Smoothed edges make a block read the kernel at nearby intervals too.
+            near = binary_dilation(taught_by_all(self.estimator.solved()), iterations=3)
+            if not near[nearest(float(values[0]))]:
+                self.check_duration(float(values[0]))
+
     def _check_condition(self, condition: str | None) -> None:
         if condition is not None and condition not in self.conditions:
             raise ValueError(
@@ -417,9 +437,7 @@ class ORFFit(VolterraFit[ConditionBlocks]):
 
     @property
     def _model(self) -> ORFModel:
-        model = self.estimator.model_
-        assert isinstance(model, ORFModel)
-        return model
+        return longest_model(self.estimator)
 
     def _describe(self, estimator: ORF, usage: Usage | None) -> Iterator[str]:
         band = self.recipe.band
@@ -433,7 +451,9 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         yield from describe_fit(estimator, usage, self.recipe.selection.space is None)
 
     def _own_figures(self) -> ReportItems:
-        yield "Response to a block", self.plot_response(show=False)
+        solved = self.estimator.solved()
+        duration = min(e.usable_duration(4.0) for e in solved if isinstance(e, ORF))
+        yield "Response to a block", self.plot_response(duration, show=False)
 
     def _prepare_output(self, inst: Recording, inputs: ConditionBlocks) -> Prepared:
         if inst is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -47,8 +48,14 @@ class InteractionKernel:
         Its channels or sources (``space``) and its ``unit``.
     """
 
-    def __init__(self, term: tuple[str, ...], family: Family, wrap: Wrapper) -> None:
-        self.term, self.family, self.wrap = term, family, wrap
+    def __init__(
+        self,
+        term: tuple[str, ...],
+        family: Family,
+        wrap: Wrapper,
+        check: Callable[[tuple[str, ...], tuple[Index, ...]], None] | None = None,
+    ) -> None:
+        self.term, self.family, self.wrap, self._check = term, family, wrap, check
 
     @property
     def intervals(self) -> Array | tuple[Array, ...]:
@@ -87,6 +94,8 @@ class InteractionKernel:
             The departure from the first-order response.
         """
         waveform = self.family.at(*intervals)
+        if self._check is not None:
+            self._check(self.term, intervals)
         where = ", ".join(
             v if isinstance(v, str) else f"{float(v):g}" for v in intervals
         )

@@ -13,7 +13,7 @@ from ..adapters.recipe import Recipe
 from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
 from ..core.base.journal import Summary, listing, muted, warn
-from ..core.base.types import Term
+from ..core.base.types import Index, Term
 from ..core.base.units import SIGNAL, Unit
 from ..core.effects.effect import Effect
 from ..core.effects.kernels import Family, KernelArrays
@@ -70,7 +70,7 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
             return self.wrapper(term)(self.arrays[term].at(), term)
         family = self.arrays[term]
         assert isinstance(family, Family)
-        return InteractionKernel(term, family, self.wrapper(term))
+        return InteractionKernel(term, family, self.wrapper(term), self.check_point)
 
     def __iter__(self) -> Iterator[Term]:
         return iter(self.estimator.model_.terms())
@@ -138,6 +138,10 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
                 f"The fit has no term {term!r}. Its terms are {listing(self)}."
             )
         return term
+
+    def check_point(self, term: tuple[str, ...], values: tuple[Index, ...]) -> None:
+        """Warn if a kernel is read at values that the data could not have taught."""
+        return
 
     def wrapper(self, term: Term | Effect) -> Wrapper:
         """Get what turns a term's waveforms into kernels or source estimates."""

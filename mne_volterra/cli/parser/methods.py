@@ -131,6 +131,7 @@ def orf(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", choices=("linear", "nonlinear", "univariate", "boxcar"))
     add("--pole", type=number_or_word, help="a number, auto or channel")
+    add("--support", type=number_or_word, help="seconds (default 2), or auto")
     add("--average", action="store_true", help="fit block averages, as the paper does")
 
 

@@ -98,6 +98,8 @@ class Model(ABC, Generic[Inputs]):
     sfreq: float
     #: Those of each event or feature, if the response outside its window is modelled.
     margins: dict[str, Margins] | None = None
+    #: Whether kernels are zero after their last lag, rather than not estimated there.
+    ends_at_zero = False
 
     @abstractmethod
     def columns(self) -> dict[Term, slice]:

@@ -10,6 +10,7 @@ from ..base.types import Array, Index, Term
 from ..effects.effect import Effect
 from ..effects.kernels import Family, KernelArrays, MeanFamily, Waveform, mean_waveform
 from ..effects.model import Model, Responder
+from ..effects.padding import Kernel, with_zeros
 from .estimator import Fitted, VolterraEstimator
 
 
@@ -77,9 +78,11 @@ class Ensemble:
 
     def member_kernels(self) -> list[dict[Term, KernelArrays]]:
         """Get each member's kernels as they enter the mean, over all its channels."""
+        own = [member.kernels_ for member in self.members]
+        by_term = {term: self._aligned([k[term] for k in own]) for term in own[0]}
         return [
-            {term: _projected(k, matrix) for term, k in member.kernels_.items()}
-            for member, matrix in zip(self.members, self._matrices(), strict=True)
+            {term: _projected(kernels[k], matrix) for term, kernels in by_term.items()}
+            for k, matrix in enumerate(self._matrices())
         ]
 
     @property
@@ -106,9 +109,10 @@ class Ensemble:
 
     def member_effects(self, effect: Effect) -> list[Waveform]:
         """Get each member's effect as it enters the mean, over all its channels."""
+        effects = self._aligned([member.effect(effect) for member in self.members])
         return [
-            _projected(member.effect(effect), matrix).at()
-            for member, matrix in zip(self.members, self._matrices(), strict=True)
+            _projected(own, matrix).at()
+            for own, matrix in zip(effects, self._matrices(), strict=True)
         ]
 
     def effect(self, effect: Effect) -> Waveform:
@@ -129,6 +133,9 @@ class Ensemble:
             return _projected(MeanFamily(families, self.channels), scale)
         mean = mean_waveform([kernel.at() for kernel in kernels], self.channels)
         return _projected(mean, scale)
+
+    def _aligned(self, kernels: list[Kernel]) -> list[Kernel]:
+        return with_zeros(kernels) if self.model_.ends_at_zero else kernels
 
     def _matrices(self) -> list[Array | None]:
         return self.matrices or [None] * len(self.members)

@@ -12,13 +12,22 @@ from .schedule import Schedule
 
 
 def block_folder(
-    data: Dataset[Schedule], terms: list[Term], support: float, sfreq: float
+    data: Dataset[Schedule],
+    terms: list[Term],
+    support: float,
+    sfreq: float,
+    late: bool = False,
 ) -> Folder:
-    """Cut in the rest between blocks, before the next one's surround."""
+    """Cut in the rest between blocks, before the next one's surround.
+
+    With ``late``, wait for the kernels to end, so that the blocks stay separate units.
+    """
     n_lags, cuts = round(support * sfreq), {}
     for segment, blocks in enumerate(data.inputs.blocks):
         onsets, offsets = blocks[1:, 0], blocks[:-1, 1]
         times = np.maximum(onsets - SURROUND, (onsets + offsets) / 2)
+        if late:
+            times = np.minimum(np.maximum(times, offsets + support + 1 / sfreq), onsets)
         cuts[segment] = np.append(0, np.round(times * sfreq)).astype(int)
     edges = {
         name: _edges(own, n_lags, sfreq) for name, own in data.inputs.kinds.items()

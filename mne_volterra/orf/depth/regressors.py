@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...core.base.journal import warn
 from ...core.base.types import Array
 from ...core.series.resampling import ResampledSignal
 from ...core.series.signals import ComputedSignal, Dataset, Signal, Span, by_segment
@@ -54,9 +55,17 @@ class DepthRegressors:
             # The suppression by a brief stimulus comes after it.
             n_sustained = round(max(duration, 1.0) * MODEL_RATE)
         else:
-            self.memory = 0.0 if shape is None else shape.support
+            self.memory = 0.0 if shape is None else shape.support_
             duration = round((self.memory + 1) * MODEL_RATE) / MODEL_RATE
             n_sustained = round((duration - 2 * LOOK_AHEAD) * MODEL_RATE)
+            if shape is not None and shape.usable_duration(duration) < duration:
+                duration = shape.usable_duration(duration)
+                n_sustained = round(max(duration, 0.5) * MODEL_RATE)
+                warn(
+                    "The ORF's blocks cannot show the response to a sustained one, so "
+                    f"depth is the suppression by a block of {duration:.2g} s. To "
+                    "compare depths, map all with the same ORF."
+                )
         span = Span(0, 0, round((duration + self.memory + 1) * MODEL_RATE))
         parts = self._computer([np.array([[0.0, duration]])], MODEL_RATE)(span)
         if isinstance(shape, LearntCourse):
@@ -77,6 +86,8 @@ class DepthRegressors:
         self, blocks: list[Array], signals: list[Signal], rate: float, sfreq: float
     ) -> list[Array]:
         """Compute the regressors at the data's rate, and resample them likewise."""
+        if isinstance(self._shape, ORF):
+            self._shape.check_blocks(Schedule(blocks))
         compute, arrays = self._computer(blocks, rate), []
         for segment, signal in enumerate(signals):
             source = ComputedSignal(compute, segment, signal, len(self._scales))

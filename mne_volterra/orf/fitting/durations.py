@@ -53,7 +53,7 @@ def taught_durations(model: ORFModel, pole: float, data: Dataset[Schedule]) -> A
     coarse = replace(model, sfreq=50 / model.support)
     x = block_regressors(coarse, pole, DURATIONS[: places[-1] + 1])
     products, rows = x.swapaxes(1, 2) @ x, []
-    for name in model.conditions or [None]:
+    for name in model.kinds:
         seen = places[nearest(_seen(data, data.inputs.kinds[name], model.sfreq))]
         if not len(
             seen

@@ -1,7 +1,7 @@
 """Least squares for an ORF, on the whole envelope or on block averages."""
 
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
@@ -16,13 +16,17 @@ from ...core.effects.mixing import JointGain, readout
 from ...core.effects.model import Solution
 from ...core.fitting.problem import Gains, Problem, Regression
 from ...core.fitting.ridge import warn_singular
+from ...core.noise.model import NoiseModel
 from ...core.noise.residuals import Pilot
 from ...core.noise.whitened import whiten
-from ...core.series.signals import Dataset, Rows, Span, contains, join
+from ...core.series.signals import Dataset, Rows, Span, contains, join, n_rows
 from ..laguerre.averages import SURROUND, averaged_equations, block_windows
 from ..laguerre.functions import LaguerreDesign, OnePole
 from ..laguerre.pole import Equations, PoleGrid, search_pole
 from ..model import ORFModel
+from .clarity import Clarity, weight
+from .sharing import SharedPole
+from .support import cut_channels, longest_support, warn_if_cut
 
 Pole = float | Literal["auto", "channel"]
 
@@ -33,36 +37,51 @@ def at_pole(solution: Solution, pole: Array) -> Solution:
 
 
 class _Inverse(NamedTuple):
-    """The inverse of X'X averaged over channels, and the columns it leaves open."""
+    """The channels' mean inverse of X'X, the columns it leaves open, and its pole."""
 
     covariance: Array
     undetermined: Array
+    shared: SharedPole
 
 
 class ORFProblem(Problem[_Inverse]):
-    """An ORF whose pole is a number, ``"auto"`` or ``"channel"``."""
+    """An ORF whose pole is a number, ``"auto"`` or ``"channel"``.
+
+    The channels' ``names`` serve its warnings.
+    """
 
     model: ORFModel
     design: LaguerreDesign
 
     def __init__(
-        self, model: ORFModel, data: Dataset, pole: Pole, average: bool
+        self,
+        model: ORFModel,
+        data: Dataset,
+        pole: Pole,
+        average: bool,
+        names: list[str] | None = None,
     ) -> None:
         self.grid = (
             model.pole_grid() if isinstance(pole, str) else PoleGrid(np.array([pole]))
         )
-        self._pole, self._average = pole, average
+        self._pole, self._average, self._names = pole, average, names
         super().__init__(model, model.design(data.inputs, self.grid.poles), data)
+        self._clarity = Clarity(data, self.rows, model.sfreq)
+
+    def under(self, noise: NoiseModel) -> Self:
+        problem = super().under(noise)
+        problem._clarity = replace(self._clarity, whitened=True)
+        return problem
 
     def work(self, folds: list[Rows]) -> tuple[Solution, _Inverse]:
-        return self._fit(self.equations(folds, np.ones(len(folds))))
+        return self._fit(folds, np.ones(len(folds)))
 
     def solve_at(self, folds: list[Rows], poles: Array) -> Solution:
         """Fit at given poles, within the range of the grid."""
-        return self._fit(self.equations(folds, np.ones(len(folds))), poles)[0]
+        return self._fit(folds, np.ones(len(folds)), poles)[0]
 
     def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
-        return self._fit(self.equations(folds, weights))[0]
+        return self._fit(folds, weights)[0]
 
     def review(self, solution: Solution, workings: _Inverse) -> Gains:
         columns = self.model.columns()
@@ -82,7 +101,7 @@ class ORFProblem(Problem[_Inverse]):
                 text += f"; {dropped} dropped (unusable data in or near the block)"
             note("Block averages", text)
         if self.model.kind != "boxcar":
-            self._review_poles(solution.details["poles"])
+            self._review_basis(solution, workings.shared)
         return {term: workings.covariance[own, own] for term, own in columns.items()}
 
     def joint_gain(self, solution: Solution, workings: _Inverse) -> JointGain:
@@ -104,11 +123,11 @@ class ORFProblem(Problem[_Inverse]):
         rest = linalg.null_space(axes)
         nodes = Equations.from_moments(self.moments([self.rows])[0])
         null = nodes._replace(xx=rest.T @ nodes.xx @ rest, xy=nodes.xy @ rest)
-        blind = search_pole(self.grid, null, per_channel=False)
+        blind = self._shared(null, self.rows).search()
         note("Pole", f"{blind.item():.4f}, fitted without the contrast")
 
         def if_present() -> Regression:
-            best = search_pole(self.grid, nodes, per_channel=False)
+            best = self._shared(nodes, self.rows).search()
             text = f"{best.item():.4f}; the effect was first established at "
             note("Pole", f"{text}{blind.item():.4f}, fitted without the contrast")
             return self._regression_at(fitted, best)
@@ -161,31 +180,59 @@ class ORFProblem(Problem[_Inverse]):
         return windows
 
     def _fit(
-        self, nodes: Equations, poles: Array | None = None
+        self, folds: list[Rows], weights: Array, poles: Array | None = None
     ) -> tuple[Solution, _Inverse]:
+        nodes, rows = self.equations(folds, weights), join(folds)
+        if self._average:
+            rows = tuple(group[0] for group in self.windows(rows).values())
+        shared = self._shared(nodes, rows)
         if poles is None:
             poles = self.grid.poles
-            if len(poles) > 1:
-                poles = search_pole(self.grid, nodes, self._pole == "channel")
+            if self._pole == "auto":
+                poles = shared.search()
+            elif self._pole == "channel":
+                poles = search_pole(self.grid, nodes, per_channel=True)
         equations = nodes.at(self.grid.weights(poles))
         inverse, undetermined = equations.inverse()
         coef = (inverse @ equations.xy[..., None])[..., 0]
         intercept = equations.y_mean - (equations.x_mean * coef).sum(1)
         details = {"poles": poles, "explained": equations.explained()}
         solution = Solution(coef.T, intercept, details=details)
-        return solution, _Inverse(inverse.mean(0), undetermined)
+        return solution, _Inverse(inverse.mean(0), undetermined, shared)
 
-    def _review_poles(self, poles: Array) -> None:
+    def _shared(self, nodes: Equations, rows: Rows) -> SharedPole:
+        return SharedPole(self.grid, nodes, self._clarity, n_rows(rows))
+
+    def _review_basis(self, solution: Solution, shared: SharedPole) -> None:
+        poles, shares = solution.details["poles"], solution.details["explained"]
         text = f"{np.median(poles):.4f}"
         low, high = self.grid.poles[[0, -1]]
         bound = (poles < low + 1e-6) | (poles > high - 1e-6)
         if self._pole == "channel":
             at_bound = count(int(bound.sum()), "channel")
             text += f" (median); {at_bound} at a bound, {low:.2f} or {high:.3g}"
-        elif self._pole == "auto" and bound.all():
+        note("Pole", text)
+        doubt = shared.doubt(poles, self._names) if self._pole == "auto" else ""
+        if self._pole == "auto" and bound.all():
             warn(
                 f"The Laguerre pole is at its bound ({text}; the range is {low:.2f} to "
                 f"{high:.3g}). The response is weak, or slower or faster than the "
-                "basis allows. Pick channels that show it, change support, or fix pole."
+                "basis allows. Pick channels that show it, or fix pole. If it is slow, "
+                f"the support may cut it: try support='auto'. {doubt}".strip()
             )
-        note("Pole", text)
+            return
+        if doubt:
+            warn(doubt)
+        cut = cut_channels(
+            self.model,
+            self.data,
+            solution,
+            shared.nodes.at(self.grid.weights(poles)),
+            lambda gain: self._clarity.passes(
+                gain * weight(shares), shares, shared.n_samples, 1
+            ),
+        )
+        if doubt:  # the tail of a pole that does not suit them says nothing
+            cut &= ~shared.fails(poles)
+        longest = longest_support(self.data, self.model.sfreq)
+        warn_if_cut(cut, shares, self.model.support, longest)
