@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -22,12 +24,23 @@ from ..core.base.checks import (
 from ..core.base.limits import check_count, check_limit, check_values
 from ..core.base.types import Array, Term
 from ..core.design.reading import streamed_correlation
+from ..core.effects.effect import Effect
+from ..core.effects.kernels import Waveform
 from ..core.effects.model import Responder, Solution
 from ..core.fitting.estimator import Fitted, VolterraEstimator
 from ..core.fitting.prior import Shrinkable
 from ..core.fitting.problem import Problem
+from ..core.fitting.rest import share_of_rest
 from ..core.noise.model import NOISES, Noise
 from ..core.series.signals import Dataset, Rows
+from .blocks.effect import (
+    TAIL,
+    block_span,
+    fitted_duration,
+    is_of_blocks,
+    read_effect,
+    typical_duration,
+)
 from .blocks.schedule import Schedule
 from .fitting.durations import DURATIONS, nearest, taught_durations, warn_if_untaught
 from .fitting.problem import ORFProblem, Pole
@@ -149,6 +162,8 @@ class ORF(VolterraEstimator[ORFModel]):
             if self.prior is not None and self.solution_.details["prior_scale"].item():
                 taught |= taught_by_all(self.prior.solved())
             self.solution_.details["taught"] = taught
+        if usual := typical_duration(data.inputs.blocks):
+            self.solution_.details["duration"] = np.array([usual])
         if self.prior is not None:  # the solver saw only what the prior leaves
             r = streamed_correlation(self.responder(data.inputs), data, data.rows)
             self.solution_.details["explained"] = r**2
@@ -180,6 +195,24 @@ class ORF(VolterraEstimator[ORFModel]):
         if taught[nearest(wanted)] or not taught.any():
             return wanted
         return float(min(DURATIONS[taught], key=lambda own: abs(own - wanted)))
+
+    def effect(self, effect: Effect, refit: Solution | None = None) -> Waveform:
+        if not is_of_blocks(effect):
+            return super().effect(effect, refit)
+        model, fitted = self.model_, self
+        blocks = read_effect(effect, model.conditions, fitted_duration(self.solution_))
+        if refit is not None:
+            fitted = copy(self)
+            details = self.solution_.details | refit.details
+            fitted.solution_ = replace(refit, details=details)
+        longest = max(block.duration for block in blocks)
+        span = block_span(longest, model.support + TAIL, model.sfreq, len(self.coef_))
+
+        def respond(each: Fitted) -> Array:
+            parts = [each.responder(Schedule.single(*block))(span) for block in blocks]
+            return np.tensordot(list(blocks.values()), parts, 1)
+
+        return Waveform(100 * share_of_rest(fitted, respond), span.start, model.sfreq)
 
     def model_for(self, data: Dataset) -> ORFModel:
         if self.support != "auto":

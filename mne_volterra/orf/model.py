@@ -12,12 +12,14 @@ from scipy.linalg import helmert
 from ..core.base.journal import listing
 from ..core.base.types import Array, Index, Term
 from ..core.base.units import SIGNAL, Unit
+from ..core.effects.effect import Effect
 from ..core.effects.kernels import ByLevel, LagSurface, Waveform
 from ..core.effects.mixing import JointGain
 from ..core.effects.model import Drivers, LowerTerm, Model, Responder, Solution
 from ..core.folds.folder import Folder
 from ..core.series.signals import Dataset, Span
 from ..core.solve.penalty import lay_out
+from .blocks.effect import is_of_blocks
 from .blocks.folds import block_folder
 from .blocks.schedule import Schedule
 from .laguerre.functions import MODEL_RATE, LaguerreDesign, boxcar, laguerre
@@ -111,6 +113,14 @@ class ORFModel(Model[Schedule]):
             )
         row = self._contrasts(str(values["condition"]))
         return {event: np.ones(1)} | ({by_condition(event): row} if row.size else {})
+
+    def is_whole(self, effect: Effect) -> bool:
+        return is_of_blocks(effect)
+
+    def tails(self) -> str | None:
+        if self.kind == "boxcar":
+            return None
+        return "To see when, test Effect('block', ...) with contrast_test"
 
     def lower_terms(self, term: Term) -> list[LowerTerm]:
         return [

@@ -18,6 +18,7 @@ from ..viz.canvas import (
     term_label,
     time_axes,
 )
+from .blocks.effect import smoothed
 from .laguerre.functions import MODEL_RATE
 from .model import ORFModel
 
@@ -53,12 +54,13 @@ def plot_response(
     for ax, (duration, averages, parts, modelled) in zip(axes, panels, strict=True):
         ax.axvspan(0, duration, color="0.93", zorder=-1)
         for name, average in averages.items():
+            change = channels.mean(average.data * per_rest - 100)
             ax.plot(
                 average.times,
-                channels.mean(average.data * per_rest - 100),
+                smoothed(change, 0, 1 / np.diff(average.times).mean()),
                 color=colours.get(name, "0.1"),
                 alpha=0.5,
-                linewidth=0.8,
+                linewidth=1,
                 label=plain(f"{name}, observed") if name else "Observed",
             )
         for term, part in parts.items():

@@ -20,16 +20,16 @@ from ..adapters.recording.rebuild import Filler, build_like, gather
 from ..adapters.recording.segments import Place, Segmented
 from ..adapters.types import Picks, Recording
 from ..core.base.checks import check_positive
-from ..core.base.journal import listing, muted
-from ..core.base.limits import check_values
+from ..core.base.journal import muted
 from ..core.base.types import Array, Index, Term
 from ..core.base.units import Unit
 from ..core.base.usage import Usage
+from ..core.effects.effect import Effect
 from ..core.effects.kernels import Waveform
 from ..core.fitting.ensemble import Ensemble
 from ..core.fitting.estimator import Fitted
 from ..core.fitting.rest import share_of_rest
-from ..core.series.signals import ArraySignal, Span, all_rows
+from ..core.series.signals import ArraySignal, all_rows
 from ..results.base import ReportItems
 from ..results.files.layout import layout
 from ..results.files.schema import SELECTION, SPACE, TRIGGERS, fit_layout
@@ -37,14 +37,23 @@ from ..results.fit import Rebuilt, VolterraFit
 from ..results.kernel import Response, Wrapper
 from ..results.mapping import Terms
 from ..viz.canvas import Canvas, choose
+from .averages import average_blocks
 from .blocks.conditions import ConditionBlocks
+from .blocks.effect import (
+    TAIL,
+    block_span,
+    check_condition,
+    fitted_duration,
+    is_of_blocks,
+    read_effect,
+)
 from .blocks.schedule import Schedule
 from .envelope.band import Band
 from .envelope.functions import envelope_arrays
 from .estimator import ORF, longest_model, taught_by_all
 from .fitting.durations import nearest, warn_if_untaught
 from .inputs import BlockRecipe
-from .laguerre.averages import SURROUND, block_windows
+from .laguerre.averages import SURROUND
 from .latencies import rebound_latency, suppression_latency
 from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
@@ -108,8 +117,12 @@ class ORFFit(VolterraFit[ConditionBlocks]):
 
     @property
     def conditions(self) -> list[str]:
-        """The kinds of block that the model tells apart, sorted; often none."""
-        return list(self._model.conditions)
+        """The kinds of block that the model tells apart, sorted; often none.
+
+        An average of fits has those that all of them have.
+        """
+        own = [each.model_.conditions for each in self.estimator.solved()]
+        return [name for name in own[0] if all(name in others for others in own)]
 
     def resting_level(self) -> Array:
         if not self.scaled:
@@ -124,6 +137,18 @@ class ORFFit(VolterraFit[ConditionBlocks]):
                 "to average parameters."
             )
         return self.estimator
+
+    def wrapper(self, term: Term | Effect) -> Wrapper:
+        if not (isinstance(term, Effect) and is_of_blocks(term)):
+            return super().wrapper(term)
+        if not self.scaled:
+            raise ValueError(
+                "A published model has no resting level. Use its block_response."
+            )
+        usual = {fitted_duration(each.solution_) for each in self.estimator.solved()}
+        if len(usual) > 1:  # the fits of an average have to be told one
+            read_effect(term, self.conditions, None)
+        return Wrapper(self.space, Unit.fixed("%"), envelope=True)
 
     def parameters(self) -> DataFrame:
         """List the parameters under the names of the paper's Table I.
@@ -198,12 +223,11 @@ class ORFFit(VolterraFit[ConditionBlocks]):
     ) -> Waveform:
         """Get :meth:`block_response` as plain arrays, or ``relative`` to rest."""
         check_positive("duration", duration)
-        self._check_condition(condition)
+        check_condition(condition, self.conditions)
         model = self._model
-        end = duration + model.support + 0.3
-        n_values = float(end) * model.sfreq * len(self.space.names)
-        check_values(n_values, f"A block of {duration:g} s", "Shorten its duration")
-        span = Span(0, -round(0.5 * model.sfreq), round(end * model.sfreq))
+        span = block_span(
+            duration, model.support + TAIL, model.sfreq, len(self.ch_names)
+        )
         schedule = Schedule.single(duration, condition)
 
         def respond(fitted: Fitted) -> Array:
@@ -327,8 +351,9 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         durations : float | list of float
             Block lengths in seconds, one panel each.
         inst : Raw | Epochs | SourceEstimate | list | None
-            Data whose mean envelope over blocks of those lengths is drawn too. Each
-            length then becomes the nearest one that occurs, within 10%.
+            Data whose mean envelope over blocks of those lengths is drawn too, smoothed
+            over 0.3 s either way. Each length then becomes the nearest one that
+            occurs, within 10%.
         inputs : object
             Their blocks.
         picks : str | array-like | None
@@ -349,7 +374,12 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             prepared = self.recipe.prepare(inst, inputs)
             schedule = prepared.data.inputs
             kinds = schedule.kinds if self.conditions else {None: schedule.blocks}
-            averages = {n: _block_averages(prepared, own) for n, own in kinds.items()}
+            after = max(self._model.support + TAIL, SURROUND)
+            averages = {
+                name: average_blocks(prepared, own, after)
+                for name, own in kinds.items()
+                if name in (None, *self.conditions)
+            }
             found = sorted({d for own in averages.values() for d in own})
             lengths = [_nearest_duration(wanted, found) for wanted in lengths]
             observed = [
@@ -407,15 +437,13 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         averages : dict of float to Kernel | mne.SourceEstimate
             By duration, to 0.1 s, with the onset at time 0.
         """
-        self._check_condition(condition)
+        check_condition(condition, self.conditions)
         prepared = self.recipe.prepare(inst, inputs)
         kinds = prepared.data.inputs.kinds
         if condition is not None and condition not in kinds:
             raise ValueError(f"These data hold no block of {condition!r}.")
         chosen = [own for name, own in kinds.items() if condition in (None, name)]
-        return _block_averages(
-            prepared, list(map(np.vstack, zip(*chosen, strict=True)))
-        )
+        return average_blocks(prepared, list(map(np.vstack, zip(*chosen, strict=True))))
 
     def check_duration(self, duration: float, condition: str | None = None) -> None:
         """Warn if the fitted blocks cannot show the response to one of ``duration``."""
@@ -427,13 +455,6 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             near = binary_dilation(taught_by_all(self.estimator.solved()), iterations=3)
             if not near[nearest(float(values[0]))]:
                 self.check_duration(float(values[0]))
-
-    def _check_condition(self, condition: str | None) -> None:
-        if condition is not None and condition not in self.conditions:
-            raise ValueError(
-                f"The fit has no condition {condition!r}. Its conditions, from a dict "
-                f"of blocks, are {listing(self.conditions)}."
-            )
 
     @property
     def _model(self) -> ORFModel:
@@ -489,21 +510,6 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             a - b for a, b in zip(envelope_arrays(recording), responses, strict=True)
         ]
         return build_like(recording, recording.space, arrays, prepared.origin)
-
-
-def _block_averages(prepared: Prepared, blocks: list[Array]) -> dict[float, Response]:
-    data, sfreq = prepared.data, prepared.recording.sfreq
-    wrap, averages = Wrapper(prepared.recording.space, envelope=True, counted=True), {}
-    for duration, windows in block_windows(blocks, data.rows, sfreq).items():
-        total = sum(data.signals[k].read(start, stop) for k, start, stop in windows)
-        mean = Waveform(
-            np.divide(total, len(windows)),
-            -round(SURROUND * sfreq),
-            sfreq,
-            1 / len(windows),
-        )
-        averages[duration] = wrap(mean, f"{duration:g} s blocks")
-    return averages
 
 
 def _nearest_duration(wanted: float, found: list[float]) -> float:

@@ -48,6 +48,7 @@ class Kernel(mne.EvokedArray):
     _uneven = False
     _linear = True
     _counted = True
+    _in_percent = False
 
     @property
     def unit(self) -> str:
@@ -73,6 +74,10 @@ class Kernel(mne.EvokedArray):
         self._envelope, self._uneven = wrapper.envelope, wrapper.uneven
         self._counted = wrapper.counted and wrapper.spread is None
         self._linear = wrapper.unit.linear and wrapper.spread is None
+        # A course in percent of rest can still be taken relative to a baseline.
+        self._in_percent = (
+            wrapper.unit.label == "%" and wrapper.spread is None and len(self.times) > 1
+        )
         if not self._linear:
             withhold_pending(self.info)
         return self
@@ -142,7 +147,7 @@ class Kernel(mne.EvokedArray):
         verbose: Verbose = None,
     ) -> Self:
         """Correct as :meth:`mne.Evoked.apply_baseline` does, if that can apply."""
-        if baseline is not None:
+        if baseline is not None and not self._in_percent:
             self._require_linear("corrected for a baseline")
         return super().apply_baseline(baseline, verbose=verbose)
 

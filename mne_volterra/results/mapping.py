@@ -63,8 +63,7 @@ class KernelMapping(Mapping[Term, Response | InteractionKernel]):
 
     def __getitem__(self, term: Term | Effect) -> Response | InteractionKernel:
         if isinstance(term, Effect):
-            waveform = self.estimator.effect(term)
-            return self.wrapper(term)(waveform, str(term))
+            return self.wrapper(term)(self.estimator.effect(term), str(term))
         term = self.check_term(term)
         if isinstance(term, str):
             return self.wrapper(term)(self.arrays[term].at(), term)

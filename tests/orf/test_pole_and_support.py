@@ -86,7 +86,9 @@ def test_a_cut_rebound_is_noticed_and_auto_recovers_it(tmp_path):
 
 def test_a_test_after_auto_keeps_its_blocks_apart():
     fit, raw, blocks = planted(0.8, support="auto")
-    assert mv.contrast_test(fit, raw, blocks, "offset", random_state=0).p.min() < 0.01
+    with pytest.warns(RuntimeWarning, match="not at which times"):
+        test = mv.contrast_test(fit, raw, blocks, "offset", random_state=0)
+    assert test.p.min() < 0.01
 
 
 def mean_response(fits, duration):

@@ -51,7 +51,8 @@ def contrasts(parser: ArgumentParser) -> None:
         action="append",
         type=contrast,
         metavar="TEXT",
-        help="such as 'face - car' or 'cue(side=left) - cue(side=right)'; repeatable",
+        help="such as 'face - car', 'cue(side=left) - cue(side=right)' or, for an ORF, "
+        "'block(duration=4, condition=left)'; repeatable",
     )
 
 

@@ -34,7 +34,8 @@ class Effect:
     ----------
     event : str
         The event, the stimulus feature, or an ORF's ``"onset"`` or ``"offset"``. In a
-        depth map, the condition.
+        depth map, the condition. An ORF also has ``"block"``: the response to a whole
+        block of some ``duration`` in seconds, in percent of rest, timed from its onset.
     **values : float | str
         Values of its predictors. An interval, in seconds, is named by its modulator.
         A predictor that is not named is averaged over the event's observed values,

@@ -38,6 +38,8 @@ def terms_of(model: Model, contrast: Contrast) -> list[Term]:
     """Name the terms that a contrast involves."""
     if isinstance(contrast, tuple):
         return [contrast]
+    if model.is_whole(as_effect(contrast)):
+        return model.terms()
     return list(mixture(model, as_effect(contrast)))
 
 
@@ -106,6 +108,22 @@ class Readout(NamedTuple):
     shapes: Array
     first_lag: int
 
+    @classmethod
+    def of(
+        cls, contrast: Contrast, terms: list[Term], matrix: Array, first_lag: int
+    ) -> "Readout":
+        """Factorise the waveforms of each coefficient, shape (k, n_lags, p)."""
+        flat = matrix.reshape(-1, matrix.shape[2])
+        left, sizes, right = np.linalg.svd(flat, full_matrices=False)
+        if sizes[0] < 1e-12:
+            raise ValueError(
+                f"The contrast {contrast} is zero in this model, whatever the data. "
+                "Compare responses that the model lets differ."
+            )
+        kept = sizes > 1e-9 * sizes[0]
+        shapes = (left[:, kept] * sizes[kept]).reshape(*matrix.shape[:2], -1)
+        return cls(terms, right[kept], shapes, first_lag)
+
 
 def readout(model: Model, contrast: Contrast, solution: Solution) -> Readout:
     """Find the linear map from coefficients to a contrast, by trying each in turn."""
@@ -122,15 +140,7 @@ def readout(model: Model, contrast: Contrast, solution: Solution) -> Readout:
         parts.append(part)
     lags = common_lags(parts)
     matrix = np.hstack([part.cropped(lags) for part in parts]).swapaxes(1, 2)
-    flat = matrix.reshape(-1, matrix.shape[2])
-    left, sizes, right = np.linalg.svd(flat, full_matrices=False)
-    if sizes[0] < 1e-12:
-        raise ValueError(
-            f"The contrast {contrast} is zero in this model, whatever the data. "
-            "Compare responses that the model lets differ."
-        )
-    kept = sizes > 1e-9 * sizes[0]
-    axes = np.zeros((kept.sum(), model.n_columns))
-    axes[:, np.concatenate(places)] = right[kept]
-    shapes = (left[:, kept] * sizes[kept]).reshape(*matrix.shape[:2], -1)
-    return Readout(terms, axes, shapes, lags.start)
+    own = Readout.of(contrast, terms, matrix, lags.start)
+    axes = np.zeros((len(own.axes), model.n_columns))
+    axes[:, np.concatenate(places)] = own.axes
+    return own._replace(axes=axes)

@@ -19,6 +19,7 @@ from ..noise.model import NoiseModel
 from ..series.signals import Dataset, Inputs, Reader, Rows, Span
 from ..solve.penalty import lay_out
 from ..solve.search import ValidationCurve
+from .effect import Effect
 from .kernels import FittedKernel
 
 #: A function from a span to a response there, shape (n_channels, span.size).
@@ -162,6 +163,14 @@ class Model(ABC, Generic[Inputs]):
                 f"depends on none. Use Effect({event!r})."
             )
         return {event: np.ones(1)}
+
+    def is_whole(self, effect: Effect) -> bool:
+        """Tell whether an effect is the whole model's prediction, and no mixture."""
+        return False
+
+    def tails(self) -> str | None:
+        """Give advice if the kernels' basis has tails, so that times cannot be read."""
+        return None
 
     def undetermined(self, weights: Mapping[Term, Array]) -> list[Term]:
         """Name the terms whose collinearity leaves a mixture open, if any."""

@@ -161,8 +161,10 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
             solution = replace(solution, coef=coef, margins=None)
         return self.model_.predictor(inputs, solution)
 
-    def effect(self, effect: Effect) -> Waveform:
-        """Compute a predicted response, or a weighted sum of several."""
+    def effect(self, effect: Effect, refit: Solution | None = None) -> Waveform:
+        """Compute a predicted response or a weighted sum of such, or a refit's."""
+        if refit is not None:
+            return mix(self.model_, effect, refit, {}, None)
         return mix(self.model_, effect, self.solution_, self.gains_, self.joint_gain_)
 
     @property

@@ -15,7 +15,7 @@ from ..design.matrix import Design
 from ..design.moments import Moments
 from ..design.reading import is_worth_threads
 from ..effects.effect import Contrast
-from ..effects.mixing import JointGain
+from ..effects.mixing import JointGain, Readout
 from ..effects.model import Model, Solution
 from ..folds.evidence import Pieces
 from ..folds.folder import Folder, with_overlaps
@@ -55,6 +55,14 @@ class Regression:
     if_present : callable | None
         If the regressors were tuned as though the contrast were zero, this gives those
         that describe it once it is known not to be.
+    readout : Readout | None
+        How the contrast follows from the coefficients, if they are not the model's.
+    account : str
+        What that estimate is, in sentences for a paper.
+    slow_noise : bool
+        Whether noise is expected to tie neighbouring trials together.
+    without_rest : array of bool, shape (n_channels,) | None
+        If the estimate is in percent of rest, the channels that have no such level.
     """
 
     design: Design
@@ -65,6 +73,10 @@ class Regression:
     solution: Solution
     solver: Solver = field(default_factory=DenseSolver)
     if_present: Callable[[], "Regression"] | None = None
+    readout: Readout | None = None
+    account: str = ""
+    slow_noise: bool = False
+    without_rest: Array | None = None
 
 
 class Problem(ABC, Generic[Workings]):

@@ -11,7 +11,7 @@ from ...core.base.journal import count, note, warn
 from ...core.base.types import Array
 from ...core.design.matrix import Design
 from ...core.design.moments import accumulate, combine
-from ...core.effects.effect import Contrast
+from ...core.effects.effect import Contrast, Effect
 from ...core.effects.mixing import JointGain, readout
 from ...core.effects.model import Solution
 from ...core.fitting.problem import Gains, Problem, Regression
@@ -20,11 +20,13 @@ from ...core.noise.model import NoiseModel
 from ...core.noise.residuals import Pilot
 from ...core.noise.whitened import whiten
 from ...core.series.signals import Dataset, Rows, Span, contains, join, n_rows
+from ..blocks.effect import is_of_blocks
 from ..laguerre.averages import SURROUND, averaged_equations, block_windows
 from ..laguerre.functions import LaguerreDesign, OnePole
 from ..laguerre.pole import Equations, PoleGrid, search_pole
 from ..model import ORFModel
 from .clarity import Clarity, weight
+from .observed import observed_regression
 from .sharing import SharedPole
 from .support import cut_channels, longest_support, warn_if_cut
 
@@ -115,6 +117,11 @@ class ORFProblem(Problem[_Inverse]):
         return pearson((coef * xy).sum(1), power, yy)
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
+        if isinstance(contrast, Effect) and is_of_blocks(contrast):
+            if self.noise is not None:  # whitening would shrink an estimate in steps
+                note("Noise model", "not used in the test of a block")
+            data = (self.plain or self).data
+            return observed_regression(self.model, data, contrast, fitted)
         pole = np.median(fitted.details["poles"], keepdims=True)
         if len(self.grid.poles) == 1:
             return self._regression_at(fitted, pole)

@@ -15,7 +15,7 @@ from ...core.base.journal import Summary, warn
 from ...core.base.types import Array, Index, Term
 from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import Expansion, Waveform
-from ...core.effects.mixing import mix, mixture
+from ...core.effects.mixing import mixture, terms_of
 from ...core.effects.model import Solution
 from ...core.folds.evidence import degrees_of_freedom, unit_shares, variance_seen
 from ...results.base import Result, nested, read_result
@@ -214,7 +214,11 @@ class Bootstrap(Result):
 
     def _effect_shares(self, effect: Effect) -> Array:
         """Get the shares of the event that the fewest units inform."""
-        weights, shares = mixture(self.fit.estimator.model_, effect), []
+        model = self.fit.estimator.model_
+        if model.is_whole(effect):
+            events = [term for term in model.terms() if isinstance(term, str)]
+            return min((self._shares(e, ()) for e in events), key=degrees_of_freedom)
+        weights, shares = mixture(model, effect), []
         for event in dict.fromkeys(t if isinstance(t, str) else t[0] for t in weights):
             if event not in self.joint_evidence:
                 shares.append(self._shares(event, ()))
@@ -240,7 +244,7 @@ class Bootstrap(Result):
     def _error(self, term: Contrast, intervals: tuple[Index, ...]) -> Waveform:
         term, model = self._checked(term, intervals), self.fit.estimator.model_
         estimate = self._estimate(term, intervals)
-        for part in mixture(model, term) if isinstance(term, Effect) else [term]:
+        for part in terms_of(model, term) if isinstance(term, Effect) else [term]:
             if np.isinf(refittable(self.fit).alpha_.get(part, 0)).any():
                 warn(
                     f"The penalty has set {part!r} to zero, so its error of zero says "
@@ -254,7 +258,7 @@ class Bootstrap(Result):
         total, squares = np.zeros((2, *estimate.data.shape))
         for solution in self.solutions:
             if isinstance(term, Effect):
-                resampled = mix(model, term, solution, {}, None)
+                resampled = refittable(self.fit).effect(term, solution)
             else:
                 resampled = model.kernel(term, solution).at(*intervals)
             change = resampled.data - estimate.data

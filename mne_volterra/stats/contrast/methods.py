@@ -61,6 +61,10 @@ class Steps:
         was shrunk.
     blind, retuned : bool
         Whether the regressors were tuned without the contrast, or again with it.
+    account : str
+        What the estimate is, if it does not come from the fit's regressors.
+    tails : str | None
+        What to do instead, if the basis has tails that keep times from being read.
     """
 
     n_cut: int
@@ -73,6 +77,8 @@ class Steps:
     shrunk: bool
     blind: bool = False
     retuned: bool = False
+    account: str = ""
+    tails: str | None = None
 
     def units(self) -> str:
         """Describe the units, for a summary."""
@@ -90,6 +96,8 @@ class Steps:
 
     def shaping(self) -> Iterator[str]:
         """Describe the steps that changed the estimate, and not just its error."""
+        if self.account:
+            yield self.account
         if self.margins:
             yield "The model included the first-order response outside its windows."
         if self.shrunk:
@@ -280,6 +288,6 @@ PROCEDURE = layout(
     steps=layout(
         Steps,
         "n_cut n_units n_effective for_ties for_margins margins floored shrunk blind "
-        "retuned",
+        "retuned account tails",
     ),
 )

@@ -102,6 +102,8 @@ def check_contrast(fit: VolterraFit, contrast: Contrast | None) -> Contrast:
         )
     if isinstance(contrast, Effect):
         return contrast
+    if isinstance(contrast, str) and fit.estimator.model_.is_whole(Effect(contrast)):
+        return Effect(contrast)
     try:
         term = fit.check_term(contrast)
     except KeyError as error:

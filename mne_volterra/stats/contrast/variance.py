@@ -31,11 +31,14 @@ class Tie(NamedTuple):
     evidence: float
 
 
-def untied(units: Sum) -> tuple[Sum, Tie]:
-    """Merge neighbours while slow noise ties them, and give the tie that is left."""
+def untied(units: Sum, expected: bool = False) -> tuple[Sum, Tie]:
+    """Merge neighbours while slow noise ties them, and give the tie that is left.
+
+    A tie that is ``expected`` counts even where it is too slight to be shown.
+    """
     tie = _tie(units)
     if tie.evidence < _EVIDENCE or tie.inflation < _EXCESS:
-        return units, Tie(1.0, 0.0)
+        return units, tie if expected else Tie(1.0, 0.0)
     while units.n_effective >= 2 * _FEWEST and tie.evidence >= _EVIDENCE:
         units = _in_pairs(units)
         tie = _tie(units)

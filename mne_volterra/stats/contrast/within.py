@@ -14,7 +14,7 @@ from scipy import linalg
 from ...adapters.reporting import reporting
 from ...adapters.types import Inverse, InverseMethod, Picks, Recording, Verbose
 from ...core.base.checks import check_memory, check_option
-from ...core.base.journal import Summary, note, warn
+from ...core.base.journal import Summary, listing, note, warn
 from ...core.base.limits import check_count
 from ...core.base.types import Array, Seed
 from ...core.effects.effect import Contrast
@@ -37,6 +37,7 @@ from .bands import Uncertainty
 from .methods import Procedure, Steps
 from .result import ContrastTest, check_contrast
 from .shares import Shares, Stretches, split_estimate
+from .tails import review_tails
 from .variance import Tie, floored, untied, variance_floor
 
 # A tie between neighbours is beyond doubt from this z.
@@ -154,6 +155,14 @@ def contrast_test(
     signed sources are averaged as by MNE's ``"mean_flip"`` if ``inverse`` gives their
     orientations; vectors and envelopes take a plain mean.
 
+    **The response to a block.** An ORF's ``Effect("block")`` is not estimated in the
+    fit's Laguerre functions, whose tails carry an early effect to every later time. The
+    envelope, in percent of rest, is regressed on a column for every 0.1 s before,
+    during and after the blocks that last about that long, beside those of all other
+    blocks. The estimate is then smoothed by a Hann window that ends 0.3 s either side,
+    and does not cross the onset. Rest is what no column covers, typically the last 30%
+    of a pause. The fit's pole and noise model play no part.
+
     **Statistic.** t is the estimate over a standard error from the scatter of those
     shares (a sandwich estimate). For one mean it is Student's t, and for a difference
     close to Welch's. A term's columns are decorrelated and summed as in an F ratio.
@@ -176,6 +185,7 @@ def contrast_test(
       over two standard errors and enough to add 3% to the variance, they are merged in
       pairs until it does not, or until fewer than 20 are left.
     - *Raising the variance.* A correlation ρ that is left raises it 1 + 2ρ times.
+      For a block any positive ρ counts, since an envelope is known to wax and wane.
       Margins fit some of the slow noise, so they raise it too, by what a second fit of
       them would take from residuals with random signs.
     - *A floor on the variance.* A rare condition that happens to hold no blink has both
@@ -245,6 +255,9 @@ def contrast_test(
                 floor = test.p.min()
                 test = test_in(regression.if_present(), tests, retuned=True)
                 test = replace(test, p=np.maximum(test.p, floor))
+        assert test.procedure is not None and test.procedure.steps is not None
+        if advice := test.procedure.steps.tails:
+            review_tails(advice, test.waveform.data, test.p, correction)
     # The fit lends only its model, so the test comes from the data that it was given.
     own = Origin.of_values(fit.space, test.waveform.data, summary.usage)
     origin = replace(own, quantity=fit.quantity, margins=model.margins is not None)
@@ -265,12 +278,18 @@ def _test(
 ) -> ContrastTest:
     """Test a contrast in one linear model."""
     estimator, model = refittable(fit), problem.model
-    reading = readout(model, contrast, regression.solution)
+    reading = regression.readout or readout(model, contrast, regression.solution)
     whole, window = _shapes(reading, scope, model.sfreq)
     whole = whole * _direction(fit, contrast, len(whole))
     shapes, first_lag = whole[:, window], reading.first_lag + window.start
     units = finest_units(problem.folder, regression.rows, model.sfreq)
     channels = mapping.inputs if mapping else tests.rows
+    if (lost := regression.without_rest) is not None and lost[channels].any():
+        raise ValueError(
+            f"{listing(np.array(fit.ch_names)[channels[lost[channels]]], 5)} has no "
+            "resting level to take a percent of. Use an envelope that was not "
+            "baseline-corrected or filtered, or leave those channels out with picks."
+        )
     size = 2.0 * len(units) * len(channels) * (len(reading.axes) + shapes[..., 0].size)
     n_orientations = len(mapping.matrix) if mapping else 1
     if mapping:  # the matrix, the estimate, and a batch of resamples
@@ -289,7 +308,8 @@ def _test(
     matrix = mapping.weights(tests.rows, gain) if mapping else None
     tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
 
-    total, tie = _as_sum(split.shares, split, tested, window, matrix)
+    as_sum = partial(_as_sum, split, window, matrix, regression.slow_noise)
+    total, tie = as_sum(split.shares, tested)
     steps = Steps(
         len(units),
         len(total.values),
@@ -301,6 +321,8 @@ def _test(
         shrunk=split.shrunk,
         blind=regression.if_present is not None and not retuned,
         retuned=retuned,
+        account=regression.account,
+        tails=None if regression.readout else model.tails(),
     )
     _review(steps, tie, penalised)
     same_rng = deepcopy(rng)
@@ -309,7 +331,7 @@ def _test(
     del total  # to make room for the errors
 
     # The band comes from residuals that hold none of the effect.
-    errors, tie = _as_sum(split.errors, split, whole, window, matrix)
+    errors, tie = as_sum(split.errors, whole)
     signs = sign_flips(n_permutations, len(errors.values), same_rng)
     inflation = tie.inflation * split.inflation
     n_columns, localisation = errors.shape[1], mapping.localisation if mapping else None
@@ -393,7 +415,12 @@ def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
 
 
 def _as_sum(
-    parts: Array, split: Shares, whole: Array, window: slice, matrix: Array | None
+    split: Shares,
+    window: slice,
+    matrix: Array | None,
+    slow_noise: bool,
+    parts: Array,
+    whole: Array,
 ) -> tuple[Sum, Tie]:
     """Read the shares or the errors out at every tested row and time."""
     n_units, _, n_channels = parts.shape
@@ -413,7 +440,7 @@ def _as_sum(
         total = Sum.of(shares.reshape(n_units, len(shapes), -1), split.leverage)
     else:
         total = MappedSum.through(matrix, shares, split.leverage)
-    return untied(floored(total, np.concatenate(floors)))
+    return untied(floored(total, np.concatenate(floors)), slow_noise)
 
 
 def _by_row(errors: Array, matrix: Array | None) -> Iterator[Array]:

@@ -18,6 +18,7 @@ from ...results.pooling import Several
 from ..contrast.bands import Uncertainty, effective_columns
 from ..contrast.methods import Group, Procedure
 from ..contrast.result import ContrastTest, Members
+from ..contrast.tails import review_tails, without_tails
 from ..resampling.correction import Correction, maxima
 from ..resampling.draws import generator, sign_flips
 from ..resampling.engine import run
@@ -118,6 +119,8 @@ def group_test(
     they were fitted, with any bias from a penalty or from missing margins, which adds
     up over subjects and draws a warning. The subjects' own tests have neither, so pool
     those where you can. Sources that only some subjects have data at are left out.
+    An ORF's fitted curves have tails, so only the subjects' tests of a block say when
+    there is an effect. For fitted blocks, p is 1 where the curve has died away.
 
     **A shared stimulus.** If subjects hear one story, the chance overlap of a feature
     with what the model misses is the same in all, and their scatter does not show it.
@@ -176,6 +179,9 @@ def group_test(
         n_stretches, q = len(two_way.leverage) if two_way else 0, len(design.weights)
         signs = sign_flips(n_permutations, n + n_stretches, rng)
         t, p, _, how = run(two_way or Linear(values, design.basis, q), signs, tests)
+        if advice := next(iter(cohort.samples.values())).tails:
+            p = without_tails(estimate, p) if cohort.is_whole else p
+            review_tails(advice, estimate, p, correction)
         group = Group(
             cohort.source,
             n,

@@ -43,7 +43,9 @@ def warn_of_bias(
     shrinkage, leaks = zip(*(_bias(each, every) for _, each in solved), strict=True)
     shrunk = np.array(shrinkage)[:, tested]
     leaking = (_systematic(np.array(leaks))[tested] > _MATERIAL).any(0) & ~tested
-    weights = mixture(model, contrast) if isinstance(contrast, Effect) else {}
+    weights = {}
+    if isinstance(contrast, Effect) and not model.is_whole(contrast):
+        weights = mixture(model, contrast)
     in_part = [len(weights.get(term, ())) > 1 for term in every if term in terms]
     if leaking.any():
         others = [term for term, leaks in zip(every, leaking, strict=True) if leaks]

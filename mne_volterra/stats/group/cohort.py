@@ -13,7 +13,7 @@ from ...adapters.recording.space import Space, is_source_estimate
 from ...adapters.types import Picks
 from ...core.base.journal import listing
 from ...core.base.types import Array
-from ...core.effects.effect import Contrast
+from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import Waveform
 from ...results.base import Result
 from ...results.fit import VolterraFit
@@ -123,6 +123,14 @@ class Cohort:
     def source(self) -> Source:
         """What kind of result the subjects gave."""
         return next(iter(self.samples.values())).source
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the values are what whole fits predict, and not their kernels."""
+        models = (fit.estimator.model_ for fit in self.fits.values())
+        return isinstance(self.contrast, Effect) and next(models).is_whole(
+            self.contrast
+        )
 
     @property
     def localisation(self) -> Localisation | None:

@@ -80,6 +80,8 @@ class Sample(NamedTuple):
         A test's errors in each part of that stimulus.
     settings : str | None
         Their baseline, or how a map was made, if that is known.
+    tails : str | None
+        What to do instead, if their basis has tails that keep times from being read.
     """
 
     source: Source
@@ -96,6 +98,7 @@ class Sample(NamedTuple):
     heard: Sequence[int] = ()
     stretches: Stretches | None = None
     settings: str | None = None
+    tails: str | None = None
 
     def as_member(self) -> Member:
         """Describe the values to the check of what can be pooled."""
@@ -180,9 +183,10 @@ def _label(contrast: Contrast) -> str:
 
 
 def _of_fit(fit: VolterraFit, contrast: Contrast) -> Sample:
-    origin, _, sizes, noise = fit.as_member(contrast)
     wrapper, label = fit.wrapper(contrast), _label(contrast)
+    origin, _, sizes, noise = fit.as_member(contrast)
     sample = Sample("fits", label, wrapper, origin, None, sizes=sizes, noise=noise)
+    sample = sample._replace(tails=fit.estimator.model_.tails())
     if any(each.stimulus for each in origin.lineages):
         terms = terms_of(fit.estimator.model_, contrast)
         sample = sample._replace(heard=origin.heard(terms))
@@ -242,7 +246,7 @@ def _of_test(test: ContrastTest) -> Sample:
     baseline = test.procedure.baseline if test.procedure else None
     scope = Scope(test.times[0], test.times[-1], baseline)
     wrapper, waveform = replace(test.wrapper, spread=None), test.waveform
-    noise = None
+    noise, steps = None, test.procedure and test.procedure.steps
     if test.uncertainty is not None:
         noise = np.mean(test.uncertainty.error.reshape(waveform.data.shape) ** 2, 1)
     return Sample(
@@ -258,6 +262,7 @@ def _of_test(test: ContrastTest) -> Sample:
         heard=test.stretches.digests if test.stretches else (),
         stretches=test.stretches,
         settings=_baseline(baseline, test.times[0]) if test.procedure else None,
+        tails=steps.tails if steps else None,
     )
 
 
