@@ -91,6 +91,17 @@ def test_a_test_after_auto_keeps_its_blocks_apart():
     assert test.p.min() < 0.01
 
 
+def test_a_group_is_tested_at_the_times_that_all_supports_cover():
+    rng, blocks, box = experiment()
+    y = 1 + orf_design(box, 0.8) @ SHAPE + 0.02 * rng.standard_normal((6, 1, len(box)))
+    fits = [
+        mv.fit_orf(make_raw(own, 50), blocks, pole=0.8, support=support, **ENVELOPE)
+        for own, support in zip(y, [3.0, 2.0, "auto"] * 2, strict=True)
+    ]
+    expected = np.mean([fit["offset"].data[:, :100] for fit in fits], 0)
+    assert_close(mv.group_test(fits, "offset").estimate.data, expected)
+
+
 def mean_response(fits, duration):
     """Average shares of rest, which are zero once a fit's kernels have ended."""
     each = [f.block_response(duration).data[0] / f.estimator.intercept_ for f in fits]

@@ -220,11 +220,15 @@ class Cohort:
         wrappers = {name: sample.wrapper for name, sample in self.samples.items()}
         space, matrices = pooled
         projectors = dict(zip(wrappers, matrices, strict=True))
-        waves, wanted = {}, space.names
+        waves, wanted, stops = {}, space.names, self._common_stops()
         for name, sample in self.samples.items():
             given = self.reading.of(sample) if self.reading else [sample.waveform]
             with naming(name):
-                waves[name] = [scope.of(each) for each in given if each is not None]
+                waves[name] = [
+                    scope.of(replace(each, data=each.data[:, : stops.get(name)]))
+                    for each in given
+                    if each is not None
+                ]
         _one("times", {name: _times(own[0]) for name, own in waves.items()})
 
         def values(name: str) -> Array:
@@ -260,6 +264,16 @@ class Cohort:
             wrappers[self.rows[0][0]], space=space, uneven=False, variance=None
         )
         return data, replace(axes, noise_gain=gain), wrapper
+
+    def _common_stops(self) -> dict[str, int]:
+        """Say where to cut the fits whose support outlasts another's, from the end."""
+        sizes = {
+            name: len(fit.arrays[next(iter(fit))].at().times)
+            for name, fit in self.fits.items()
+            if fit.estimator.model_.ends_at_zero
+        }
+        least = min(sizes.values(), default=0)
+        return {name: least - size for name, size in sizes.items() if size > least}
 
 
 def _by_key(results: Any, name: str) -> dict[object, SubjectResult]:
