@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-from scipy.ndimage import binary_dilation
 
 from ..adapters.markers.clock import Clock
 from ..adapters.optional import pandas
@@ -51,9 +50,10 @@ from .blocks.schedule import Schedule
 from .envelope.band import Band
 from .envelope.functions import envelope_arrays
 from .estimator import ORF, longest_model, taught_by_all
-from .fitting.durations import nearest, warn_if_untaught
+from .fitting.durations import DURATIONS, warn_if_untaught
 from .inputs import BlockRecipe
 from .laguerre.averages import SURROUND
+from .laguerre.functions import LOOK_AHEAD
 from .latencies import rebound_latency, suppression_latency
 from .methods import PAPER, describe_envelope, describe_fit, describe_model
 from .model import ORFModel, pole_conditioning
@@ -452,8 +452,8 @@ class ORFFit(VolterraFit[ConditionBlocks]):
     def check_point(self, term: tuple[str, ...], values: tuple[Index, ...]) -> None:
         if term[:2] == ("onset", "offset") and float(values[0]) > 0:
             # Smoothed edges make a block read the kernel at nearby intervals too.
-            near = binary_dilation(taught_by_all(self.estimator.solved()), iterations=3)
-            if not near[nearest(float(values[0]))]:
+            taught = DURATIONS[taught_by_all(self.estimator.solved())]
+            if not (np.abs(taught - float(values[0])) <= 2 * LOOK_AHEAD).any():
                 self.check_duration(float(values[0]))
 
     @property
