@@ -87,9 +87,11 @@ def test_a_true_difference_in_the_right_shape_is_quiet(noise):
 
 @pytest.mark.parametrize("part", ["whole", "rebound"])
 def test_noise_is_quiet(part):
-    raw = recording(step, np.zeros(200), (0.5, 6), 0.4)
-    depth = mv.modulation_depth(raw, BOTH, part=part, **ENVELOPE)
-    assert depth.summary.facts["Fit"].startswith("no clear response")
+    raws = [recording(step, np.zeros(200), (0.5, 6), 0.4, seed) for seed in range(5)]
+    maps = [mv.modulation_depth(raw, BOTH, part=part, **ENVELOPE) for raw in raws]
+    assert not any(depth.summary.warnings for depth in maps)
+    # One map of noise in twenty has a significant channel, whose fit is then given.
+    assert sum("no clear response" in depth.summary.facts["Fit"] for depth in maps) > 2
 
 
 def stepped(depths):

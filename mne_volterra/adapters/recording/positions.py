@@ -17,11 +17,12 @@ def head_positions(info: mne.Info) -> Array:
     """
     positions = _stored(info)
     if info["dev_head_t"] is not None:
-        moved = positions.any(1) & [
+        in_device = [
             channel["kind"] in (FIFF.FIFFV_MEG_CH, FIFF.FIFFV_REF_MEG_CH)
             and channel["coord_frame"] != FIFF.FIFFV_COORD_HEAD
             for channel in info["chs"]
         ]
+        moved = np.logical_and(in_device, positions.any(1))
         transform = info["dev_head_t"]
         positions[moved] = mne.transforms.apply_trans(transform, positions[moved])
     return positions

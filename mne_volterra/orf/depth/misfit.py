@@ -27,8 +27,8 @@ from .stretches import fresh_spans, stretches
 # A prime, so that conditions which take turns reach every fold.
 _N_FOLDS = 13
 _FEWEST_BLOCKS = 4
-# Noise passes for a misfit this rarely; the second is for a map that looks wrong.
-_CHANCE, _CHANCE_IF_ODD = 0.005, 0.1
+# Noise passes for a misfit this rarely, unless the map itself shows one.
+_CHANCE, _CHANCE_IF_ODD = 0.005, 0.5
 # Channels are averaged if their t is at least this share of the strongest.
 _ALIKE = 0.7
 # A misfit matters if a depth is out by this factor, and by this share of the course's
@@ -90,7 +90,9 @@ class FreeCourse:
                 inside = (rows >= span.start) & (rows < span.stop)
                 part, used = z[inside], z.any(0)
                 self._zz[fold] += part.T @ part
-                y = block[:, rows[inside] - span.start]
+                at = rows[inside] - span.start
+                unbroken = len(at) and at[-1] - at[0] < len(at)
+                y = block[:, at[0] : at[-1] + 1] if unbroken else block[:, at]
                 self._zy[fold, used] += part[:, used].T @ y.T
 
     def _lay_out(self, segment: int) -> None:
@@ -158,8 +160,14 @@ class FreeCourse:
     ) -> Iterator[tuple[Array, float]]:
         """Yield sets of rows that respond, each with the p that its misfit needs."""
         n_parts, size = self._n_parts, len(percent)
-        least = stats.t.isf(0.025 / size / len(self._kinds), glm.dof_)
-        t = glm.t_ * (percent != 0)[:, None]
+        least = stats.t.isf(0.025 / size, glm.dof_)
+        # Each part in each condition, and then in their mean.
+        means = np.tile(np.eye(n_parts), len(self._kinds))
+        t = np.column_stack([glm.t_, *(glm.contrast(w).t for w in means)])
+        t *= (percent != 0)[:, None]
+        # Single conditions are a further search, and need a larger t.
+        stricter = stats.t.isf(0.025 / size / len(self._kinds) ** 2, glm.dof_)
+        t[:, : self._n_x] *= least / stricter
         sides = {
             (k, sign): side
             for k in {0, part}
