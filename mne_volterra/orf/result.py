@@ -453,7 +453,8 @@ class ORFFit(VolterraFit[ConditionBlocks]):
         if term[:2] == ("onset", "offset") and float(values[0]) > 0:
             # Smoothed edges make a block read the kernel at nearby intervals too.
             taught = DURATIONS[taught_by_all(self.estimator.solved())]
-            if not (np.abs(taught - float(values[0])) <= 2 * LOOK_AHEAD).any():
+            reach = 2 * LOOK_AHEAD
+            if not (np.abs(taught - max(float(values[0]), reach)) <= reach).any():
                 self.check_duration(float(values[0]))
 
     @property

@@ -98,8 +98,10 @@ def test_a_group_is_tested_at_the_times_that_all_supports_cover():
         mv.fit_orf(make_raw(own, 50), blocks, pole=0.8, support=support, **ENVELOPE)
         for own, support in zip(y, [3.0, 2.0, "auto"] * 2, strict=True)
     ]
-    expected = np.mean([fit["offset"].data[:, :100] for fit in fits], 0)
-    assert_close(mv.group_test(fits, "offset").estimate.data, expected)
+    block = mv.Effect("block", duration=2.0)
+    size = len(fits[1][block].times)
+    expected = np.mean([fit[block].data[:, :size] for fit in fits], 0)
+    assert_close(mv.group_test(fits, block).estimate.data, expected)
 
 
 def mean_response(fits, duration):

@@ -21,6 +21,8 @@ from ..model import ORFModel
 DURATIONS = 4.0 * 1.1 ** np.arange(-46, 42)
 # How many times less sure than the fitted blocks a prediction may be, as a variance.
 _MOST_VARIANCE = 10.0
+# The same where a second-order kernel has seen one duration, and rests on its basis.
+_MOST_UNSEEN = 2.0
 
 
 def nearest(durations: Array | float) -> Array:
@@ -62,7 +64,9 @@ def taught_durations(model: ORFModel, pole: float, data: Dataset[Schedule]) -> A
         xx = np.tensordot(np.bincount(seen, minlength=len(x)), products, 1)
         xx += np.diag(1e-12 * xx.diagonal() + 1e-20 * xx.trace())
         variance = (x @ np.linalg.inv(xx) * x).sum(2).max(1)
-        taught = variance <= _MOST_VARIANCE * variance[seen].mean()
+        unseen = model.kind != "linear" and np.ptp(seen) <= 2
+        most = _MOST_UNSEEN if unseen else _MOST_VARIANCE
+        taught = variance <= most * variance[seen].mean()
         taught[seen] = True
         rows.append(taught[places])
     return np.array(rows)
