@@ -24,7 +24,7 @@ from ..adapters.other_events import coincide, other_events
 from ..adapters.recipe import Prepared, Recipe
 from ..adapters.recording.cutting import Cutting
 from ..adapters.recording.gaps import Marking
-from ..adapters.recording.lending import as_lenders, match_run
+from ..adapters.recording.lending import as_lenders, match_run, with_shift_found
 from ..adapters.recording.opening import Selection, open_recording, without_dropped
 from ..adapters.recording.private import time_shift, uncut_times
 from ..adapters.recording.segments import Segmented
@@ -46,7 +46,7 @@ from .reading.epochs import (
     warn_about_epochs,
     warn_if_off_grid,
 )
-from .reading.lent import Lender, find_lent, require_found
+from .reading.lent import Lender, find_lent, require_found, warn_if_unmoved
 from .reading.naming import Naming
 from .reading.omissions import Omissions
 from .reading.surroundings import surround
@@ -174,7 +174,8 @@ class EventRecipe(Recipe):
         if differs and inputs is None and epochs is None:
             warn(
                 "The fit took its events from Epochs, which had dropped or renamed "
-                "some. The Raw does not show which: pass the Epochs as the events too."
+                "some, or corrected their times. The Raw does not show which: pass the "
+                "Epochs as the events too."
             )
         found = self._find(recording, inputs)
         if not rejecting and self.naming.codes and epochs is None:
@@ -196,6 +197,10 @@ class EventRecipe(Recipe):
         assert sfreq is not None
         if epochs.info["sfreq"] < sfreq:  # responses are decimated as the data were
             selection = replace(selection, sfreq=None)
+        if isinstance(inputs, mne.io.BaseRaw):
+            epochs = with_shift_found(epochs, inputs)
+        else:
+            epochs = self.naming.with_delay(epochs)
         recording = open_recording(epochs, selection, Marking(None, self.names))
         naming, uncut, epochs = self.naming, uncut_times(epochs), recording.insts[0]
         if as_cut:
@@ -204,8 +209,10 @@ class EventRecipe(Recipe):
         reading = naming, self.event_id, self.triggers
         around = surround(epochs, with_tables_read(inputs), sfreq, self.names, *reading)
         found = {name: find_lent([around.run], name, naming)[0] for name in self.names}
-        data = recording.dataset(self._table(found, None), placed=False)
         omissions = Omissions.of(found, around.run, naming.renamed)
+        if self.naming.codes:
+            found = {name: self._without_epochs(name, f) for name, f in found.items()}
+        data = recording.dataset(self._table(found, None), placed=False)
         cutting = Cutting(recording, sfreq, around.pieces, uncut)
         return PreparedEvents(recording, data, omissions=omissions, cutting=cutting)
 
@@ -223,6 +230,7 @@ class EventRecipe(Recipe):
         naming = self.naming
         if self._fitting:
             naming = Naming.of([run.matches[0] for run in runs], self.names)
+            warn_if_unmoved(runs, list(self.windows), naming)
         lent = {name: find_lent(runs, name, naming) for name in self.names}
         found = {name: each for name, (each, _) in lent.items()}
         require_found(found, runs, self._fitting)

@@ -58,7 +58,7 @@ INPUTS = layout(
     given_positions="positions",
     selection=SELECTION,
     triggers=TRIGGERS,
-    naming=layout(Naming, "codes aliases offset delay has_drops renamed"),
+    naming=layout(Naming, "codes aliases offset delay has_drops renamed tmin"),
 )
 FIT = fit_layout(
     ERV, MODEL, INPUTS, trial_amplitudes=layout(TrialAmplitudes, "index columns")

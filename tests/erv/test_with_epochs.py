@@ -67,7 +67,8 @@ def regress(raw, events, left_out, load=None):
     for k, start, stop in left_out:
         used[samples[k] + start : samples[k] + stop + 1] = False
     design, data = np.transpose(columns)[used], raw.get_data("eeg").T[used]
-    return np.split(np.linalg.lstsq(design, data)[0].T, [61, 142], axis=1)
+    kernels = np.linalg.solve(design.T @ design, design.T @ data).T
+    return np.split(kernels, [61, 142], axis=1)
 
 
 def same(a, b, tolerance=1e-14):
@@ -218,6 +219,77 @@ def test_corrected_delay(how):
         same(
             fit.apply(epochs["target"], source, remove="standard").get_data(), expected
         )
+
+
+@pytest.mark.parametrize("marks", ["names", "stim"])
+def test_events_corrected_one_by_one(marks):
+    raw, events, _ = recording(marks)
+    jitter = np.random.default_rng(0).integers(0, 4, 120)
+    for delays in (jitter, 5 * (np.arange(120) % 30 == 7), 3 * (events[:, 2] == 2)):
+        late = events + np.outer(delays, [1, 0, 0])
+        fit = mv.fit_erv(raw, WINDOWS, epochs := cut(raw, late), alpha=0)
+        same(fit["target"].data, regress(raw, late, [])[1])
+    # A dropped event takes the delay of its kind.
+    k = int(np.flatnonzero(events[:, 2] == 2)[5])
+    fit = mv.fit_erv(raw, WINDOWS, epochs.copy().drop(k), alpha=0)
+    same(fit["target"].data, regress(raw, late, [(k, -20, 50)])[1])
+    with pytest.warns(RuntimeWarning, match="corrected their times"):
+        fit.apply(raw)
+    with pytest.warns(RuntimeWarning, match="'target', or exactly when"):
+        fit.apply(epochs["standard"], raw, remove="target")
+    with pytest.warns(RuntimeWarning, match="that of 'standard' stays on them"):
+        mv.fit_erv(raw, WINDOWS, epochs["target"], event_id=IDS)
+
+
+def test_codes_that_mean_something_else():
+    raw, events, _ = recording("none")
+    raw[3] = np.arange(raw.n_times) % 97 == 0  # another device's code 1
+    fit = mv.fit_erv(raw, WINDOWS, cut(raw, events), alpha=0)
+    same(fit["standard"].data, regress(raw, events, [])[0])
+
+    def targets(raw):  # MNE gives them the code of the standards
+        rows, ids = mne.events_from_annotations(raw, regexp="target")
+        return mne.Epochs(raw, rows, ids, preload=True)
+
+    def tiles(raw):
+        return mne.make_fixed_length_epochs(raw, 5, preload=True)
+
+    raw, events, load = recording()
+    fit = mv.fit_erv(raw, WINDOWS, cut(raw, events, load), **LOAD)
+    clean = fit.apply(raw, remove="standard")
+    for epoched in (targets, tiles):
+        found = fit.apply(epoched(raw), events, remove="standard")
+        same(found.get_data(), epoched(clean).get_data())
+
+
+def test_shift_time_is_found_again_in_a_file(tmp_path):
+    raw, events, _ = recording()
+
+    def epoched(raw, shift=-0.04):
+        return cut(raw, events, baseline=(-0.1, 0), decim=2).shift_time(shift)
+
+    def reread(epochs):
+        epochs.save(tmp_path / "test-epo.fif", fmt="double", overwrite=True)
+        return mne.read_epochs(tmp_path / "test-epo.fif", preload=False)
+
+    read = reread(epoched(raw))
+    mv.fit_erv(raw, WINDOWS, read, alpha=0).save(tmp_path / "fit.h5")
+    fit = mv.read_fit(tmp_path / "fit.h5")
+    same(fit["target"].data, regress(raw, events + np.array([4, 0, 0]), [])[1])
+    expected = epoched(fit.apply(raw)).get_data()
+    for source in (None, raw):
+        same(fit.apply(read, source).get_data(), expected)
+    with pytest.warns(RuntimeWarning, match="does not record shift_time"):
+        same(fit.apply(read.load_data().crop(-0.2)).get_data(), expected[..., 2:])
+    same(fit.apply(reread(epoched(raw, 0)), raw).get_data(), expected)
+
+
+def test_metadata_list_only_the_first_event_in_their_window():
+    raw, events, _ = recording("stim")
+    metadata, rows, ids = mne.epochs.make_metadata(events, IDS, -2, 2, SFREQ, "target")
+    epochs = mne.Epochs(raw, rows, ids, -0.2, 0.5, None, metadata=metadata)
+    fit = mv.fit_erv(raw, WINDOWS, epochs, alpha=0)
+    same(fit["standard"].data, regress(raw, events, [])[0])
 
 
 @pytest.mark.parametrize("marks", ["names", "stim"])

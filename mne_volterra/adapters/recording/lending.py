@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+from scipy.signal import fftconvolve
 
 from ...core.base.journal import count, listing, warn
 from ...core.base.types import Array
@@ -15,13 +16,15 @@ from ..reporting import quiet
 from ..types import EventId, Events
 from .identity import person
 from .matching import MOSTLY, Match, event_labels, event_samples
-from .private import time_shift
+from .private import may_hide_shift, time_shift, with_time_shift
 from .quantity import Quantity
 
 # So many epochs and channels are compared with the Raw.
 _N_COMPARED = 24
 # Filtering and cleaning leave epochs more like their Raw than this, in some channel.
 _RELATED = 0.3
+# Epochs are sought this many seconds from their events, and found if this much alike.
+_LONGEST_SHIFT, _FOUND = 0.5, 0.9
 
 
 def as_lenders(events: Events, n_runs: int) -> list[mne.BaseEpochs]:
@@ -56,6 +59,7 @@ def match_run(
         with quiet():
             epochs = epochs.copy().drop_bad()
     clock.warn_if_origin_lost()
+    epochs = epochs if raw is None else with_shift_found(epochs, raw)
     own = annotations_of(epochs, clock) if raw is None else clock.annotations
     found = [Match(epochs, clock, own.named_by(aliases))]
     lacking = not all(len(found[0].select(name).samples) for name in names)
@@ -63,7 +67,7 @@ def match_run(
     if raw is not None and wanted and (pulses := read_pulses(raw, triggers)):
         stim = name_pulses(pulses, None, clock.first_samp, clock.sfreq)
         found.insert(triggers is None, Match(epochs, clock, stim.named_by(aliases)))
-    found.sort(key=lambda match: -match.share)
+    found.sort(key=lambda match: (-match.share, not len(match.markers.names)))
     _require_same_recording(found[0])
     clock.check_inside(found[0].samples, "event")
     if found[0].share < MOSTLY and len(before.events) > len(epochs.events):
@@ -71,6 +75,30 @@ def match_run(
         own = clock.from_seconds(event_labels(before), onsets, np.nan * onsets)
         found.insert(0, Match(epochs, clock, own))
     return found
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def with_shift_found(epochs: mne.BaseEpochs, raw: mne.io.BaseRaw) -> mne.BaseEpochs:
+    """Find the ``shift_time`` that a file has lost, from where the data lie."""
+    sfreq = raw.info["sfreq"]
+    reach = round(_LONGEST_SHIFT * sfreq)
+    if not (may_hide_shift(epochs) and (pair := _beside(epochs, raw, reach))):
+        return epochs
+    # Slopes are blind to drifts, and an evoked response is alike at other times too.
+    own, wide = (np.nan_to_num(x - x.mean(0)) for x in pair[:2])
+    slopes, lags = np.diff(own), pair[2]
+    weights = np.zeros((*own.shape[:2], lags[-1] + 1))
+    weights[..., lags] = -np.diff(slopes, prepend=0, append=0)
+    sums = fftconvolve(wide, weights[..., ::-1], "valid", axes=2).sum((0, 1))
+    shift = reach - int(sums.argmax())
+    if abs(shift) < round(sfreq / epochs.info["sfreq"]):  # resampling does that much
+        return epochs
+    there, here = (
+        np.median(_correlations(slopes, np.diff(wide[..., lags + k])).tolist() or 0)
+        for k in (reach - shift, reach)
+    )
+    found = there > max(_FOUND, (1 + here) / 2)
+    return with_time_shift(epochs, shift / sfreq) if found else epochs
 
 
 def match_given(epochs: mne.BaseEpochs, clock: Clock, markers: Markers) -> Match:
@@ -118,7 +146,7 @@ def _require_same_recording(match: Match) -> None:
     if (raw := match.clock.raw) is None:
         return
     require_same_session(match.epochs, raw.info)
-    if _likeness(match, raw) < _RELATED:
+    if _likeness(match.epochs, raw) < _RELATED:
         if match.share < MOSTLY and len(match.markers.names):
             raise foreign("neither their events nor their data are the Raw's")
         warn(
@@ -128,25 +156,35 @@ def _require_same_recording(match: Match) -> None:
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _likeness(match: Match, raw: mne.io.BaseRaw) -> float:
+def _likeness(epochs: mne.BaseEpochs, raw: mne.io.BaseRaw) -> float:
     """Correlate epochs with the Raw in their best channel; 1 if that tells nothing."""
-    epochs, sfreq = match.epochs, raw.info["sfreq"]
-    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    names = _spread([n for n in epochs.ch_names if kinds.get(n, "stim") != "stim"])
-    lags = np.round((epochs.times - time_shift(epochs)) * sfreq).astype(int)
-    starts = match.samples + lags[0]
-    inside = (starts >= 0) & (starts + np.ptp(lags) < raw.n_times)
-    chosen = _spread(np.flatnonzero(inside).tolist())
-    alike = Quantity.of(epochs.info) == Quantity.of(raw.info)
-    if not (names and len(chosen) > 2 and alike):
+    if (pair := _beside(epochs, raw, 0)) is None:
         return 1.0
-    with quiet():
-        own = epochs.get_data(names, item=chosen).real
-        whole = [raw.get_data(names, k, k + np.ptp(lags) + 1) for k in starts[chosen]]
-    cut = np.array(whole).real[:, :, lags - lags[0]]
+    own, cut = pair[0], pair[1][..., pair[2]]
     # Slopes are blind to drifts, and the data themselves to what a low-pass removed.
     found = [_correlations(np.diff(own, k), np.diff(cut, k)) for k in (0, 1)]
     return float(max(np.hstack(found), default=1.0))
+
+
+def _beside(
+    epochs: mne.BaseEpochs, raw: mne.io.BaseRaw, margin: int
+) -> tuple[Array, Array, Array] | None:
+    """Get a few epochs, the Raw around them, and their samples after the ``margin``."""
+    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    names = _spread([n for n in epochs.ch_names if kinds.get(n, "stim") != "stim"])
+    lags = np.round((epochs.times - time_shift(epochs)) * raw.info["sfreq"]).astype(int)
+    starts = event_samples(epochs, Clock.of(raw)) + lags[0] - margin
+    size = np.ptp(lags) + 1 + 2 * margin
+    chosen = _spread(
+        np.flatnonzero((starts >= 0) & (starts + size <= raw.n_times)).tolist()
+    )
+    alike = Quantity.of(epochs.info) == Quantity.of(raw.info)
+    if not (names and len(chosen) > 2 and alike):
+        return None
+    with quiet():
+        own = epochs.get_data(names, item=chosen).real
+        whole = [raw.get_data(names, k, k + size) for k in starts[chosen]]
+    return own, np.array(whole).real, lags - lags[0]
 
 
 def _correlations(own: Array, cut: Array) -> Array:

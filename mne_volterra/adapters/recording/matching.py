@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import mne
@@ -17,8 +18,8 @@ from .private import event_rate
 
 #: Events lie on markers if this share of them do, to within a sample.
 MOSTLY = 0.9
-# A trigger's delay is corrected by no more than this many seconds.
-_LONGEST_DELAY = 1.0
+# In seconds, the most by which all the events, or a single one, are corrected.
+_LONGEST_DELAY, _LONGEST_JITTER = 1.0, 0.1
 # So many epochs are tried at each offset, and so many names in explaining a drop log.
 _N_TRIED, _MOST_KINDS = 64, 200
 # Reasons in a drop log that say nothing against the data, or mark no event of its own.
@@ -85,7 +86,7 @@ class Match:
     @cached_property
     def offset(self) -> int:
         """The samples by which all the events were moved from their markers."""
-        paired = self._pair(0)
+        paired = self._pair(0, 1)
         if self.anywhere or self._share(paired) < MOSTLY:
             return self._search()
         if self.clock.sfreq != event_rate(self.epochs) or not (paired >= 0).any():
@@ -96,7 +97,8 @@ class Match:
     @cached_property
     def partners(self) -> Array:
         """The marker that each epoch was cut at, or -1."""
-        return self._pair(self.offset)
+        jitter = 0 if self.anywhere else round(_LONGEST_JITTER * self.clock.sfreq)
+        return self._pair(self.offset, max(jitter, 1))
 
     @property
     def share(self) -> float:
@@ -106,6 +108,10 @@ class Match:
     @property
     def is_contradicted(self) -> bool:
         """Whether the markers have the epochs' names, but at other times."""
+        steps = np.diff(self.samples) / np.maximum(np.diff(self.epochs.selection), 1)
+        tiling = len(steps) > 1 and np.ptp(steps) <= 1
+        if tiling and "".join(self.epochs.event_id).isdecimal():
+            return False  # make_fixed_length_epochs calls its events "1"
         astray = Counter(self._labels[self._inside & (self.partners < 0)])
         every = Counter(self._labels[self._inside])
         return any(
@@ -142,16 +148,18 @@ class Match:
             always -= set(kinds[alike & ~sure].tolist())
             sure &= np.isin(kinds, list(always))
         others = np.flatnonzero(free & (named | sure))
-        moved = self.offset if own.any() and not as_marked else 0
-        times = self.samples.copy()
-        if as_marked or not own.any() or self.clock.sfreq != event_rate(self.epochs):
-            times[partners >= 0] = at[partners[partners >= 0]] + moved
+        times, exact = self.samples.copy(), partners >= 0
+        if own.any() and not as_marked:
+            at = self._corrected
+            # At another rate, the markers are rounded once and the epochs twice.
+            exact &= ~self._is_moved & (self.clock.sfreq != event_rate(self.epochs))
+        times[exact] = at[partners[exact]]
         marks = np.concatenate([partners[chosen], others])
         return Selected(
-            np.concatenate([times[chosen], at[others] + moved]),
+            np.concatenate([times[chosen], at[others]]),
             np.concatenate([np.flatnonzero(chosen), np.full(len(others), -1)]),
             np.append(self._order, -1)[marks],
-            (at[alike & ~sure, None] + moved).repeat(2, 1),
+            at[alike & ~sure, None].repeat(2, 1),
             sorted(kind for kind in always if not matches(name, kind)),
         )
 
@@ -159,6 +167,10 @@ class Match:
         """Tell whether only some epochs cut at markers of a name are called by it."""
         own, named = self._own(name), np.append(self._named(name), False)[self.partners]
         return bool(own.any() and (named & ~own).any())
+
+    def moves(self, name: str) -> bool:
+        """Tell whether an event's times were corrected by other than ``offset``."""
+        return bool((self._own(name) & self._is_moved).any())
 
     def is_listed(self, marks: Array) -> Array:
         """Tell which markers have an entry of their own among the Epochs' events."""
@@ -168,7 +180,7 @@ class Match:
     def kinds_at(self, samples: Array, epochs: Array, lags: Array) -> list[str]:
         """Name the markers that the ``samples``, listed by some ``epochs``, stand for.
 
-        None if the other epochs have such markers too, within the same ``lags``.
+        None if an epoch that lists nothing has such a marker, within the same ``lags``.
         """
         at, others = self._at, np.delete(self.samples, epochs)
         for moved in {0, self.offset}:
@@ -187,12 +199,12 @@ class Match:
         """The samples of events like those of the epochs, which have no epoch."""
         log, paired = self.drop_log, self.partners[self.partners >= 0]
         alike = log.listed & np.isin(self._kinds, self._kinds[paired])
-        return self._at[alike | log.rejected] + self.offset
+        return self._corrected[alike | log.rejected]
 
     @property
     def rejected(self) -> Array:
         """The samples at which the rejected epochs were cut."""
-        return self._at[self.drop_log.rejected] + self.offset
+        return self._corrected[self.drop_log.rejected]
 
     @cached_property
     def drop_log(self) -> DropLog:
@@ -212,7 +224,7 @@ class Match:
         free = ~np.isin(self._at, self._at[paired])
         epoched = free & np.isin(self._kinds, self._kinds[paired])
         size, gap_of_entry = len(kept) + 1, np.searchsorted(kept, entries)
-        gap = np.searchsorted(times, self._at + self.offset)
+        gap = np.searchsorted(times, self._corrected)
         n_entries = np.bincount(gap_of_entry, minlength=size)
 
         def agreeing(listed: Array) -> Array:
@@ -267,6 +279,21 @@ class Match:
     def _kinds(self) -> Array:
         return self.markers.names[self._order]
 
+    @cached_property
+    def _is_moved(self) -> Array:
+        apart = self.samples - self.offset - np.append(self._at, 0)[self.partners]
+        return (self.partners >= 0) & (np.abs(apart) > 1)
+
+    @cached_property
+    def _corrected(self) -> Array:
+        """Each marker's sample, moved as the epochs at its kind typically are."""
+        at, paired = self._at + self.offset, self.partners[self.partners >= 0]
+        apart = self.samples[self.partners >= 0] - at[paired]
+        for kind in set(self._kinds[self.partners[self._is_moved]]):
+            own = apart[self._kinds[paired] == kind]
+            at[self._kinds == kind] += round(float(np.median(own)))
+        return at
+
     def _own(self, name: str) -> Array:
         return np.isin(self._labels, [x for x in set(self._labels) if matches(name, x)])
 
@@ -277,27 +304,34 @@ class Match:
     def _share(self, partners: Array) -> float:
         return float(np.sum(partners >= 0) / max(self._inside.sum(), 1))
 
-    def _akin(self, label: str, kind: str) -> bool:
-        same_code = _code(kind) == self.epochs.event_id[label]
-        return same_code or matches(label, kind) or matches(kind, label)
+    def _kinship(self, label: str, kind: str) -> int:
+        """Give 2 if an epoch and a marker share a name, and 1 if only a code."""
+        if matches(label, kind) or matches(kind, label):
+            return 1 if label.isdecimal() else 2
+        return int(_code(kind) == self.epochs.event_id[label])
 
-    def _pair(self, offset: int) -> Array:
+    def _pair(self, offset: int, reach: int) -> Array:
+        """Give each epoch a marker on its sample, or a kindred one within ``reach``."""
         wanted, labels = self.samples - offset, self._labels
         epoch, marker = expand_ranges(
-            np.searchsorted(self._at, wanted - 1),
-            np.searchsorted(self._at, wanted + 1, side="right"),
+            np.searchsorted(self._at, wanted - reach),
+            np.searchsorted(self._at, wanted + reach, side="right"),
         )
         pairs = list(zip(labels[epoch], self._kinds[marker], strict=True))
-        seen = Counter(pairs)
-        akin = {pair: self._akin(*pair) for pair in seen}
-        kin = np.array([akin[pair] for pair in pairs], bool)
+        kinship = {pair: self._kinship(*pair) for pair in set(pairs)}
+        kin = np.array([kinship[pair] for pair in pairs], int)
         apart = np.abs(self._at[marker] - wanted[epoch])
+        close, nearest = apart <= 1, np.full(len(self._at), reach)
+        seen = Counter(compress(pairs, close))
         often = np.array([seen[pair] for pair in pairs], int)
-        best = np.lexsort((-marker, often, -apart, kin))
+        np.minimum.at(nearest, marker[kin > 0], apart[kin > 0])
+        possible = close | ((kin > 0) & (apart == nearest[marker]))
         # Under another name, a few markers can coincide with the epochs by chance.
-        met, needed = Counter(labels[np.unique(epoch)]), Counter(labels[self._inside])
+        met = Counter(labels[np.unique(epoch[possible])])
+        needed = Counter(labels[self._inside])
         usual = np.array([met[x] >= MOSTLY * needed[x] for x in labels[epoch]], bool)
-        best = best[(kin | usual)[best]]
+        best = np.lexsort((-marker, often, -apart, kin, close, kin == 2))
+        best = best[(possible & (usual | (kin == 2)))[best]]
         partners = np.full(len(wanted), -1)
         partners[epoch[best]] = marker[best]
         return partners
@@ -312,8 +346,8 @@ class Match:
         labels, group = np.unique(self._labels[tried], return_inverse=True)
         kinds = set(self._kinds.tolist())
         own = [
-            self._at[np.isin(self._kinds, [k for k in kinds if self._akin(label, k)])]
-            for label in labels
+            self._at[np.isin(self._kinds, [k for k in kinds if self._kinship(x, k)])]
+            for x in labels
         ]
         if self.anywhere:
             own = [each if len(each) else self._at for each in own]

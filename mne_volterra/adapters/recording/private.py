@@ -1,5 +1,7 @@
 """The one place that touches MNE's private attributes."""
 
+from copy import copy
+
 import mne
 import numpy as np
 
@@ -21,6 +23,18 @@ def event_rate(epochs: mne.BaseEpochs) -> float:
 def time_shift(epochs: mne.BaseEpochs) -> float:
     """Get the seconds that ``shift_time`` has added to ``epochs.times``."""
     return float(epochs.times[0] - epochs._raw_times[epochs._decim_slice][0])
+
+
+def may_hide_shift(epochs: mne.BaseEpochs) -> bool:
+    """Tell whether Epochs come from a file, which does not keep ``shift_time``."""
+    return epochs.filename is not None and not time_shift(epochs)
+
+
+def with_time_shift(epochs: mne.BaseEpochs, seconds: float) -> mne.BaseEpochs:
+    """View Epochs as if ``shift_time`` had brought them to their times."""
+    view = copy(epochs) if epochs.preload else epochs.copy().load_data()
+    view._raw_times = view._raw_times - seconds
+    return view
 
 
 def uncut_times(epochs: mne.BaseEpochs) -> Array | None:

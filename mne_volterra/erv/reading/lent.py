@@ -11,7 +11,7 @@ from ...adapters.markers.markers import not_found
 from ...adapters.markers.spelling import matches
 from ...adapters.recording.matching import Match, Selected, event_labels
 from ...adapters.recording.private import time_shift
-from ...core.base.journal import journal, listing, muted
+from ...core.base.journal import journal, listing, muted, warn
 from ...core.base.types import Array
 from ...core.design.bases import category_labels
 from .continuous import Found, place, taken
@@ -79,6 +79,26 @@ def require_found(found: dict[str, Found], runs: list[Lender], every: bool) -> N
         )
 
 
+def warn_if_unmoved(runs: list[Lender], names: list[str], naming: Naming) -> None:
+    """Point out events that may have been corrected with the Epochs', but have none."""
+    for run in runs:
+        match = run.matches[0]
+        if not (match.offset or naming.delay or any(map(match.moves, names))):
+            continue
+        unmoved = [
+            name
+            for name in names
+            if not (naming.is_locking(name) or has_column(match.epochs, name))
+            and match.is_listed(match.select(name).marks).any()
+        ]
+        if unmoved:
+            warn(
+                "Time 0 of the Epochs was moved from the Raw's markers, but that of "
+                f"{listing(unmoved)} stays on them, as no epoch shows its delay. If it "
+                "has one too, pass the Epochs of all the events, not a selection."
+            )
+
+
 def _select(lists: list[Match], name: str, as_marked: bool) -> tuple[Match, Selected]:
     """Prefer the markers, which hold every event, to latencies in the metadata."""
     for match in lists:
@@ -94,9 +114,9 @@ def _select(lists: list[Match], name: str, as_marked: bool) -> tuple[Match, Sele
         with journal(), muted(), suppress(ValueError):
             selected = _with_epochs(match, selected, *_latencies(match, name)[:2])
         return match, selected
-    samples, epochs, lags = _latencies(match, name)
+    samples, epochs, listing_any, lags = _latencies(match, name)
     for each in lists:
-        if kinds := each.kinds_at(samples, epochs, lags):
+        if kinds := each.kinds_at(samples, listing_any, lags):
             each = replace(each, markers=each.markers.named_by({name: kinds}))
             selected = each.select(name)._replace(aliases=kinds)
             return each, _with_epochs(each, selected, samples, epochs)
@@ -105,10 +125,11 @@ def _select(lists: list[Match], name: str, as_marked: bool) -> tuple[Match, Sele
     return match, Selected(samples, epochs, np.full(len(samples), -1), doubtful, [])
 
 
-def _latencies(match: Match, name: str) -> tuple[Array, Array, Array]:
-    """Get the samples that the metadata list, the epoch of each, and the range of lags.
+def _latencies(match: Match, name: str) -> tuple[Array, Array, Array, Array]:
+    """Get the samples that the metadata list, and the epoch that each belongs to.
 
-    An event that several epochs list belongs to the last that precedes it.
+    That is the last that precedes it. Also get all the epochs that list one, and the
+    range of lags.
     """
     epochs, times, _ = listed_times(match.epochs, name, False)
     times = times - time_shift(match.epochs)
@@ -116,7 +137,7 @@ def _latencies(match: Match, name: str) -> tuple[Array, Array, Array]:
     order = np.lexsort((np.abs(lags), lags < 0))
     samples, firsts = np.unique((match.samples[epochs] + lags)[order], True)
     reach = np.array([lags.min(), lags.max()] if len(lags) else [0, 0])
-    return samples, epochs[order][firsts], reach
+    return samples, epochs[order][firsts], epochs, reach
 
 
 def _with_epochs(

@@ -12,9 +12,9 @@ from ...adapters.markers.markers import Markers, carries_markers
 from ...adapters.markers.spelling import matches
 from ...adapters.markers.triggers import Triggers
 from ...adapters.recording.matching import Match
-from ...adapters.recording.private import time_shift
+from ...adapters.recording.private import may_hide_shift, time_shift, with_time_shift
 from ...adapters.types import EventId, RunMarkers
-from ...core.base.journal import note
+from ...core.base.journal import note, warn
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,10 @@ class Naming:
     has_drops : bool
         Whether any epochs had been dropped as bad.
     renamed : list of str
-        The events that are only some of the markers of their name.
+        The events that are only some of the markers of their name, or whose times were
+        corrected by other than ``offset``.
+    tmin : float | None
+        The Epochs' first time, which shows the ``delay`` in those read from a file.
     """
 
     codes: dict[str, int] = field(default_factory=dict)
@@ -43,6 +46,7 @@ class Naming:
     delay: float = 0.0
     has_drops: bool = False
     renamed: list[str] = field(default_factory=list)
+    tmin: float | None = None
 
     @classmethod
     def of(cls, runs: list[Match], names: list[str]) -> "Naming":
@@ -56,10 +60,24 @@ class Naming:
             )
         if offset := float(np.median([run.offset for run in runs])) / sfreq:
             note("Epochs' events", f"{1000 * offset:.3g} ms after the Raw's markers")
+        if delays[0]:
+            note("Epochs' time 0", f"{1000 * delays[0]:.3g} ms after their events")
         codes = {str(n): int(c) for run in runs for n, c in run.epochs.event_id.items()}
         has_drops = any(run.drop_log.n_rejected for run in runs)
-        renamed = [name for name in names if any(run.renames(name) for run in runs)]
-        return cls(codes, {}, offset, delays[0], has_drops, renamed)
+        renamed = [n for n in names if any(r.renames(n) or r.moves(n) for r in runs)]
+        tmin = float(runs[0].epochs.times[0])
+        return cls(codes, {}, offset, delays[0], has_drops, renamed, tmin)
+
+    def with_delay(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+        """Give Epochs from a file the fit's ``shift_time``, which files do not keep."""
+        if self.tmin is None or not (self.delay and may_hide_shift(epochs)):
+            return epochs
+        if abs(epochs.times[0] - self.tmin) > abs(self.delay) / 2:
+            warn(
+                "A file does not record shift_time, so these Epochs are taken to be "
+                "shifted as those of the fit were. To be sure, pass the Raw as events."
+            )
+        return with_time_shift(epochs, -self.delay)
 
     def is_locking(self, name: str) -> bool:
         """Tell whether the Epochs were cut at an event."""

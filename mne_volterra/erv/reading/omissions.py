@@ -55,14 +55,11 @@ class Omissions:
         """
         doubtful = {n: f.doubtful for n, f in found.items() if f.doubtful is not None}
         absent = [name for name, each in found.items() if len(each.positions) == 0]
-        if around and (around.matches[0].clock.raw is not None or not around.as_marked):
-            for name in renamed:
-                unsure = found[name].positions[np.asarray(found[name].epochs) < 0][
-                    :, None
-                ]
-                doubtful[name] = np.vstack([doubtful[name], unsure.repeat(2, 1)])
         if around is None or around.as_marked:
             return cls(doubtful, absent)
+        for name in renamed:
+            unsure = found[name].positions[np.asarray(found[name].epochs) < 0, None]
+            doubtful[name] = np.vstack([doubtful[name], unsure.repeat(2, 1)])
         epochs = around.matches[0].epochs
         absent = [
             name
@@ -95,7 +92,10 @@ class Omissions:
                     f"No event is called {absent[0]!r} in these Epochs, in their "
                     f"annotations or among their metadata columns. {_REMEDY}"
                 )
-            warn(f"These data have no event called {listing(absent)}.")
+            warn(
+                f"These data have no event called {listing(absent)}. If you passed an "
+                "array that has it, its code is unknown: pass the Raw or a table."
+            )
         for name in events:
             event, own = table.events[name], [t for t in named if t[0] == name]
             valued = name in scaled or any(t[-1] not in lags for t in own)
@@ -110,9 +110,10 @@ class Omissions:
                     )
             if _reaching(np.ravel(self.doubtful.get(name, [])), lags[name], rows):
                 warn(
-                    f"Some events have no epoch to say whether they are {name!r}, so "
-                    "the prediction may be wrong there. Pass events that name them "
-                    "all: an array, a table, or the Epochs before any were left out."
+                    f"Some events have no epoch to say whether they are {name!r}, or "
+                    "exactly when, so the prediction may be wrong there. Pass events "
+                    "that have them all: an array, a table, or the Epochs before any "
+                    "were left out."
                 )
         if self.match is not None and events:
             log = self.match.drop_log

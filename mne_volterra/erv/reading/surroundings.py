@@ -79,6 +79,7 @@ def surround(
     annotations = annotations_of(epochs, clock)
     whole = next(iter(as_lenders(events, 1)), None)
     (given,) = [None] if whole is not None else per_run(events, 1, "events")
+    as_marked = given is not None
     if whole is not None:
         found = match_run(whole, clock, names, aliases, None)
         _require_among(epochs, found[0])
@@ -86,14 +87,14 @@ def surround(
         found = [Match(epochs, clock, annotations.named_by(aliases))]
         if found[0].is_contradicted:  # then they are not the events that were fitted
             found = [Match(epochs, clock, annotations.take(np.empty(0, int)))]
-        elif found[0].offset and not naming.codes:
+        elif not naming.codes and (found[0].offset or any(map(found[0].moves, names))):
             warn(
-                f"The Epochs' events lie {1000 * found[0].offset / sfreq:.3g} ms after "
-                "their annotations, and are taken to be those that were fitted. Events "
-                "of other names are not moved. To be sure, pass the fit's events."
+                "The Epochs' events were moved from their annotations, and are taken "
+                "to be those that were fitted. Events of other names are not moved. To "
+                "be sure, pass the fit's events."
             )
     elif isinstance(given, mne.io.BaseRaw) and given.info["sfreq"] == sfreq:
-        clock = Clock.of(given)
+        clock, as_marked = Clock.of(given), not naming.renamed
         found = match_run(epochs, clock, names, aliases, triggers)
     else:
         markers = _read(epochs, given, clock, names, naming, event_id, annotations)
@@ -104,7 +105,7 @@ def surround(
         joins = np.append(joins, markers.samples[np.isin(markers.names, kinds)])
     segments = dict(enumerate([0, *np.unique(joins[joins > 0]).tolist()]))
     lead = np.round((epochs.times[0] - time_shift(epochs)) * sfreq).astype(int)
-    run = Lender(found, segments, given is not None)
+    run = Lender(found, segments, as_marked)
     return Surroundings(run, event_samples(epochs, clock) + lead)
 
 
@@ -138,8 +139,10 @@ def _read(
     array = as_pulses(events).events.copy()
     array[:, 0] = np.round(array[:, 0] * clock.sfreq / event_rate(epochs))
     # A selection of Epochs forgets the other codes, which its annotations may show.
-    fitted, own = naming.array_codes(names), epochs.event_id
-    known = {n: c for n, c in fitted.items() if c not in own.values()} | own
+    recoded = _recoded(epochs, array, clock)
+    own = {n: c for n, c in epochs.event_id.items() if n not in recoded}
+    fitted = naming.array_codes(names).items()
+    known = {n: c for n, c in fitted if n not in recoded and c not in own.values()}
     annotations, codes = annotations.named_by(aliases), {}
     others = np.setdiff1d(array[:, 2], list(own.values()))
     for name in names:
@@ -149,10 +152,23 @@ def _read(
             array[:, 0], annotations.samples[annotations.matching(name)], 1
         )
         codes[name] = [c for c in others if marked[array[:, 2] == c].mean() >= MOSTLY]
-        codes[name] += [
-            c for n in known if matches(name, n) for c in np.ravel(known[n])
-        ]
+        told = own if recoded and codes[name] else known | own
+        codes[name] += [c for n in told if matches(name, n) for c in np.ravel(told[n])]
     rest = {str(code): code for code in np.unique(array[:, 2])}
     return name_pulses(
         Pulses(array), rest | codes | dict(event_id or {}), 0, clock.sfreq
     )
+
+
+def _recoded(epochs: mne.BaseEpochs, events: Array, clock: Clock) -> list[str]:
+    """List the names of Epochs whose codes mean something else in an events array."""
+    samples, recoded = event_samples(epochs, clock), []
+    for name, code in epochs.event_id.items():
+        own = samples[epochs.events[:, 2] == code]
+        alike, among = (
+            coincide(own, each[:, 0], 1).sum() >= MOSTLY * len(own)
+            for each in (events[events[:, 2] == code], events)
+        )
+        if not alike and (among or name.isdecimal()):
+            recoded.append(name)
+    return recoded
