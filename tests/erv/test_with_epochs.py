@@ -241,6 +241,20 @@ def test_events_corrected_one_by_one(marks):
         mv.fit_erv(raw, WINDOWS, epochs["target"], event_id=IDS)
 
 
+def test_latencies_follow_corrected_events():
+    sim = mv.simulate_erv(30, sfreq=50, random_state=0)
+    events, ids = mne.events_from_annotations(sim.raw)
+    events[:, 0] += 2
+    fit = mv.fit_erv(sim.raw, sim.inputs, events, event_id=ids)
+    metadata, rows, ids = mne.epochs.make_metadata(events, ids, 0, 0.9, 50, "stimulus")
+    epochs, expected = (
+        mne.Epochs(raw, rows, ids, metadata=metadata)
+        for raw in (sim.raw, fit.apply(sim.raw, events))
+    )
+    with pytest.warns(RuntimeWarning, match="moved from their annotations"):
+        same(fit.apply(epochs).get_data(), expected.get_data())
+
+
 def test_codes_that_mean_something_else():
     raw, events, _ = recording("none")
     raw[3] = np.arange(raw.n_times) % 97 == 0  # another device's code 1
@@ -282,6 +296,8 @@ def test_shift_time_is_found_again_in_a_file(tmp_path):
     with pytest.warns(RuntimeWarning, match="does not record shift_time"):
         same(fit.apply(read.load_data().crop(-0.2)).get_data(), expected[..., 2:])
     same(fit.apply(reread(epoched(raw, 0)), raw).get_data(), expected)
+    other = mv.fit_erv(raw, WINDOWS, reread(epoched(raw).set_eeg_reference()), alpha=0)
+    same(other["target"].data, fit["target"].data)
 
 
 def test_metadata_list_only_the_first_event_in_their_window():

@@ -86,12 +86,15 @@ def with_shift_found(epochs: mne.BaseEpochs, raw: mne.io.BaseRaw) -> mne.BaseEpo
         return epochs
     # Slopes are blind to drifts, and an evoked response is alike at other times too.
     own, wide = (np.nan_to_num(x - x.mean(0)) for x in pair[:2])
+    if own.shape[1] > 1:  # differences between channels are blind to the reference
+        own, wide = np.diff(own, axis=1), np.diff(wide, axis=1)
     slopes, lags = np.diff(own), pair[2]
     weights = np.zeros((*own.shape[:2], lags[-1] + 1))
     weights[..., lags] = -np.diff(slopes, prepend=0, append=0)
     sums = fftconvolve(wide, weights[..., ::-1], "valid", axes=2).sum((0, 1))
     shift = reach - int(sums.argmax())
-    if abs(shift) < round(sfreq / epochs.info["sfreq"]):  # resampling does that much
+    step = sfreq / epochs.info["sfreq"]
+    if abs(shift) < 1.5 * step * (step != 1):  # resampling can do that much
         return epochs
     there, here = (
         np.median(_correlations(slopes, np.diff(wide[..., lags + k])).tolist() or 0)

@@ -30,6 +30,7 @@ from ...adapters.recording.timing import event_times, is_from_array
 from ...adapters.types import EventId, Events
 from ...core.base.journal import warn
 from ...core.base.types import Array
+from .epochs import has_column
 from .lent import Lender
 from .naming import Naming
 
@@ -90,9 +91,15 @@ def surround(
         elif not naming.codes and (found[0].offset or any(map(found[0].moves, names))):
             warn(
                 "The Epochs' events were moved from their annotations, and are taken "
-                "to be those that were fitted. Events of other names are not moved. To "
-                "be sure, pass the fit's events."
+                "to be those that were fitted. Other events are not moved, unless the "
+                "metadata list them. To be sure, pass the fit's events."
             )
+            locking = Naming(dict(epochs.event_id)).is_locking
+            listed = [n for n in names if has_column(epochs, n) and not locking(n)]
+            rest = np.setdiff1d(
+                range(len(annotations.names)), annotations.matching(*listed)
+            )
+            found = [Match(epochs, clock, annotations.take(rest).named_by(aliases))]
     elif isinstance(given, mne.io.BaseRaw) and given.info["sfreq"] == sfreq:
         clock, as_marked = Clock.of(given), not naming.renamed
         found = match_run(epochs, clock, names, aliases, triggers)
