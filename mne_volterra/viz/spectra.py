@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 
 from ..adapters.recording.space import Sensors
 from ..adapters.types import Picks
+from ..core.base.arithmetic import inverse_or_zero
+from ..core.base.types import Array
 from ..core.base.units import Unit
 from .canvas import (
     Canvas,
@@ -24,14 +26,20 @@ _MOST_NAMES = 64
 
 def plot_maps(
     tfrs: dict[str, mne.time_frequency.AverageTFR],
+    noise: Array,
     picks: Picks,
     vlim: Limits,
     axes: Canvas,
     show: bool,
 ) -> Figure:
-    """Draw a time-frequency map in percent for each title, on one colour scale."""
+    """Draw a time-frequency map in percent for each title, on one colour scale.
+
+    The default channel changes most beside its ``noise``, a variance of shape
+    (n_channels, n_freqs), so that no artefact stands out.
+    """
     space = Sensors(next(iter(tfrs.values())).info)
-    strength = sum(power(np.nan_to_num(tfr.data)) for tfr in tfrs.values())
+    weights = inverse_or_zero(np.sqrt(noise))[..., None]
+    strength = sum(power(np.nan_to_num(tfr.data * weights)) for tfr in tfrs.values())
     chosen = choose(space, picks, Unit.fixed("%"), np.asarray(strength))
     maps = [chosen.mean(tfr.data) for tfr in tfrs.values()]
     figure, panels = make_axes(axes, 1, len(tfrs))

@@ -11,6 +11,8 @@ _OFFSETS = np.linspace(0, _CROSSINGS, 2048 * _CROSSINGS + 1)
 _FILTER = np.sinc(_OFFSETS) * np.i0(5 * np.sqrt(1 - (_OFFSETS / _CROSSINGS) ** 2))
 # Output samples per matrix product: few, because each sees only its neighbours.
 _BAND = 32
+# So many sets of weights are kept, which from 256 to 50 Hz come round after 25.
+_KEPT = 32
 
 
 def resample_at(series: Array, positions: Array, period: float) -> Array:
@@ -30,18 +32,21 @@ def resample_at(series: Array, positions: Array, period: float) -> Array:
     resampled : array, shape (n_out, n_series)
         The output.
     """
-    period, previous = max(period, 1.0), None
+    period = max(period, 1.0)
+    known: dict[tuple[int, bytes], Array] = {}
     out = np.empty((len(positions), series.shape[1]))
     for k in range(0, len(positions), _BAND):
         wanted = np.clip(positions[k : k + _BAND], 0, len(series) - 1)
         first = max(int(wanted[0] - _CROSSINGS * period), 0)
         last = min(int(wanted[-1] + _CROSSINGS * period) + 1, len(series))
-        # At a whole ratio of rates, one band's weights serve the next.
-        if (layout := (last - first, (wanted - first).round(9).tobytes())) != previous:
+        # At a simple ratio of rates, one band's weights serve later ones.
+        layout = last - first, (wanted - first).round(9).tobytes()
+        if (weights := known.get(layout)) is None:
             distance = np.abs(np.arange(first, last) - wanted[:, None]) / period
             weights = np.interp(distance, _OFFSETS, _FILTER, right=0)
             weights /= weights.sum(1, keepdims=True)
-            previous = layout
+            if len(known) < _KEPT:
+                known[layout] = weights
         np.matmul(weights, series[first:last], out=out[k : k + _BAND])
     return out
 

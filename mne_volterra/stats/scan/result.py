@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ...adapters.recording.space import Sensors
 from ...adapters.reporting import quiet
 from ...adapters.types import FileName, Picks
+from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import Summary, count, journal, listing
 from ...core.base.types import Array
 from ...core.effects.effect import Effect, as_effect
@@ -150,7 +151,7 @@ class BandScan(Result):
             As in :meth:`to_tfr`. By default, a panel for each event or condition.
         picks : str | array-like | None
             For fits, channels of one type to average; by default the one that changes
-            most. For depth maps, the channels to draw; by default all.
+            most beside its noise. For depth maps, the channels to draw; by default all.
         vlim : (float | None, float | None)
             The ends of the colour scale, in percent.
         axes : array of matplotlib.axes.Axes | None
@@ -164,8 +165,13 @@ class BandScan(Result):
             The figure.
         """
         tfrs = {_label(each): self.to_tfr(each) for each in self._effects(effect)}
-        draw = plot_depths if self._of_depths else plot_maps
-        return draw(tfrs, picks, vlim, axes, show)
+        if self._of_depths:
+            return plot_depths(tfrs, picks, vlim, axes, show)
+        fitted = [each.estimator for each in self.results]
+        noise = [
+            each.variance() * inverse_or_zero(each.intercept_**2) for each in fitted
+        ]
+        return plot_maps(tfrs, np.column_stack(noise), picks, vlim, axes, show)
 
     def to_data_frame(self, effect: str | Effect | None = None) -> DataFrame:
         """List the values of :meth:`to_tfr` in long format.
