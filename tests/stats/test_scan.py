@@ -147,6 +147,14 @@ def test_events_that_may_count_at_either_rate_are_refused():
     assert scan_erv(unmarked, [10], None, **options)[10].info["sfreq"] == 200
 
 
+def test_joined_envelopes_do_not_lose_the_later_triggers():
+    def analyse(runs):
+        return mv.fit_erv(mne.concatenate_raws(runs), WINDOWS, event_id=IDS)
+
+    with pytest.raises(ValueError, match="only the first run's stim channel"):
+        mv.scan_bands(analyse, [RAW, RAW], [24])
+
+
 def test_many_joins_do_not_shift_the_events():
     raw = RAW.copy().pick("eeg")
     joins = np.arange(
@@ -218,8 +226,8 @@ def test_an_orf_needs_no_band_and_is_described_once(touched):
 
     scan = mv.scan_bands(analyse, touched, [18, 21])
     direct = mv.fit_orf(touched, "touch", fmin=20, fmax=22, picks="C3")
-    expected = 100 * direct["onset"].data / direct.resting_level()
-    reference.assert_close(scan.to_tfr("onset").data[:, 1], expected, 0.02)
+    block = mv.Effect("block", duration=2.0)
+    reference.assert_close(scan.to_tfr(block).data[:, 1], direct[block].data, 0.02)
     low, high = sorted(scan[freq].pole for freq in scan)
     assert f"({low:.3f} to {high:.3f}), depending on the band." in scan.methods()
 

@@ -59,6 +59,16 @@ class Scanned:
             self._lines[tuple(names)] = self.raw.get_data(names)
         return self._lines[tuple(names)]
 
+    def require_unjoined(self, envelope: mne.io.BaseRaw) -> None:
+        """Refuse an envelope that outlasts the run, and so its triggers."""
+        assert self.raw is not None
+        seconds = envelope.times[-1] + envelope.first_time - self.first_time
+        if seconds > self.raw.times[-1] + 2 / envelope.info["sfreq"]:
+            raise ValueError(
+                "Envelopes that were concatenated have only the first run's stim "
+                "channel. Fit them as a list, or concatenate the runs before the scan."
+            )
+
     def retimed(self, events: Array, sfreq: float) -> Array:
         """Turn the run's events array into that of its envelope at ``sfreq``."""
         assert self.raw is not None

@@ -77,7 +77,7 @@ def check_triggers(triggers: Triggers | None) -> None:
 
 def read_pulses(raw: mne.io.BaseRaw, triggers: Triggers | None) -> Pulses | None:
     """Find the onsets on the stim channel; None if there is none to read."""
-    sfreq, scanned = raw.info["sfreq"], Scanned.of(raw)
+    given, scanned = raw, Scanned.of(raw)
     raw = raw if scanned is None else scanned.raw  # pulses are too brief to resample
     names = _channels(raw, triggers)
     if not names:
@@ -96,7 +96,8 @@ def read_pulses(raw: mne.io.BaseRaw, triggers: Triggers | None) -> Pulses | None
     events = np.unique(np.concatenate([each.events for each in found]), axis=0)
     events[:, 0] += raw.first_samp
     if scanned is not None:
-        events = scanned.retimed(events, sfreq)
+        scanned.require_unjoined(given)
+        events = scanned.retimed(events, given.info["sfreq"])
     return Pulses(events, idle_bits, sum((each.stepped_down for each in found), ()))
 
 
