@@ -37,7 +37,7 @@ study = {name: [read(name, run) for run in (3, 7, 11)] for name in subjects}
 # which leaves a second before the next one to measure the resting amplitude.
 windows = dict.fromkeys(blocks.values(), (0, 7.1))
 scans = [
-    mv.scan_bands(lambda x: mv.fit_erv(x, windows), runs, np.arange(6, 37, 2))
+    mv.scan_bands(lambda x: mv.fit_erv(x, windows), runs, np.arange(6, 33, 2))
     for runs in study.values()
 ]
 figure, axes = plt.subplots(
@@ -55,8 +55,11 @@ figure.colorbar(ax.images[0], ax=axes, label="Amplitude (% of rest)")
 
 # %%
 # The response to a whole block at 15-25 Hz, with 95% confidence bands over subjects.
+# In some subjects the rebound is not over when the next block begins. Their fits warn
+# of that, and it is why the curves end with a step.
 fits = [
-    mv.fit_orf(runs, blocks, fmin=15, fmax=25, support=3.5) for runs in study.values()
+    mv.fit_orf(runs, blocks, fmin=15, fmax=25, support="auto")
+    for runs in study.values()
 ]
 figure, axes = plt.subplots(1, 2, sharey=True, figsize=(9, 3.5), layout="constrained")
 tests = {}

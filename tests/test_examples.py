@@ -28,6 +28,18 @@ def test_orf(data_dir):
     assert names["depth"].peak().p < 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:A support of", "ignore:The Laguerre pole")
+def test_the_opposite_hemisphere_is_suppressed_and_rebounds(data_dir):
+    names = runpy.run_path(EXAMPLES / "real_bands.py")
+    for hand, opposite in {"left": 1, "right": 0}.items():
+        tfr = names["maps"][hand]
+        during = tfr.get_data(fmin=12, fmax=12, tmin=1, tmax=4).mean((1, 2))
+        assert during[opposite] < min(-15, during[1 - opposite])
+        lower, upper = names["tests"][hand].confidence_band()
+        assert upper.get_data(tmin=0.8, tmax=1.2)[opposite].max() < 0
+        assert lower.get_data(tmin=5.8, tmax=6.2)[opposite].min() > 0
+
+
 def test_the_left_hand_acts_more_on_the_right_hemisphere(data_dir):
     names = runpy.run_path(EXAMPLES / "real_group.py")
     peak = names["peaks"].iloc[0]
