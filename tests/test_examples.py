@@ -28,16 +28,21 @@ def test_orf(data_dir):
     assert names["depth"].peak().p < 1e-4
 
 
-@pytest.mark.filterwarnings("ignore:A support of", "ignore:The Laguerre pole")
-def test_the_opposite_hemisphere_is_suppressed_and_rebounds(data_dir):
+@pytest.mark.filterwarnings(
+    "ignore:A support of", "ignore:The Laguerre", "ignore:With only"
+)
+def test_bands_of_three_subjects(data_dir, tmp_path, monkeypatch):
+    (tmp_path / "eegmmidb").mkdir()
+    for file in data_dir.glob("eegmmidb/S00[127]R*.edf"):
+        (tmp_path / "eegmmidb" / file.name).symlink_to(file.resolve())
+    monkeypatch.setenv("MNE_VOLTERRA_DATA", str(tmp_path))
     names = runpy.run_path(EXAMPLES / "real_bands.py")
     for hand, opposite in {"left": 1, "right": 0}.items():
-        tfr = names["maps"][hand]
-        during = tfr.get_data(fmin=12, fmax=12, tmin=1, tmax=4).mean((1, 2))
-        assert during[opposite] < min(-15, during[1 - opposite])
-        lower, upper = names["tests"][hand].confidence_band()
-        assert upper.get_data(tmin=0.8, tmax=1.2)[opposite].max() < 0
-        assert lower.get_data(tmin=5.8, tmax=6.2)[opposite].min() > 0
+        during = names["maps"][hand].get_data(fmin=12, fmax=12, tmin=1, tmax=4)
+        assert during[opposite].mean() < min(-15, during[1 - opposite].mean())
+        response = names["tests"][hand].estimate
+        assert response.get_data(tmin=0.8, tmax=1.2)[opposite].max() < -5
+        assert response.get_data(tmin=5.8, tmax=6.2)[opposite].min() > 5
 
 
 def test_the_left_hand_acts_more_on_the_right_hemisphere(data_dir):

@@ -222,12 +222,14 @@ def test_depth_by_channel_and_frequency(touched, tmp_path):
 
 def test_an_orf_needs_no_band_and_is_described_once(touched):
     def analyse(x):
-        return mv.fit_orf(x, "touch", picks="C3")
+        return mv.fit_orf(x, "touch", picks="C3", support=next(supports))
 
+    supports = iter([3.0, 2.0])
     scan = mv.scan_bands(analyse, touched, [18, 21])
     direct = mv.fit_orf(touched, "touch", fmin=20, fmax=22, picks="C3")
     block = mv.Effect("block", duration=2.0)
-    reference.assert_close(scan.to_tfr(block).data[:, 1], direct[block].data, 0.02)
+    expected = np.pad(direct[block].data, [(0, 0), (0, 50)])
+    reference.assert_close(scan.to_tfr(block).data[:, 1], expected, 0.02)
     low, high = sorted(scan[freq].pole for freq in scan)
     assert f"({low:.3f} to {high:.3f}), depending on the band." in scan.methods()
 

@@ -116,21 +116,26 @@ class BandScan(Result):
             data, kernels = zip(
                 *(_in_percent(r, effect) for r in self.results), strict=True
             )
-        axes = [(each.ch_names, each.times.tolist()) for each in kernels]
+        longest = max(kernels, key=lambda each: len(each.times))
+        # Past its support, which each band may have chosen, an ORF is zero.
+        size = 1 if isinstance(self.results[0], ORFFit) else None
+        axes = [(k.ch_names, k.info["sfreq"], k.times[:size].tolist()) for k in kernels]
         if axes.count(axes[0]) != len(axes):
             raise ValueError(
                 "The bands' results differ in their channels or times, so they make no "
-                "map. Give every band the same picks and windows, and an ORF a fixed "
-                "support."
+                "map. Give every band the same picks and windows."
             )
+        values = np.zeros((len(longest.ch_names), len(self), len(longest.times)))
+        for k, own in enumerate(data):
+            values[:, k, : own.shape[1]] = own
         with quiet():
             return mne.time_frequency.AverageTFRArray(
-                _without_band(kernels[0].info),
-                np.stack(data, axis=1),
-                kernels[0].times,
+                _without_band(longest.info),
+                values,
+                longest.times,
                 self.freqs,
                 nave=round(min(each.nave for each in kernels)),
-                comment=kernels[0].comment,
+                comment=longest.comment,
                 method="hilbert",
             )
 
