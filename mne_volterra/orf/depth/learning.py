@@ -16,7 +16,8 @@ from ..blocks.splines import LONGEST, BlockSplines, typical
 from ..laguerre.functions import boxcar
 from .bursts import without_bursts
 from .levels import roughly_levelled
-from .stretches import fresh_spans, pooled_blocks, stretches
+from .overlap import pooled_blocks
+from .stretches import fresh_spans, stretches
 
 # Noise passes for a course this rarely. Only then do the depths of subjects who learnt
 # from one another share their noise, so a test over them stays as it should be.

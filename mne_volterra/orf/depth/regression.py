@@ -18,9 +18,10 @@ from .conditions import ConditionDepths
 from .glm import Freedom
 from .levels import RelativeGLM, roughly_levelled
 from .misfit import FreeCourse
+from .overlap import pooled_blocks
 from .peak import Course
 from .regressors import DepthRegressors
-from .stretches import n_repeated, pooled_blocks
+from .stretches import n_repeated
 
 # Block averages are kept for this many of the commonest durations.
 _N_COURSES = 4
