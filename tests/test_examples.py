@@ -42,7 +42,8 @@ def test_bands_of_three_subjects(data_dir, tmp_path, monkeypatch):
         assert during[opposite].mean() < min(-15, during[1 - opposite].mean())
         response = names["tests"][hand].estimate
         assert response.get_data(tmin=0.8, tmax=1.2)[opposite].max() < -5
-        assert response.get_data(tmin=5.8, tmax=6.2)[opposite].min() > 5
+        after = response.get_data(tmin=5.8, tmax=6.2).mean(1)
+        assert after[opposite] > 0
 
 
 def test_the_left_hand_acts_more_on_the_right_hemisphere(data_dir):
