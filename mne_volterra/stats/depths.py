@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, cast
 
 import numpy as np
+from mne import BaseEpochs
 
 from ..adapters.recording.channels import all_bads
 from ..adapters.recording.opening import Selection
@@ -30,6 +31,8 @@ from .study import fit_subjects
 
 #: Where a course is learnt: at channels, or in regions of the cortex.
 Places: TypeAlias = str | Label | Sequence[str] | Sequence[Label]
+# During a block, a course has to reach this share of its extreme to set a scale.
+_WEAK = 0.15
 
 
 def study_depths(
@@ -74,15 +77,23 @@ def study_depths(
 
     Notes
     -----
-    **The course.** The envelope at ``learn_from`` is divided by its mean in each run,
+    **The course.** The envelope at ``learn_from`` is divided by its level in each run,
     and averaged over the channels that are good. The other subjects' envelopes are then
     fitted together by least squares, with all conditions pooled. The model is a step
     during each block, and cubic splines with knots about 0.5 s apart after its onset
-    and after its offset. They span four fifths of the typical block and of the typical
-    pause, and at most 8 s. What is left of a pause counts as rest. The course is scaled
-    to reach -1 during a typical block, so depth is the greatest suppression in percent.
-    The idea of learning from other people is that of Ramkumar et al. (2010); the
-    splines and the rule below are our own.
+    and after its offset. They span four fifths of the others' typical block and typical
+    pause, and at most 8 s. What is left of a pause counts as rest, so a fall that
+    begins before the onset makes depths too small. The course is scaled to reach -1
+    during a typical block, so depth is the greatest suppression in percent. The idea of
+    learning from other people is that of Ramkumar et al. (2010); the splines and the
+    rules below are our own.
+
+    **Artefacts.** A block with its pause, or a whole subject, that has over four times
+    the typical power is weighted down to that while teaching. For the maps themselves,
+    use ``reject`` or ``noise="robust"``.
+
+    **Short and long blocks.** If the conditions' durations differ by over a quarter,
+    each has a gain on their one course, which could otherwise take up their difference.
 
     **The map** is that of :func:`modulation_depth`, except that each block, with the
     rest before it, has its own level. Short pauses do not show where rest lies, and
@@ -119,7 +130,7 @@ def study_depths(
         lessons = _lessons(each, n_jobs, verbose)
         places = {_in_words(own.pop("learn_from")) for own in each.values()}
         courses = learn_courses(lessons, list(each), " or ".join(sorted(places)))
-        _warn_if_opposed(courses, each)
+        _warn_if_unclear(courses, each)
         tasks = {name: own | {"orf": courses[name]} for name, own in each.items()}
         return fit_subjects(_map, tasks, n_jobs=n_jobs, verbose=verbose).results
 
@@ -138,10 +149,14 @@ def _arguments(name: str, subjects: Subjects, shared: dict[str, Any]) -> dict[st
             "study_depths learns the response, so it takes no orf. For a fixed one, "
             "use fit_subjects(modulation_depth, ...)."
         )
-    if isinstance(own.get("inst"), Iterator):  # the runs are read twice
-        own["inst"] = list(own["inst"])
+    if own["blocks"] is None:
+        raise TypeError(f"Give the blocks of {name!r}, such as an annotation's name.")
+    inst = own.get("inst")
+    if isinstance(inst, Iterator) and not isinstance(inst, BaseEpochs):
+        own["inst"] = list(inst)  # the runs are read twice
     places = own.pop("learn_from")
-    places = [places] if isinstance(places, str | Label) else list(places or ())
+    several = np.iterable(places) and not isinstance(places, str)
+    places = list(places) if several else [places]
     if not any(places and all(isinstance(p, k) for p in places) for k in (str, Label)):
         raise TypeError(
             "learn_from must be names of channels, such as ['C3', 'C4'], or Labels; "
@@ -220,19 +235,24 @@ def _in_words(places: list[Any]) -> str:
     return enumerated(p if isinstance(p, str) else p.name or "a label" for p in places)
 
 
-def _warn_if_opposed(
+def _warn_if_unclear(
     courses: dict[str, LearntCourse | None], each: dict[str, dict[str, Any]]
 ) -> None:
-    """Say when some regressors are scaled by a rise, and others by a fall."""
-    rises = {
-        name: DepthRegressors(course, False).rises
+    """Say when chance sets the sign and the scale of the regressors."""
+    shapes = {
+        name: DepthRegressors(course, False)
         for name, course in courses.items()
-        if course and each[name]["part"] == "whole"
+        if course and each[name]["part"] != "rebound"
     }
-    if len(set(rises.values())) > 1:
-        warn(
-            "The learnt course neither clearly falls nor clearly rises during a block, "
-            f"so the depths of {listing(n for n in rises if rises[n])} have the "
-            "opposite sign to the others'. Do not pool these maps. If the response "
-            "follows the block, use part='rebound'."
-        )
+    rising = [name for name, shape in shapes.items() if shape.rises]
+    if 0 < len(rising) < len(shapes):
+        harm = f"of {listing(rising)} have the opposite sign to the others'"
+    elif any(shape.strength < _WEAK for shape in shapes.values()):
+        harm = "say little by their sign and size, however significant they are"
+    else:
+        return
+    warn(
+        "The learnt course neither clearly falls nor clearly rises during a block, so "
+        f"the depths {harm}. Do not pool these maps. If the response follows the "
+        "block, use part='rebound'."
+    )

@@ -20,11 +20,14 @@ def late_rebound(since, duration):
     return np.interp(since, knots, [0, -1, -1, 0.5, 0], left=0)
 
 
-def subject(seed, course=late_rebound, durations=(4,), noise=0.02, rest=1e-6):
+def subject(
+    seed, course=late_rebound, durations=(4,), noise=0.02, rest=1e-6, by_turns=False
+):
     rng = np.random.default_rng(seed)
     durations = np.resize(durations, 24)
     onsets = np.cumsum(np.roll(durations, 1) + rng.uniform(4.5, 6, 24)).round(1)
     names = rng.permutation(np.resize(list(DEPTHS), 24))
+    names = np.resize(list(DEPTHS), 24) if by_turns else names
     times = np.arange((onsets[-1] + 12) * SFREQ) / SFREQ
     data = 1 + noise * rng.standard_normal((3, len(times)))
     for onset, duration, name in zip(onsets, durations, names, strict=True):
@@ -84,6 +87,51 @@ def test_own_data_never_shape_the_regressor():
     (a,), (b,) = (each["s0"].courses.values() for each in (before, after))
     assert np.corrcoef(a.predicted[1], b.predicted[1])[0, 1] > 0.999
     assert np.abs(regressor(before["s1"]) - regressor(after["s1"])).max() > 0.1
+
+
+def test_own_blocks_do_not_shape_the_regressor():
+    raws = study(2) | {"s0": subject(0, durations=(12,))}
+    depth = mv.study_depths(raws | {"s1": raws["s1"].crop(0, 150)}, BLOCKS, **ENVELOPE)
+    np.testing.assert_allclose(depth["s0"]["left"].values, DEPTHS["T1"], atol=1.5)
+
+
+def test_epochs_give_the_planted_depths():
+    subjects = {
+        name: mne.Epochs(raw, tmin=-1, tmax=7.5, baseline=None, preload=True)
+        for name, raw in study(2).items()
+    }
+    depth = mv.study_depths(subjects, BLOCKS, **ENVELOPE)["s0"]
+    np.testing.assert_allclose(depth["left"].values, DEPTHS["T1"], atol=1.8)
+
+
+@pytest.mark.parametrize("where", [slice(500, 520), slice(None, None, 37)])
+def test_one_subjects_artefacts_do_not_spoil_the_others(where):
+    raws = study()
+    gain = np.ones(raws["s1"].n_times)
+    gain[where] = 100
+    raws["s1"].apply_function(lambda x: x * gain)
+    depth = mv.study_depths(raws, BLOCKS, **ENVELOPE)["s0"]
+    np.testing.assert_allclose(depth["left"].values, DEPTHS["T1"], atol=1.8)
+
+
+@pytest.mark.parametrize("gain", [0, 0.3, 2, -0.5])
+def test_short_and_long_blocks_keep_their_difference(gain):
+    def course(since, duration):
+        return late_rebound(since, duration) * (gain if duration > 3 else 1)
+
+    raws = study(3, course=course, durations=(1, 6), by_turns=True)
+    depth = mv.study_depths(raws, BLOCKS, **ENVELOPE)["s0"]
+    assert depth["left"].values[1] == pytest.approx(30, abs=2.5)
+    assert depth["right"].values[0] == pytest.approx(20 * gain, abs=2.5)
+
+
+def test_a_rebound_without_suppression():
+    raws = study(course=lambda *where: np.maximum(late_rebound(*where), 0))
+    with pytest.warns(RuntimeWarning, match="neither clearly falls"):
+        mv.study_depths(raws, BLOCKS, **ENVELOPE)
+    depths = mv.study_depths(raws, BLOCKS, part="rebound", **ENVELOPE)
+    found = [depths[name]["left"].values[1] for name in raws]
+    np.testing.assert_allclose(found, 15, atol=3)
 
 
 def test_slow_changes_of_level_do_not_enter_a_difference():
@@ -156,6 +204,7 @@ def test_sources_learn_in_labels():
         ({"learn_from": [0]}, TypeError, "names of channels"),
         ({"learn_from": ["C5"]}, ValueError, "C5"),
         ({"blocks": {"s0": "T1"}}, ValueError, "no entry for 's1'"),
+        ({"blocks": None}, TypeError, "Give the blocks of 's0'"),
         ({"fmim": 8}, TypeError, "fmim"),
     ],
 )

@@ -1,11 +1,12 @@
 """Learn the course of the response to a block from other people's envelopes."""
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import astuple, dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.linalg import block_diag
 
 from ...adapters.recipe import Prepared
 from ...core.base.types import Array
@@ -24,17 +25,26 @@ from .stretches import fresh_spans, stretches
 _CHANCE = 0.002
 # This share of the typical column's power settles what the blocks leave open.
 _RIDGE = 1e-4
+# A cycle or a subject counts for less beyond this many times the typical power.
+_WILD = 4
+# Conditions whose durations differ by this factor get gains, fitted in so many turns.
+_UNLIKE, _TURNS = 1.25, 30
+# A gain below this hardly counts as a response.
+_FAINT = 0.2
+_NO_BLOCKS = np.empty((0, 2))
 
 
 class Excerpt(NamedTuple):
-    """An unbroken part of an envelope, relative to the mean of its run.
+    """An unbroken part of an envelope, relative to the median of its run.
 
     ``times`` and ``blocks``, shape (n_blocks, 2), are in seconds on one clock.
+    ``kinds`` holds the blocks of each condition.
     """
 
     values: Array
     times: Array
     blocks: Array
+    kinds: dict[str, Array]
 
 
 #: What one subject can teach: the excerpts of each run.
@@ -72,9 +82,10 @@ class LearntCourse:
 
 
 def read_lesson(prepared: Prepared, rows: Array, robust: bool) -> Lesson:
-    """Keep the mean of some channels, each relative to its own mean in the run."""
+    """Keep the mean of some channels, each relative to its own level in the run."""
     data, sfreq = prepared.data, prepared.recording.sfreq
-    blocks = Schedule.of(dict(pooled_blocks(prepared, LONGEST).items())).blocks
+    kinds = pooled_blocks(prepared, LONGEST)
+    blocks = Schedule.of(dict(kinds.items())).blocks
     if robust:
         steps = [
             1.0 * boxcar(own, np.arange(signal.n_times) / sfreq)[None]
@@ -98,9 +109,16 @@ def read_lesson(prepared: Prepared, rows: Array, robust: bool) -> Lesson:
         if not (live := np.ptp(whole, axis=1) > 0).any():
             continue
         weights = np.divide(1, level * live.sum(), np.zeros(len(level)), where=live)
+        # Artefacts raise the mean, and would shrink the rest of the run.
+        weights /= np.median(weights @ whole) or 1
         lesson.append(
             [
-                Excerpt(weights @ part - 1, np.arange(start, stop) / sfreq, blocks[k])
+                Excerpt(
+                    weights @ part - 1,
+                    np.arange(start, stop) / sfreq,
+                    blocks[k],
+                    {name: own[k] for name, own in kinds.items()},
+                )
                 for part, (k, start, stop) in zip(parts, spans, strict=True)
             ]
         )
@@ -113,55 +131,124 @@ def learn_courses(
     lessons: dict[str, Lesson], learners: list[str], place: str
 ) -> dict[str, LearntCourse | None]:
     """Fit the course of all but each learner; None where it might be noise."""
-    blocks = [e.blocks for lesson in lessons.values() for run in lesson for e in run]
-    splines = BlockSplines.suiting(blocks)
-    duration = typical(np.concatenate([own[:, 1] - own[:, 0] for own in blocks]))
-    cycles = {name: _cycles(lesson, splines) for name, lesson in lessons.items()}
-    coefs = {
-        learner: _solve([own for name, own in cycles.items() if name != learner])
-        for learner in learners
-    }
-    course = LearntCourse(splines, np.empty(0), duration, place)
-    return {
-        name: None if coef is None else replace(course, coef=coef)
-        for name, coef in coefs.items()
-    }
+    timings = {name: _timing(lesson) for name, lesson in lessons.items()}
+    kinds = sorted({kind for lesson in lessons.values() for kind in lesson[0][0].kinds})
+    durations = {name: _durations(lesson, kinds) for name, lesson in lessons.items()}
+    sums = cache(lambda name, splines: _sums(lessons[name], splines, kinds))
+    courses: dict[str, LearntCourse | None] = dict.fromkeys(learners)
+    for learner in learners:
+        if not (teachers := [name for name in lessons if name != learner]):
+            continue
+        # Whoever is left out, a median takes few values, so few bases are needed.
+        duration, *spans = map(typical, np.array([timings[t] for t in teachers]).T)
+        splines = BlockSplines(*spans)
+        taught = [sums(name, splines) for name in teachers]
+        each = list(zip(_tamed([own.power for own in taught]), taught, strict=True))
+        coef = _pooled(np.vstack([weight * own.cycles for weight, own in each]))
+        if coef is None:
+            continue
+        lengths = np.apply_along_axis(typical, 0, [durations[t] for t in teachers])
+        if lengths.min() * _UNLIKE < lengths.max(where=lengths < np.inf, initial=0):
+            coef, gains = _with_gains(sum(w * own.kinds for w, own in each), len(kinds))
+            # Blocks that hardly respond do not show how far the course would go.
+            duration = typical(lengths[np.abs(gains) > _FAINT])
+        courses[learner] = LearntCourse(splines, coef, duration, place)
+    return courses
 
 
-class _Cycles(NamedTuple):
-    """X'X, shape (n, p, p), and X'y, shape (n, p), in each block's cycle."""
+def _timing(lesson: Lesson) -> tuple[float, ...]:
+    """Get a subject's typical duration, and the spans of splines that suit them."""
+    blocks = [each.blocks for run in lesson for each in run]
+    return typical(np.diff(np.vstack(blocks))), *astuple(BlockSplines.suiting(blocks))
 
-    xx: Array
-    xy: Array
+
+def _durations(lesson: Lesson, names: list[str]) -> list[float]:
+    held = [each.kinds for run in lesson for each in run]
+    blocks = (np.vstack([own.get(name, _NO_BLOCKS) for own in held]) for name in names)
+    return [typical(np.diff(own)) for own in blocks]
 
 
-def _cycles(lesson: Lesson, splines: BlockSplines) -> _Cycles:
-    xx, xy = [], []
-    for run in lesson:
-        columns = [splines.columns(each.blocks, each.times) for each in run]
-        mean = np.vstack(columns).mean(0)
-        for x, (values, times, blocks) in zip(columns, run, strict=True):
+class _Sums(NamedTuple):
+    """A subject's Z'Z, where Z is the columns and then the envelope.
+
+    ``cycles`` has one for each block's cycle, with the conditions pooled. In ``kinds``
+    each condition has its own columns. ``power`` is the envelope's variance.
+    """
+
+    cycles: Array
+    kinds: Array
+    power: float
+
+
+def _tamed(powers: list[float]) -> Array:
+    """Get weights that keep each power within a few times the typical one."""
+    most = _WILD * np.quantile(powers, 0.5, method="lower")
+    return np.array([most / power if power > most > 0 else 1 for power in powers])
+
+
+def _sums(lesson: Lesson, splines: BlockSplines, names: list[str]) -> _Sums:
+    parts, runs = [], []
+    for k, run in enumerate(lesson):
+        for values, times, blocks, kinds in run:
+            x = [splines.columns(kinds.get(name, _NO_BLOCKS), times) for name in names]
             starts = splines.cycle_starts(blocks)
             cuts = np.unique([0, *np.searchsorted(times, starts), len(times)])
-            for start, stop in pairwise(cuts):
-                part = x[start:stop] - mean
-                xx.append(part.T @ part)
-                xy.append(part.T @ values[start:stop])
-    return _Cycles(np.array(xx), np.array(xy))
+            parts += np.split(np.column_stack([*x, values]), cuts[1:-1])
+            runs += [k] * (len(cuts) - 1)
+    weights = _tamed([np.mean(z[:, -1] ** 2) for z in parts])
+    sizes = weights * [len(z) for z in parts]
+    means = np.array([z.mean(0) for z in parts])
+    for own in np.equal.outer(range(len(lesson)), runs):
+        means[own] = np.average(means[own], 0, sizes[own])
+    parts = [(z - m) * w**0.5 for z, m, w in zip(parts, means, weights, strict=True)]
+    pool = _mixing(np.ones(len(names)), np.eye(x[0].shape[1]))
+    cycles = np.array([z.T @ z for z in (part @ pool.T for part in parts)])
+    whole = np.vstack(parts)
+    return _Sums(cycles, whole.T @ whole, cycles[:, -1, -1].sum() / sizes.sum())
 
 
-def _solve(teachers: list[_Cycles]) -> Array | None:
+def _mixing(gains: Array, courses: Array) -> Array:
+    """Make the matrix that combines the conditions' columns, and keeps the envelope."""
+    return block_diag(np.kron(gains, courses), 1)
+
+
+def _inverse(zz: Array) -> Array:
+    xx = zz[:-1, :-1]
+    return np.linalg.inv(xx + _RIDGE * xx.diagonal().mean() * np.eye(len(xx)))
+
+
+def _pooled(cycles: Array) -> Array | None:
     """Fit the course, if it explains more than the scatter of the cycles would."""
-    if not teachers:
-        return None
-    xx = np.sum([own.xx.sum(0) for own in teachers], axis=0)
-    xy = np.sum([own.xy.sum(0) for own in teachers], axis=0)
-    inverse = np.linalg.inv(xx + _RIDGE * xx.diagonal().mean() * np.eye(len(xx)))
+    inverse, xy = _inverse(cycles.sum(0)), cycles[:, :-1, -1].sum(0)
     coef = inverse @ xy
-    errors = np.vstack([own.xy - own.xx @ coef for own in teachers])
+    errors = cycles[:, :-1] @ np.append(-coef, 1)
     # Without a response, coef @ xy is a sum of squared normals weighted by the
     # eigenvalues of this. Satterthwaite's rule makes that an F ratio.
     noise = inverse @ errors.T @ errors * len(errors) / max(len(errors) - 1, 1)
     dof = np.trace(noise) ** 2 / np.trace(noise @ noise)
     least = np.trace(noise) * stats.f.isf(_CHANCE, dof, dof * (len(errors) - 1))
     return coef if coef @ xy > least else None
+
+
+def _with_gains(zz: Array, n_kinds: int) -> tuple[Array, Array]:
+    """Fit one course and a gain for each condition, the largest being ±1, in turns.
+
+    Otherwise the course would take up a difference in depth between short and long
+    blocks, and the maps would lose it.
+    """
+    columns, kinds = np.eye((len(zz) - 1) // n_kinds), np.eye(n_kinds)
+
+    def fit(mixing: Array) -> tuple[Array, float]:
+        mixed = mixing @ zz @ mixing.T
+        weights = _inverse(mixed) @ mixed[:-1, -1]
+        return weights, weights @ mixed[:-1, -1]
+
+    found = []
+    # Conditions may go opposite ways, so each is a start of its own.
+    for gains in kinds[zz.diagonal()[: -1 : len(columns)] > 0]:
+        for _ in range(_TURNS):
+            gains = fit(_mixing(kinds, fit(_mixing(gains, columns))[0]))[0]
+            gains /= np.abs(gains).max()
+        found.append((*fit(_mixing(gains, columns)), gains))
+    coef, _, gains = max(found, key=lambda each: each[1])
+    return coef * np.copysign(1, gains.sum()), gains  # as the pooled blocks go

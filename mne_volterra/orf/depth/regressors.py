@@ -40,6 +40,8 @@ class DepthRegressors:
         How many seconds after an edge its response lasts.
     rises : bool
         Whether the response is a rise, and the regressor is it upside down.
+    strength : float
+        Its extreme during a block, as a share of its extreme at any time.
     learnt : bool
         Whether it is a course that others showed.
     """
@@ -75,11 +77,14 @@ class DepthRegressors:
         sustained, peaks = parts[0, :n_sustained], parts[1:].max(1)
         self.rises = bool(sustained.mean() > peaks.sum() / 4)
         extreme = sustained.max() if self.rises else sustained.min()
+        if self.learnt and split and not self.rises:
+            extreme = min(extreme, -0.01 * peaks[0])  # a rebound needs no suppression
         if extreme == 0 or (split and not peaks[0] > 0.01 * -extreme > 0):
             raise ValueError(
                 "This response has no suppression, or no rebound to map apart from it. "
                 "Map the whole response, or take it from a channel that shows both."
             )
+        self.strength = abs(extreme) / np.abs(parts).max()
         self._scales = 1 / np.append(-extreme, peaks)[:, None]
 
     def sample(
