@@ -15,7 +15,7 @@ from ..adapters.recording.runs import as_runs, infos_of, listed
 from ..adapters.recording.space import is_source_estimate
 from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
-from ..core.base.journal import listing, muted, warn
+from ..core.base.journal import journal, listing, muted, warn
 from ..orf.blocks.conditions import ConditionBlocks
 from ..orf.blocks.splines import LONGEST
 from ..orf.depth.fit import modulation_depth
@@ -171,8 +171,8 @@ def _arguments(name: str, subjects: Subjects, shared: dict[str, Any]) -> dict[st
 def _lessons(
     each: dict[str, dict[str, Any]], n_jobs: int | None, verbose: Verbose
 ) -> dict[str, Lesson]:
-    # The maps read the same data again, and give the same warnings.
-    with muted():
+    # The maps give the same warnings, unless the summary has already seen them.
+    with journal(), muted():
         study = fit_subjects(_lesson, each, n_jobs=n_jobs, verbose=verbose)
     for name, error in study.errors.items():
         warn(f"The others cannot learn from {name}: {error}")

@@ -219,6 +219,28 @@ def test_a_hilbert_envelope_is_not_filtered_again(raw, envelope):
         mv.band_envelope(bare, 17, 23)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [lambda e: e.resample(20), lambda e: e.resample(40), lambda e: e.filter(None, 4)],
+)
+def test_a_hilbert_envelope_may_be_smoothed(raw, change):
+    hilbert = change(raw.copy().filter(17, 23).apply_hilbert(envelope=True))
+    right = mv.modulation_depth(raw, "touch").values
+    assert_allclose(mv.modulation_depth(hilbert, "touch").values, right, atol=1)
+    with pytest.raises(ValueError, match="already are an envelope"):
+        mv.modulation_depth(hilbert, "touch", fmin=5, fmax=8)
+
+
+def test_one_run_of_several_without_a_level(envelope):
+    info = mne.create_info(envelope.ch_names, envelope.info["sfreq"], "eeg")
+    runs = [mne.io.RawArray(envelope.get_data(), info) for _ in range(3)]
+    runs[1].apply_function(lambda x: x - x.mean())
+    runs = [run.set_annotations(envelope.annotations) for run in runs]
+    fit = mv.fit_orf(runs, "touch", pole=0.8, fmin=None, fmax=None)
+    with pytest.warns(RuntimeWarning, match=LOST):
+        assert np.isnan(suppression(fit)).all()
+
+
 @pytest.mark.parametrize("offset", [lambda x: x + 0.02, lambda x: x - x.min()])
 @pytest.mark.parametrize("band", [(None, None), (1, 40), (17, 23)])
 def test_an_offset_leaves_data_signed(raw, offset, band):

@@ -180,6 +180,13 @@ def test_a_subject_who_cannot_teach_is_still_mapped():
     assert depths["s0"].space.names == ["Oz"]
 
 
+def test_each_subjects_warnings_are_given():
+    raws = study(2)
+    with pytest.warns(RuntimeWarning, match="'T2' are not modelled") as caught:
+        mv.study_depths(raws, "T1", **ENVELOPE)
+    assert [str(each.message)[:3] for each in caught] == ["s0:", "s1:"]
+
+
 def test_sources_learn_in_labels():
     raws, vertices = study(3), [np.arange(2), np.arange(1)]
     subjects = {

@@ -11,7 +11,7 @@ from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.journal import warn
 from ...core.base.types import Array
 from ...core.noise.residuals import spread_windows
-from ...core.series.signals import Rows, Span, block_size
+from ...core.series.signals import Rows, Span, block_size, by_segment
 from .quantity import Quantity, marked_reference, require_same_quantity
 from .reference import electrode_kind, electrodes
 from .segments import Segmented
@@ -22,6 +22,8 @@ _N_WINDOWS, _SECONDS = 16, 2.0
 # Resampling takes a few values of an amplitude below zero, and noise that was added to
 # a simulated one takes more.
 _FEW_NEGATIVE, _MANY_NEGATIVE = 0.03, 0.3
+# So many runs are also looked at singly. One without a level is negative this often.
+_MOST_RUNS, _ABOUT_HALF = 32, 0.4
 # In standard deviations, the mean of a noisy rhythm's power is 1, that of its absolute
 # value 1.3, and of its amplitude 1.9. An offset must be over 3 to keep noise positive.
 _POWER, _FOLDED, _RECTIFIED = 1.22, 1.6, 2.7
@@ -48,8 +50,8 @@ _NEVER_NEGATIVE = {
 }
 
 
-def examine_signal(recording: Segmented, fmin: float) -> Quantity:
-    """Tell whether data to be filtered above ``fmin`` Hz were rectified already.
+def examine_signal(recording: Segmented, band: tuple[float, float]) -> Quantity:
+    """Tell whether data to be filtered to a band, in Hz, were rectified already.
 
     They are an envelope if they contradict the band-pass in their Info, and a
     magnitude, with a warning, if only their values say so. An offset is neither.
@@ -61,19 +63,19 @@ def examine_signal(recording: Segmented, fmin: float) -> Quantity:
         (x,) = _sample(recording, recording.rows, 1)
         found = Quantity(magnitude=bool(x.min() >= 0))
     else:
-        found = _examine_runs(recording, fmin)
+        found = _examine_runs(recording, band)
     if found.magnitude:
         warn(_NEVER_NEGATIVE[type(space)])
     return found
 
 
-def _examine_runs(recording: Segmented, fmin: float) -> Quantity:
+def _examine_runs(recording: Segmented, band: tuple[float, float]) -> Quantity:
     runs: dict[int, list[Span]] = {}
     for span in recording.rows:
         unit = recording.places[span.segment].unit
         runs.setdefault(unit if recording.is_list else 0, []).append(span)
     found = [
-        _examine_run(recording, tuple(rows), recording.infos[unit], fmin)
+        _examine_run(recording, tuple(rows), recording.infos[unit], band)
         for unit, rows in runs.items()
     ]
     require_same_quantity(found, "The runs")
@@ -81,9 +83,9 @@ def _examine_runs(recording: Segmented, fmin: float) -> Quantity:
 
 
 def _examine_run(
-    recording: Segmented, rows: Rows, info: mne.Info, fmin: float
+    recording: Segmented, rows: Rows, info: mne.Info, band: tuple[float, float]
 ) -> Quantity:
-    low, high = info["highpass"], info["lowpass"]
+    low, high, (fmin, fmax) = info["highpass"], info["lowpass"], band
     # A file's header can claim a wide band that only some of its channels have.
     narrow = low >= 2 and high <= 3 * low
     if not narrow and not _is_positive(_sample(recording, rows, 1)):
@@ -97,6 +99,9 @@ def _examine_run(
     slow = level < _STEADY and share_below(min(fmin, _FAST)) > _NEARLY_ALL
     rectified = _is_positive(sample) and (close or slow)
     if (rectified and low >= 2) or (narrow and share_below(_STOP_BAND * low) > _SLOW):
+        # Smoothing or resampling the envelope overwrites the Info's upper edge.
+        if high <= low or high == info["sfreq"] / 2 < fmax:
+            high = fmax if np.isclose(low, fmin) else None
         return Quantity.envelope_of(low, high)
     return Quantity(magnitude=rectified)
 
@@ -115,7 +120,9 @@ def examine_envelope(recording: Segmented, doubts: bool = True) -> Quantity:
     baselined = epochs is not None and (epochs.baseline or epochs.detrend is not None)
     negative = np.mean([(x < 0).mean(1) for x in sample], axis=0)
     strict = measured or mixed or baselined
+    strict = strict or np.median(negative) > _MANY_NEGATIVE
     lost = negative > (_FEW_NEGATIVE if strict else _MANY_NEGATIVE)
+    lost |= _lost_in_a_run(recording)
     if mixed and (kind := electrode_kind(space.types)):
         lost[np.array(space.types) == kind] |= _is_referenced_anew(recording, kind)
     if doubts and not lost.any() and (doubt := _doubt(recording, sample, measured)):
@@ -124,6 +131,16 @@ def examine_envelope(recording: Segmented, doubts: bool = True) -> Quantity:
             "was measured, so give that, or the recording and its band."
         )
     return replace(space.quantity, lost=tuple(np.flatnonzero(lost).tolist()))
+
+
+def _lost_in_a_run(recording: Segmented) -> Array | bool:
+    """Find the rows of any run that has lost its level, though the others have not."""
+    runs = by_segment(recording.rows)
+    if recording.epochs is not None or not 1 < len(runs) <= _MOST_RUNS:
+        return False
+    samples = (_sample(recording, tuple(own), _N_WINDOWS // 4) for own in runs.values())
+    negative = np.array([(np.hstack(sample) < 0).mean(1) for sample in samples])
+    return (negative[np.median(negative, 1) > _ABOUT_HALF] > _FEW_NEGATIVE).any(0)
 
 
 def _is_referenced_anew(recording: Segmented, kind: str) -> bool:

@@ -149,7 +149,8 @@ def learn_courses(
             continue
         lengths = np.apply_along_axis(typical, 0, [durations[t] for t in teachers])
         if lengths.min() * _UNLIKE < lengths.max(where=lengths < np.inf, initial=0):
-            coef, gains = _with_gains(sum(w * own.kinds for w, own in each), len(kinds))
+            zz = np.sum([weight * own.kinds for weight, own in each], axis=0)
+            coef, gains = _with_gains(zz, len(kinds))
             # Blocks that hardly respond do not show how far the course would go.
             duration = typical(lengths[np.abs(gains) > _FAINT])
         courses[learner] = LearntCourse(splines, coef, duration, place)

@@ -133,9 +133,9 @@ class Band:
             warn_if_envelopes_differ(fitted, origin.space)
         if self.fmin is None or self.fmax is None:
             return resampled(origin, self.sfreq), origin
-        given = examine_signal(origin, self.fmin)
+        band = (self.fmin, self.fmax)
+        given = examine_signal(origin, band)
         if not given.envelope:
-            band = (self.fmin, self.fmax)
             return filtered(origin, band, self.sfreq, projection), origin
         if given != self.quantity or projection is not None:
             raise ValueError(

@@ -53,7 +53,7 @@ class EnvelopeBank:
         picks: Picks,
     ) -> None:
         self._origin = origin = open_recording(inst, Selection(picks), linear=False)
-        if (given := examine_signal(origin, min(bands)[0])).envelope:
+        if (given := examine_signal(origin, min(bands))).envelope:
             raise ValueError(
                 f"The data already are an envelope ({given.label}). "
                 "Pass the recording it was made from."
