@@ -264,7 +264,8 @@ def test_errors_and_limits_are_never_projected(erv_sim, tmp_path):
 def test_maps_keep_their_numbers(orf_sim, orf_fit):
     depth = mv.modulation_depth(orf_sim.raw, "touch")
     for each in (depth.depth, depth.t, depth.p, *orf_fit.response_maps().values()):
-        assert_close(each.to_data_frame()[each.ch_names].to_numpy().T, each.data)
+        listed = each.to_data_frame()[each.ch_names].to_numpy().T
+        np.testing.assert_allclose(listed, each.data, 1e-9)  # a latency can be NaN
         with pytest.warns(RuntimeWarning, match="units has no effect"):
             assert_close(each.get_data(units="uV"), each.data)
     kernel = orf_fit["onset"]
