@@ -153,7 +153,7 @@ class ORF(VolterraEstimator[ORFModel]):
             )
         theirs = [each.pole_ for each in self.prior.solved() if isinstance(each, ORF)]
         pole = choose_pole(problem, folds, float(np.median(np.hstack(theirs))))
-        return Shrinkable(partial(ShrunkProblem, model, pole), {"poles": pole})
+        return Shrinkable(partial(ShrunkProblem, problem, pole), {"poles": pole})
 
     def fit_dataset(self, data: Dataset) -> Self:
         super().fit_dataset(data)
@@ -217,7 +217,7 @@ class ORF(VolterraEstimator[ORFModel]):
     def model_for(self, data: Dataset) -> ORFModel:
         if self.support != "auto":
             return self.build_model(data.longest)
-        support = longest_support(data, self.sfreq)
+        support = longest_support(data, self.sfreq, self.average)
         if self.prior is not None:  # whose kernels must span the fit's
             self._check_prior(self.prior, data)
             support = min(support, longest_model(self.prior).support)

@@ -90,8 +90,9 @@ def fit_orf(
         The Laguerre pole, defined at 50 Hz: fixed, fitted for all channels together,
         or fitted for each.
     support : float | "auto"
-        The length of the kernels in seconds. ``"auto"`` takes the longest that three
-        pauses in four can show, in steps of 0.5 s, up to 8 s or a prior's support.
+        The length of the kernels in seconds. ``"auto"`` takes the length nearest to
+        4 s within the middle half of the pauses, in steps of 0.5 s. It is at most 8 s,
+        a prior's support, or the 2 s that block averages hold.
     sfreq : float
         The rate of the envelope in Hz, at most that of the data.
     noise : "ols" | "ar" | "robust"
@@ -163,10 +164,11 @@ def fit_orf(
     - *Runs.* If runs differ in their blocks, each is first scaled to their mean resting
       level, so that a stronger rhythm does not pass for a larger response.
     - *A shared pole that fails some channels.* It fails one with a strong, clear
-      response if it explains under two thirds of what that channel's own pole does.
-      The search is then repeated with an equal weight for each such response, leaving
-      out transients that decay within 0.1 s, and kept if it fails fewer. The fit warns
-      of any channels that are still failed. This step is our own.
+      response if it explains under two thirds of what that channel's own pole does,
+      or under a third of what that gains over the fastest pole. The search is then
+      repeated with an equal weight for each such response, leaving out transients that
+      decay within 0.1 s, and kept if it fails fewer. The fit warns of any channels that
+      are still failed. This step is our own.
     - *Support.* ``"auto"`` reads only the times of the blocks, so tests stay valid. The
       pole then sets how soon the response is over. The fit warns if over half of a
       strong response's peak is clearly left when the kernels end.

@@ -61,8 +61,9 @@ def describe_model(estimator: ORF, alone: bool) -> Iterator[str]:
         )
         if estimator.support == "auto":
             yield (
-                "Their length was the longest that three in four pauses between blocks "
-                "allowed, in steps of 0.5 s, and did not depend on the envelope."
+                "Their length followed the pauses between blocks (the value nearest to "
+                "4 s in their interquartile range, rounded down to 0.5 s, at most 8 "
+                "s), and did not depend on the envelope."
             )
 
 

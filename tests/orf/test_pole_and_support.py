@@ -53,6 +53,23 @@ def test_a_transient_in_a_few_channels_does_not_set_the_pole():
     assert fit.pole == pytest.approx(alone.pole, abs=1e-4)
 
 
+def test_a_sustained_fall_does_not_hide_the_loss_of_the_rebound():
+    rng, blocks, box = experiment((4,))
+    y = 1 + 0.02 * rng.standard_normal((3, len(box)))
+    y[:2] += 0.2 * bump(box, 1.3, 0.6) - 0.3 * box
+    y[2] += 5 * bump(1 - box, 0.06, 0.05)
+    with pytest.warns(RuntimeWarning, match=r"suit all.* 1 channel \('E2'"):
+        fit = mv.fit_orf(make_raw(y, 50), blocks, support=4.0, **ENVELOPE)
+    assert fit.response_maps(4)["rebound"].data[0, 0] == pytest.approx(20, abs=4)
+
+
+def test_auto_leaves_room_for_a_rebound_despite_some_short_pauses():
+    onsets = np.cumsum(1 + np.tile([0.6, 6, 1], 6))
+    box = boxcar(np.column_stack([onsets, np.ones(18)]), 3500)
+    orf = mv.ORF(support="auto", pole=0.8).fit(box[:, None], box)
+    assert orf.support_ == 4
+
+
 def test_the_rebound_at_c3_survives_the_frontal_channels(data_dir):
     raws = [raw.set_eeg_reference() for raw in recordings.eegmmidb(data_dir)]
     with pytest.warns(RuntimeWarning) as caught:
@@ -68,7 +85,10 @@ def test_a_cut_rebound_is_noticed_and_auto_recovers_it(tmp_path):
     y = 1 + 0.3 * bump(box, 2.2, 0.8) + 0.02 * ar_noise(rng, (1, len(box)))
     raw = make_raw(y, 50)
     with pytest.warns(RuntimeWarning, match="support of 2 s cuts.*support='auto'"):
-        mv.fit_orf(raw, blocks, pole=0.93, **ENVELOPE)
+        cut = mv.fit_orf(raw, blocks, pole=0.93, **ENVELOPE)
+    other = make_raw(y + 0.02 * ar_noise(rng, y.shape), 50)
+    with pytest.warns(RuntimeWarning, match="2 s cuts.*Fit the prior alike"):
+        mv.fit_orf(other, blocks, pole=0.93, prior=cut, **ENVELOPE)
     mv.fit_orf(raw, blocks, support="auto", n_basis=5, **ENVELOPE).save(
         tmp_path / "f.h5"
     )

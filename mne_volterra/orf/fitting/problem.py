@@ -28,7 +28,7 @@ from ..model import ORFModel
 from .clarity import Clarity, weight
 from .observed import observed_regression
 from .sharing import SharedPole
-from .support import cut_channels, longest_support, warn_if_cut
+from .support import advice, cut_channels, is_cut
 
 Pole = float | Literal["auto", "channel"]
 
@@ -211,7 +211,7 @@ class ORFProblem(Problem[_Inverse]):
         return SharedPole(self.grid, nodes, self._clarity, n_rows(rows))
 
     def _review_basis(self, solution: Solution, shared: SharedPole) -> None:
-        poles, shares = solution.details["poles"], solution.details["explained"]
+        poles = solution.details["poles"]
         text = f"{np.median(poles):.4f}"
         low, high = self.grid.poles[[0, -1]]
         bound = (poles < low + 1e-6) | (poles > high - 1e-6)
@@ -220,16 +220,31 @@ class ORFProblem(Problem[_Inverse]):
             text += f" (median); {at_bound} at a bound, {low:.2f} or {high:.3g}"
         note("Pole", text)
         doubt = shared.doubt(poles, self._names) if self._pole == "auto" else ""
+        remedy = advice(self.model, self.data, self._average)
         if self._pole == "auto" and bound.all():
             warn(
                 f"The Laguerre pole is at its bound ({text}; the range is {low:.2f} to "
                 f"{high:.3g}). The response is weak, or slower or faster than the "
                 "basis allows. Pick channels that show it, or fix pole. If it is slow, "
-                f"the support may cut it: try support='auto'. {doubt}".strip()
+                f"the support may cut it. {remedy} {doubt}".strip()
             )
             return
         if doubt:
             warn(doubt)
+        # The tail of a pole that does not suit a channel says nothing.
+        excused = shared.fails(poles) if doubt else np.zeros(1, bool)
+        self._review_support(solution, shared, remedy, excused)
+
+    def review_support_at(self, pole: Array) -> None:
+        """Warn if the support cuts the data's own response, at a prior's pole."""
+        solution, workings = self._fit([self.rows], np.ones(1), pole)
+        remedy = f"{advice(self.model, self.data, False)} Fit the prior alike."
+        self._review_support(solution, workings.shared, remedy, np.zeros(1, bool))
+
+    def _review_support(
+        self, solution: Solution, shared: SharedPole, remedy: str, excused: Array
+    ) -> None:
+        poles, shares = solution.details["poles"], solution.details["explained"]
         cut = cut_channels(
             self.model,
             self.data,
@@ -239,7 +254,11 @@ class ORFProblem(Problem[_Inverse]):
                 gain * weight(shares), shares, shared.n_samples, 1
             ),
         )
-        if doubt:  # the tail of a pole that does not suit them says nothing
-            cut &= ~shared.fails(poles)
-        longest = longest_support(self.data, self.model.sfreq)
-        warn_if_cut(cut, shares, self.model.support, longest)
+        cut &= ~excused
+        if is_cut(cut, shares):
+            warn(
+                f"A support of {self.model.support:g} s cuts the response: over half "
+                "of its peak is left when the kernels end, in "
+                f"{count(cut.sum(), 'channel')}. Its size and latency may be wrong. "
+                f"{remedy}"
+            )

@@ -13,6 +13,9 @@ from .clarity import Clarity, weight
 
 # A pole fails a channel if it explains less than this share of what its own pole does.
 _ENOUGH = 2 / 3
+# Any pole fits a sustained fall, which can hide the loss of a whole rebound. So a pole
+# also fails if it loses that share of what the choice can gain, and this much in all.
+_NOTICEABLE = 0.02
 # Below this pole the functions decay within the inputs' smoothing, as no rhythm does.
 _TRANSIENT = np.exp(-2 / (LOOK_AHEAD * MODEL_RATE))
 
@@ -48,7 +51,9 @@ class SharedPole:
     def fails(self, pole: Array) -> Array:
         """Tell which channels have a clear response that ``pole`` fits much worse."""
         own, shared = self._shares.max(0), self._explained(pole)
-        loss = (own - shared) * (shared < _ENOUGH * own)
+        loss, at_stake = own - shared, own - self._shares[np.argmin(self.grid.poles)]
+        hidden = loss > np.maximum(_ENOUGH * at_stake, _NOTICEABLE * own)
+        loss *= (shared < _ENOUGH * own) | (hidden & (pole < self._own_poles))
         failed = self.clarity.passes(loss, own, self.n_samples, 1)
         return failed & self._clear() if failed.any() else failed
 
@@ -60,7 +65,7 @@ class SharedPole:
         who = listing([names[k] for k in failed] if names else failed.tolist(), 8)
         return (
             f"One pole does not suit all channels. At {pole.item():.2f}, it misses "
-            f"over a third of the response in {count(len(failed), 'channel')} ({who}), "
+            f"much of the response in {count(len(failed), 'channel')} ({who}), "
             f"whose own pole is about {np.median(self._own_poles[failed]):.2f}. To "
             "read those, use pole='channel', or fit them apart with picks."
         )

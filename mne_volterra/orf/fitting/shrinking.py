@@ -38,7 +38,8 @@ class ShrunkProblem(RidgeProblem):
 
     model: ORFModel
 
-    def __init__(self, model: ORFModel, pole: Array, data: Dataset) -> None:
+    def __init__(self, plain: ORFProblem, pole: Array, data: Dataset) -> None:
+        model, self._plain = plain.model, plain
         columns = model.columns()
         penalty = parse_alpha("auto", ridge_blocks(columns, [1] * len(columns)))
         super().__init__(model, data, penalty, _N_FOLDS, centre=True)
@@ -53,6 +54,7 @@ class ShrunkProblem(RidgeProblem):
     def gains(self, solution: Solution, workings: NormalEquations) -> Gains:
         if self.model.kind != "boxcar":
             note("Pole", f"{self._pole.item():.4f}")
+            self._plain.review_support_at(self._pole)
         covariance = _covariance(workings)
         return {t: covariance[own, own] for t, own in self.model.columns().items()}
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.base.arithmetic import inverse_or_zero
-from ...core.base.journal import count, warn
 from ...core.base.types import Array
 from ...core.effects.model import Solution
 from ...core.series.signals import Dataset, Span
 from ..blocks.schedule import Schedule
 from ..blocks.splines import LONGEST, typical
+from ..laguerre.averages import SURROUND
 from ..laguerre.functions import LOOK_AHEAD
 from ..laguerre.pole import Equations
 from ..model import ORFModel
@@ -19,6 +19,8 @@ from .clarity import n_few, weight
 
 #: The paper's support in seconds.
 USUAL_SUPPORT = 2.0
+# Most rebounds are over within so many seconds.
+_AMPLE = 4.0
 # A chosen support is a multiple of this, so that like designs get the same one.
 _STEP = 0.5
 # Samples after a block, of which the last is just before smoothing meets the cut.
@@ -27,10 +29,11 @@ _N_TIMES = 25
 _SLIGHT = 0.4
 
 
-def longest_support(data: Dataset[Schedule], sfreq: float) -> float:
-    """Get the support that 3 pauses in 4 can show, from the blocks' times alone.
+def longest_support(data: Dataset[Schedule], sfreq: float, average: bool) -> float:
+    """Get a support within the middle half of the pauses, from their lengths alone.
 
     The pole sets how soon a response is over, so a support need only leave it room.
+    It overlaps the next block after a shorter pause, which costs a test a stretch.
     Since the envelope has no say, tests and held-out scores stay valid.
     """
     pauses = []
@@ -40,8 +43,9 @@ def longest_support(data: Dataset[Schedule], sfreq: float) -> float:
         pauses += list((following - offsets)[(offsets > 0) & (offsets < end)])
     if not pauses:
         return USUAL_SUPPORT
-    steps = np.floor((np.quantile(pauses, 0.25) + 1.5 / sfreq) / _STEP)
-    return float(np.clip(steps * _STEP, _STEP, LONGEST))
+    seconds = np.clip(_AMPLE, *np.quantile(pauses, [0.25, 0.75]))
+    steps = np.floor((seconds + 1.5 / sfreq) / _STEP)
+    return float(np.clip(steps * _STEP, _STEP, SURROUND if average else LONGEST))
 
 
 def cut_channels(
@@ -74,19 +78,18 @@ def cut_channels(
     return cut
 
 
-def warn_if_cut(cut: Array, shares: Array, support: float, longest: float) -> None:
-    """Warn if the support cuts one of the few strongest responses, or many others."""
+def is_cut(cut: Array, shares: Array) -> bool:
+    """Tell if the support cuts one of the few strongest responses, or many others."""
     strongest = np.argsort(-shares)[: n_few(len(shares))]
-    if not cut[strongest].any() and cut.sum() < np.sum(weight(shares) == 1) / 4:
-        return
-    remedy = f"Use support='auto', which gives {longest:g} s here."
-    if longest <= support:
-        remedy = (
-            "These blocks leave no room for a longer one, so read the response as "
-            "relative to the end of a pause, which is not yet rest."
-        )
-    warn(
-        f"A support of {support:g} s cuts the response: over half of its peak is left "
-        f"when the kernels end, in {count(cut.sum(), 'channel')}. "
-        f"Its size and latency may be wrong. {remedy}"
+    return bool(cut[strongest].any() or cut.sum() >= np.sum(weight(shares) == 1) / 4)
+
+
+def advice(model: ORFModel, data: Dataset[Schedule], average: bool) -> str:
+    """Say what to do about a response that outlasts the model's support."""
+    if (longest := longest_support(data, model.sfreq, False)) > model.support:
+        change = "average=False and " * (average and longest > SURROUND)
+        return f"Use {change}support='auto', which gives {longest:g} s here."
+    return (
+        "Unless the pauses are longer than that, the data may never show rest. Compare "
+        f"a fit with support={2 * model.support:g}, which models any overlap."
     )
