@@ -28,6 +28,7 @@ from ..results.prior import match_prior
 from .estimator import ERV, Solver
 from .inputs import EventRecipe
 from .reading.epochs import warn_about_weights
+from .reading.scanned import for_scan
 from .reading.values import Amplitudes, Covariates
 from .result import ERVFit, TrialAmplitudes
 from .terms.level import needs_intercept
@@ -251,10 +252,15 @@ def fit_erv(
         prepared = recipe.prepare(inst, events)
         sfreq, space = prepared.recording.sfreq, prepared.recording.space
         check_flag("fit_intercept", fit_intercept)
+        data, details = prepared.data, {}
+        if space.quantity.envelope:
+            found = examine_envelope(prepared.recording, doubts=False)
+            details["intact"] = found.intact(len(space.names))
+            data = for_scan(prepared, recipe.windows, details["intact"])
         if not fit_intercept:
             expected = space.quantity.envelope or margins
             fit_intercept = needs_intercept(
-                prepared.data, recipe.windows, sfreq, expected, solver != "hansen"
+                data, recipe.windows, sfreq, expected, solver != "hansen"
             )
         estimator = ERV(
             recipe.windows,
@@ -278,12 +284,8 @@ def fit_erv(
             cv=cv,
             max_memory=max_memory,
             n_jobs=n_jobs,
-        ).fit_dataset(prepared.data)
-        if space.quantity.envelope:
-            intact = examine_envelope(prepared.recording, doubts=False).intact(
-                len(space.names)
-            )
-            estimator.solution_.details["intact"] = intact
+        ).fit_dataset(data)
+        estimator.solution_.details.update(details)
         warn_about_weights(prepared.recording.epochs, estimator.solution_.noise)
     fitted = (
         TrialAmplitudes.collect(estimator, prepared)

@@ -27,6 +27,7 @@ from ..adapters.types import Blocks, Recording
 from ..core.base.checks import check_positive, warn_unused
 from ..core.base.types import Array
 from ..core.design.events import to_position
+from ..core.fitting.levelling import at_common_level
 from .blocks.conditions import (
     ConditionBlocks,
     Conditions,
@@ -47,7 +48,7 @@ from .blocks.others import warn_of_other_blocks
 from .blocks.schedule import Schedule, merge_blocks
 from .envelope.analytic import EnvelopeSignal
 from .envelope.band import Band
-from .levels import at_common_level, with_joined_runs
+from .levels import rough_regressors, with_joined_runs
 
 # Rounding can make successive blocks overlap by this many samples.
 _ROUNDING = 1.5
@@ -165,7 +166,8 @@ class BlockRecipe(Recipe):
             data = with_joined_runs(data) if schedule.conditions else data
         if self.common_level:
             intact = quantity.intact(data.n_channels)
-            data = at_common_level(data, intact, self.memory, recording.sfreq)
+            rough = rough_regressors(data.inputs, self.memory, recording.sfreq)
+            data = at_common_level(data, intact, rough)
         return Prepared(recording, data, origin, quantity=quantity)
 
     def left_out(self, prepared: Prepared, inputs: ConditionBlocks) -> dict[str, Array]:

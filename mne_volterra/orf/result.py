@@ -468,8 +468,6 @@ class ORFFit(VolterraFit[ConditionBlocks]):
             self.quantity, band.sfreq, self.summary.usage, projected, at_sources
         )
         yield from describe_model(estimator, usage is not None)
-        if "Runs" in self.summary.facts:
-            yield "Each run was first scaled to the mean resting level of all runs."
         yield from describe_fit(estimator, usage, self.recipe.selection.space is None)
 
     def _own_figures(self) -> ReportItems:

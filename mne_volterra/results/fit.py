@@ -472,6 +472,8 @@ class VolterraFit(KernelMapping, Result, Generic[Inputs]):
         solved = self.estimator.solved()
         own = self.summary.usage if solved[0] is self.estimator else None
         sentences = merged([list(self._describe(each, own)) for each in solved])
+        if "Runs" in self.summary.facts:
+            sentences.append("Each run was first scaled to the mean resting level.")
         sentences += self.rules()
         if isinstance(self.estimator, Ensemble):
             how, n_groups = "with equal weights", len(self.estimator.members)

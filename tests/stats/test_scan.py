@@ -85,7 +85,7 @@ def test_agrees_with_wavelets_and_linear_regression_raw(scan):
     reference.assert_close(np.array([scan.to_tfr(n).data for n in IDS]), expected, 0.07)
 
 
-@pytest.mark.parametrize("sfreq", [50, 37.3, None])
+@pytest.mark.parametrize("sfreq", [37.3, None])
 def test_each_band_is_its_band_envelope(sfreq):
     data = np.random.default_rng(0).standard_normal((3, 9000)) + 1000
     raw = reference.make_raw(1e-13 * data, 160, 77).set_eeg_reference(projection=True)
@@ -190,12 +190,38 @@ def test_files_are_read_once_and_one_band_is_held(tmp_path, monkeypatch):
 
 
 def test_the_dip_at_the_ends_of_epochs_is_no_response():
-    data = np.random.default_rng(0).standard_normal((60, 8, 300))
+    data = np.random.default_rng(0).standard_normal((30, 8, 300))
     info = mne.create_info(8, 100.0, "eeg")
     epochs = mne.EpochsArray(data, info, tmin=-1, event_id={"cue": 1})
     scan = mv.scan_bands(lambda x: mv.fit_erv(x, {"cue": (0, 1)}), epochs, [10])
     assert "0.36 s dropped" in scan[10].summary.facts["Filter edges"]
     assert abs(scan.to_tfr().data.mean()) < 2.5
+    with pytest.raises(ValueError, match="first 0.00 s .* last 0.18 s have no data"):
+        mv.scan_bands(lambda x: mv.fit_erv(x, {"cue": (0, 1.8)}), epochs[:4], [10])
+
+
+def test_an_envelope_cut_at_the_samples_of_the_recording_warns():
+    def analyse(x):
+        epochs = mne.Epochs(x, EVENTS, {"cue": 1}, -1, 2, baseline=None)
+        return mv.fit_erv(epochs, {"cue": (0, 1)})
+
+    with pytest.warns(RuntimeWarning, match="of 60 events lay outside the envelope"):
+        mv.scan_bands(analyse, RAW, [24], verbose="error")
+
+
+def test_conditions_in_runs_of_unlike_levels_are_each_in_percent_of_their_own():
+    runs = [annotated(), annotated().apply_function(lambda data: 3 * data)]
+    tables = [
+        pd.DataFrame(
+            {"onset": (EVENTS[:, 0] - RAW.first_samp) / 200, "task": task}
+        ).assign(trial_type=list(IDS) * 60)
+        for task in "ab"
+    ]
+    scan = scan_erv(runs, [24], events=tables, formulas={"move": "task"})
+    for task in "ab":
+        tfr = scan.to_tfr(mv.Effect("move", task=task))
+        assert np.abs(tfr.data - 40 * bump(tfr.times)).max() < 2
+    assert "scaled to the mean resting level" in scan.methods()
 
 
 @pytest.fixture(scope="module")

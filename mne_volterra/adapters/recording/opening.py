@@ -92,9 +92,24 @@ def open_recording(
     record_identity(usable, linear)
     if selection.space is None:
         warn_of_dead_channels(usable)
+        if epochs is not None and space.quantity.envelope:
+            _warn_if_cut_at_another_rate(epochs)
     if linear and (scanned := Scanned.of(runs[0])):  # an ORF drops these ends itself
         return replace(usable, rows=without_ends(usable.rows, scanned.edge, sfreq))
     return usable
+
+
+def _warn_if_cut_at_another_rate(epochs: mne.BaseEpochs) -> None:
+    """Notice an envelope that was cut with the events of its faster recording."""
+    logs = [set(log) for log in epochs.drop_log if "IGNORED" not in log]
+    outside = sum(bool(log & {"NO_DATA", "TOO_SHORT"}) for log in logs)
+    if outside > max(len(logs) / 3, 4):
+        warn(
+            f"{outside} of {len(logs)} events lay outside the envelope when it was cut "
+            "into epochs. If they count the samples of the recording, which has a "
+            "higher rate, every epoch is misplaced. Take them from the envelope, with "
+            "mne.events_from_annotations, or take the envelope of Epochs."
+        )
 
 
 def without_ends(rows: Rows, seconds: float, sfreq: float) -> Rows:

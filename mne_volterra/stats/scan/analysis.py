@@ -77,6 +77,9 @@ def scan_bands(
     **Amplitude.** Responses are taken to add in amplitude, and not in power or
     decibels. A small change in power is twice the percentage given here.
 
+    **Runs.** If they differ in their events or conditions, fits first scale each run to
+    their mean resting level.
+
     **Events.** This package's functions find the recording's annotations and stim
     channel through the envelope, and take events arrays in the recording's samples.
     Each event moves to the nearest sample of the envelope. MNE's own functions see only
