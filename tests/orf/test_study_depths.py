@@ -125,6 +125,22 @@ def test_short_and_long_blocks_keep_their_difference(gain):
     assert depth["right"].values[0] == pytest.approx(20 * gain, abs=2.5)
 
 
+def test_conditions_that_touch():
+    def pairs(seed):
+        raw = subject(seed, lambda since, _: 0 * since, durations=(8,), rest=1)
+        onsets = np.ravel(raw.annotations.onset[:, None] + [0, 4])
+        names = np.random.default_rng(seed).permutation(np.resize(list(DEPTHS), 48))
+        change = sum(
+            np.outer(DEPTHS[name], late_rebound(raw.times - onset, 4)) / 100
+            for onset, name in zip(onsets, names, strict=True)
+        )
+        raw.apply_function(lambda x: x + change, channel_wise=False)
+        return raw.set_annotations(mne.Annotations(onsets, 4, names))
+
+    depth = mv.study_depths({"a": pairs(0), "b": pairs(1)}, BLOCKS, **ENVELOPE)["a"]
+    np.testing.assert_allclose(depth["left"].values, DEPTHS["T1"], atol=1.8)
+
+
 def test_a_rebound_without_suppression():
     raws = study(course=lambda *where: np.maximum(late_rebound(*where), 0))
     with pytest.warns(RuntimeWarning, match="neither clearly falls"):

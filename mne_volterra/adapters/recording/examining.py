@@ -140,7 +140,8 @@ def _lost_in_a_run(recording: Segmented) -> Array | bool:
         return False
     samples = (_sample(recording, tuple(own), _N_WINDOWS // 4) for own in runs.values())
     negative = np.array([(np.hstack(sample) < 0).mean(1) for sample in samples])
-    return (negative[np.median(negative, 1) > _ABOUT_HALF] > _FEW_NEGATIVE).any(0)
+    lost = negative[np.median(negative, 1) > _ABOUT_HALF] > _FEW_NEGATIVE
+    return np.asarray(lost.any(0))
 
 
 def _is_referenced_anew(recording: Segmented, kind: str) -> bool:

@@ -1,6 +1,6 @@
 """Learn the course of the response to a block from other people's envelopes."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -157,10 +157,16 @@ def learn_courses(
     return courses
 
 
-def _timing(lesson: Lesson) -> tuple[float, ...]:
+def _timing(lesson: Lesson) -> tuple[float, float, float]:
     """Get a subject's typical duration, and the spans of splines that suit them."""
-    blocks = [each.blocks for run in lesson for each in run]
-    return typical(np.diff(np.vstack(blocks))), *astuple(BlockSplines.suiting(blocks))
+    excerpts = [each for run in lesson for each in run]
+    # Conditions that touch are one block as to the pauses, but two as to duration.
+    apart = [own for each in excerpts for own in each.kinds.values()]
+    return (
+        typical(np.diff(np.vstack(apart))),
+        BlockSplines.suiting(apart).after_onset,
+        BlockSplines.suiting([each.blocks for each in excerpts]).after_offset,
+    )
 
 
 def _durations(lesson: Lesson, names: list[str]) -> list[float]:
