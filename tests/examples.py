@@ -1,4 +1,7 @@
-"""What the examples claim, and those that the gallery does not run."""
+"""What the examples claim, and those that the gallery does not run.
+
+Whole studies take a while, so these run with the manual: ``pytest tests/examples.py``.
+"""
 
 import runpy
 import subprocess
