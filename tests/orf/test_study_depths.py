@@ -129,7 +129,7 @@ def test_conditions_that_touch():
     def pairs(seed):
         raw = subject(seed, lambda since, _: 0 * since, durations=(8,), rest=1)
         onsets = np.ravel(raw.annotations.onset[:, None] + [0, 4])
-        names = np.random.default_rng(seed).permutation(np.resize(list(DEPTHS), 48))
+        names = np.resize(["T1", "T2", "T2", "T1"], 48)
         change = sum(
             np.outer(DEPTHS[name], late_rebound(raw.times - onset, 4)) / 100
             for onset, name in zip(onsets, names, strict=True)
