@@ -65,4 +65,5 @@ def _steps(train: Train, span: Span) -> Array:
     early = span._replace(start=span.start - train.n_lags)
     sums = train.impulses(early).cumsum(1)
     edges = np.unique(np.linspace(0, train.n_lags, _N_STEPS + 1).astype(int))
-    return np.vstack(np.diff([sums[:, k : k + span.size] for k in edges], axis=0))
+    boxcars = np.diff([sums[:, k : k + span.size] for k in edges], axis=0)
+    return boxcars.reshape(-1, span.size)
