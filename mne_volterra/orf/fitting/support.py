@@ -90,6 +90,6 @@ def advice(model: ORFModel, data: Dataset[Schedule], average: bool) -> str:
         change = "average=False and " * (average and longest > SURROUND)
         return f"Use {change}support='auto', which gives {longest:g} s here."
     return (
-        "Unless the pauses are longer than that, the data may never show rest. Compare "
-        f"a fit with support={2 * model.support:g}, which models any overlap."
+        "Unless the pauses are longer than that, the data may never show rest. Fit "
+        f"with support={2 * model.support:g} too, and trust only what both fits show."
     )
