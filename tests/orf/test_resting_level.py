@@ -55,6 +55,18 @@ def test_depths_ignore_the_level_of_a_run(noise):
         assert_allclose(course.observed, course.predicted, atol=2)
 
 
+def test_equal_rises_in_separate_runs_do_not_differ():
+    rng, info = np.random.default_rng(0), mne.create_info(1000, 10, "eeg")
+    during = np.arange(800) % 60 >= 40
+    during[720:] = False
+    runs = [
+        mne.io.RawArray(1e-6 * (1 + during + 0.2 * rng.normal(size=(1000, 800))), info)
+        for _ in range(4)
+    ]
+    t = step_depth(runs, APART, noise="ols")[DIFFERENCE].t_values
+    assert t.std() == pytest.approx(1, abs=0.07)  # 1.3 if the levels are taken as known
+
+
 def test_runs_without_blocks_or_without_rest():
     rows = [ROWS, NONE, np.array([[0, 80.0]]), ROWS]
     runs = runs_at([1, 5, 3, 1], rows)
@@ -176,6 +188,8 @@ def test_resting_level_of_an_erv(raw, envelope):
     windows = {"touch": (0, 1)}
     level = mv.fit_erv(envelope, windows).resting_level()
     assert_allclose(level, envelope.get_data().mean(1), rtol=0.1)
+    with pytest.warns(RuntimeWarning, match="margins, which leave no time at rest"):
+        mv.fit_erv(envelope, windows, margins=True).resting_level()
     with pytest.raises(ValueError, match="Only an envelope"):
         mv.fit_erv(raw, windows).resting_level()
     fit = mv.fit_erv(envelope.copy().set_eeg_reference(), windows, fit_intercept=True)

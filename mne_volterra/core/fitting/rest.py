@@ -38,7 +38,14 @@ def resting_level(fitted: Fitted) -> Array:
         parts = zip(fitted.members, fitted.channels, strict=True)
         lost = np.isnan([resting_level(member)[rows] for member, rows in parts])
         return np.where(lost.any(0), np.nan, fitted.intercept_)
-    details = fitted.solved()[0].solution_.details
+    solution = fitted.solved()[0].solution_
+    if solution.margins is not None:
+        warn(
+            "This fit has margins, which leave no time at rest. Its resting level is "
+            "then a guess, and percentages of it can be far off. Fit without margins "
+            "for percentages, and with them only to test a second-order effect."
+        )
+    details = solution.details
     spread = np.sqrt(details.get("variance", 0.0))
     return checked_rest(fitted.intercept_, spread, details.get("intact", True))
 

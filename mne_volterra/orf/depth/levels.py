@@ -62,10 +62,30 @@ class RelativeGLM(EnvelopeGLM):
             self.levels_[run.baseline] = np.where(level > 0, level, run.y_mean)
             run.scale(np.where(gains.any(0), gain, 1))
         super()._solve(runs)
+        self._allow_for_levels(runs)
         partly_flat = gains.any(0) & ~gains.all(0)
         for live in np.unique(gains[:, partly_flat] > 0, axis=1).T:
             rows = (live == (gains > 0).T).all(1)
             self._refit(rows, [runs[k] for k in np.flatnonzero(live)])
+
+    def _allow_for_levels(self, runs: list[Run]) -> None:
+        """Add the error of the runs' levels to the coefficients' covariance.
+
+        A level is the run's mean less its response, so it errs with the coefficients.
+        The part that all runs share scales every depth alike, and tests nothing.
+        """
+        shares = self.coef_ * (self.sound_ * inverse_or_zero(self.intercept_))[:, None]
+
+        def pull(x_mean: Array) -> Array:
+            """Get b·x̄' / (1 + x̄'b), shape (n_channels, k, k)."""
+            factor = inverse_or_zero(np.maximum(1 + shares @ x_mean, 0))
+            return (shares * factor[:, None])[..., None] * x_mean
+
+        xx = np.sum([run.xx for run in runs], axis=0)
+        mean = np.average([r.x_mean for r in runs], 0, [r.size for r in runs])
+        left = xx - np.sum([run.xx @ pull(run.x_mean) for run in runs], axis=0)
+        gain = (np.eye(len(xx)) - pull(mean)) @ np.linalg.solve(left, xx[None])
+        self.covariance_ = gain @ self.covariance_ @ gain.swapaxes(1, 2)
 
     def _refit(self, rows: Array, runs: list[Run]) -> None:
         """Take some channels' results from a fit to fewer runs."""
@@ -76,6 +96,7 @@ class RelativeGLM(EnvelopeGLM):
             self.sound_[rows] = False
             self.coef_[rows] = self.t_[rows] = 0
             return
+        part._allow_for_levels(runs)
         for name in ("coef_", "covariance_", "intercept_", "scale_", "t_", "p_"):
             getattr(self, name)[rows] = getattr(part, name)[rows]
 

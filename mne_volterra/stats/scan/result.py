@@ -90,7 +90,7 @@ class BandScan(Result):
         """Stack the bands into a time-frequency map, in percent of rest.
 
         Rest is the amplitude that the fit finds where no response is under way, so the
-        map needs no baseline, unless the windows or margins leave no such time.
+        map needs no baseline, unless the windows leave no such time.
         :func:`mne.grand_average` averages those of a group.
 
         Parameters
