@@ -7,7 +7,7 @@ recordings in ``MNE_VOLTERRA_DATA``.
 import argparse
 import os
 import warnings
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 
 import mne
@@ -19,6 +19,7 @@ from mne_volterra.orf.blocks.effect import smoothed
 from .. import recordings
 from .calibration_depth import invent_onsets
 from .calibration_learnt import BANDS, PLACES, SUBJECTS
+from .calibration_period import without_task
 
 SFREQ = 20
 BLOCK = mv.Effect("block")
@@ -44,17 +45,28 @@ def invented(rng, envelopes, duration, size):
     return runs
 
 
-def draw(rng, envelopes, duration, fit):
+def fitted(runs, band, **options):
+    settings = {"fmin": band[0], "fmax": band[1], "sfreq": SFREQ}
+    return mv.fit_orf(runs, {"l": "l", "r": "r"}, **settings, **options)
+
+
+def finds(test, *arguments, **options):
+    """Tell whether a test finds anything, by the largest t and by clusters."""
+    tests = (test(*arguments, correction=how, **options) for how in ("max", "cluster"))
+    return [each.mask().any() for each in tests]
+
+
+def against_rest(rng, envelopes, duration, fit, **options):
+    """Give the false positives of a block."""
+    null = invented(rng, envelopes, duration, 0)
+    return finds(mv.contrast_test, fit, null, None, BLOCK, **options)
+
+
+def of_subject(rng, envelopes, duration, fit, **options):
     """Give four false positives, and the coverage of both kinds of band."""
-    options = {"n_permutations": 199, "random_state": rng}
     null, real = (invented(rng, envelopes, duration, size) for size in (0, 1))
-    found = [
-        mv.contrast_test(fit, runs, None, contrast, correction=how, **options)
-        .mask()
-        .any()
-        for runs, contrast in ((null, BLOCK), (real, LEFT_RIGHT))
-        for how in ("max", "cluster")
-    ]
+    found = finds(mv.contrast_test, fit, null, None, BLOCK, **options)
+    found += finds(mv.contrast_test, fit, real, None, LEFT_RIGHT, **options)
     test = mv.contrast_test(fit, real, None, BLOCK, **options)
     truth = smoothed(100 * planted(test.times, duration), np.sum(test.times < 0), SFREQ)
     pointwise, simultaneous = (
@@ -64,46 +76,82 @@ def draw(rng, envelopes, duration, fit):
     return [*found, pointwise.mean(), simultaneous.all()]
 
 
+def of_group(rng, study, duration, band, **options):
+    """Give the false positives of a block, from the subjects' tests and their fits."""
+    fits, tests = [], []
+    for envelopes in study:
+        null = invented(rng, envelopes, duration, 0)
+        fits.append(fitted(null, band))
+        tests.append(mv.contrast_test(fits[-1], null, None, BLOCK, n_permutations=1))
+    return [
+        found
+        for results in (tests, fits)
+        for found in finds(mv.group_test, results, BLOCK, **options)
+    ]
+
+
+def envelopes_of(runs, band, subtract):
+    """Give a subject's envelopes, perhaps without their response to the real task."""
+    envelopes = [mv.band_envelope(run, *band, sfreq=SFREQ) for run in runs]
+    if not subtract:
+        return envelopes
+    starts = np.cumsum([0, *(each.n_times for each in envelopes[:-1])])
+    onsets = [
+        run.annotations.onset[run.annotations.description != "T0"] + start / SFREQ
+        for run, start in zip(runs, starts, strict=True)
+    ]
+    whole = np.hstack([each.get_data() for each in envelopes])
+    parts = np.hsplit(without_task(whole, np.hstack(onsets), SFREQ), starts[1:])
+    return [mne.io.RawArray(part, envelopes[0].info) for part in parts]
+
+
+TABLES = {
+    "rest": "Max | Cluster",
+    "subject": "Block, max | Block, cluster | Difference, max | Difference, cluster "
+    "| Pointwise band | Simultaneous band",
+    "group": "Tests, max | Tests, cluster | Fits, max | Fits, cluster",
+}
+
+
+def row(rng, table, study, duration, band, n_draws):
+    """Give the shares in one row of a table."""
+    options = {"n_permutations": 199, "random_state": rng}
+    if table == "group":
+        found = [
+            of_group(rng, study, duration, band, **options) for _ in range(n_draws)
+        ]
+        return np.mean(found, 0)
+    # A fit only lends a test its model, so one serves every draw.
+    fit = fitted(invented(rng, study[0], duration, 1), band, pole=0.8)
+    draw = against_rest if table == "rest" else of_subject
+    subjects = islice(cycle(study), n_draws)
+    return np.mean([draw(rng, own, duration, fit, **options) for own in subjects], 0)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--duration", type=float, default=3.0)
+    parser.add_argument("--durations", type=float, nargs="+", default=[3.0, 4.0])
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=["subject"])
+    parser.add_argument("--without-task", action="store_true")
     options = parser.parse_args()
-    duration = options.duration
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore", RuntimeWarning)
-    folder, rng = (
-        Path(os.environ["MNE_VOLTERRA_DATA"]),
-        np.random.default_rng(options.seed),
-    )
-    study = [
-        [
-            run.pick(PLACES)
-            for run in recordings.laplacian(recordings.eegmmidb(folder, k))
-        ]
-        for k in SUBJECTS
-    ]
-    print(
-        "| Band | Block, max | Block, cluster | Difference, max | Difference, cluster "
-        "| Pointwise band | Simultaneous band |"
-    )
-    for band in BANDS:
-        envelopes = [
-            [mv.band_envelope(run, *band, sfreq=SFREQ) for run in runs]
-            for runs in study
-        ]
-        # A fit only lends a test its model, so one serves every draw.
-        settings = {"fmin": band[0], "fmax": band[1], "sfreq": SFREQ, "pole": 0.8}
-        fit = mv.fit_orf(
-            invented(rng, envelopes[0], duration, 1), {"l": "l", "r": "r"}, **settings
-        )
-        found = [
-            draw(rng, own, duration, fit)
-            for own in islice(cycle(envelopes), options.draws)
-        ]
-        shares = (f"{share:.1%} |" for share in np.mean(found, 0))
-        print(f"| {band[0]}–{band[1]} Hz |", *shares, flush=True)
+    folder = Path(os.environ["MNE_VOLTERRA_DATA"])
+    studies = {band: [] for band in BANDS}
+    for subject in SUBJECTS:
+        runs = recordings.laplacian(recordings.eegmmidb(folder, subject))
+        runs = [run.pick(PLACES) for run in runs]
+        for band, study in studies.items():
+            study.append(envelopes_of(runs, band, options.without_task))
+    rng = np.random.default_rng(options.seed)
+    for table in options.tables:
+        print(f"| Blocks | Band | {TABLES[table]} |")
+        for duration, band in product(options.durations, BANDS):
+            shares = row(rng, table, studies[band], duration, band, options.draws)
+            cells = (f"{share:.1%} |" for share in shares)
+            print(f"| {duration:g} s | {band[0]}–{band[1]} Hz |", *cells, flush=True)
 
 
 if __name__ == "__main__":

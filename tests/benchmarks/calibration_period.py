@@ -30,9 +30,9 @@ def envelopes(raw, picks, seconds):
     return np.vstack(parts)[:, : seconds * SFREQ]
 
 
-def without_task(run, onsets):
+def without_task(run, onsets, sfreq=SFREQ):
     """Subtract the mean course from one onset to the next, in steps of 0.5 s."""
-    times = np.arange(run.shape[1]) / SFREQ
+    times = np.arange(run.shape[1]) / sfreq
     since = times - onsets[np.searchsorted(onsets, times, "right") - 1]
     steps = np.where(since < 0, -1, since // 0.5)
     x = 1.0 * (steps[:, None] == np.unique(steps))

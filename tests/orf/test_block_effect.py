@@ -195,6 +195,7 @@ def test_groups_of_fits_and_of_saved_tests(tmp_path):
         assert_allclose(at(group.estimate, 2), -20, atol=1)
         assert group.mask()[:, 50].all()
     assert "observed envelope" in of_tests.methods()
+    assert "p was set to 1" in of_fits.methods()
 
 
 def test_the_figure_follows_the_support_and_shared_conditions(fit):
@@ -240,3 +241,29 @@ def test_a_response_needs_a_resting_level(raw):
         pytest.raises(ValueError, match="no resting level to take a percent of"),
     ):
         run_test(fit_to(centred), centred, A)
+
+
+def test_the_level_is_that_of_the_tested_data_and_not_the_fits(raw, fit):
+    # Without its mean, rest still lies well above zero, since blocks lie below it.
+    centred = raw.copy().apply_function(lambda x: x - x.mean())
+    with pytest.raises(ValueError, match="no resting level to take a percent of"):
+        run_test(fit, centred, A)
+    with pytest.warns(RuntimeWarning, match="resting level"):
+        assert np.isnan(fit_to(centred)[A].data).all()
+
+
+def test_subjects_whose_pauses_differ_are_pooled_at_the_times_they_share(fit):
+    raws = [recording(k, pauses=(2.4 + 0.2 * k, 2.9 + 0.2 * k)) for k in range(6)]
+    tests = [run_test(fit, raw, BLOCK) for raw in raws]
+    group, n_times = mv.group_test(tests), len(tests[0].times)
+    assert n_times < len(tests[-1].times)
+    mean = np.mean([test.estimate.data[:, :n_times] for test in tests], 0)
+    assert_allclose(group.estimate.data, mean, atol=1e-9)
+    short = recording(6, durations=(1.5,))
+    with pytest.raises(ValueError, match=r"length of a block: 1.5 s in fits\[6\]"):
+        mv.group_test([*tests, run_test(fit_to(short), short, BLOCK)])
+
+
+def test_the_summary_says_how_long_the_blocks_were(raw, fit):
+    test = run_test(fit, raw, mv.Effect("block", duration=2.6, condition="a"))
+    assert "18 of 'a' lasting about 3 s, for 2.6 s" in repr(test)

@@ -22,6 +22,9 @@ _N_WINDOWS, _SECONDS = 16, 2.0
 # Resampling takes a few values of an amplitude below zero, and noise that was added to
 # a simulated one takes more.
 _FEW_NEGATIVE, _MANY_NEGATIVE = 0.03, 0.3
+# What that many weigh in normal noise, against the positive values. Without its mean, a
+# rhythm that is seldom but deeply suppressed has fewer, which weigh more.
+_HEAVY = 0.27
 # So many runs are also looked at singly. One without a level is negative this often.
 _MOST_RUNS, _ABOUT_HALF = 32, 0.4
 # In standard deviations, the mean of a noisy rhythm's power is 1, that of its absolute
@@ -122,7 +125,8 @@ def examine_envelope(recording: Segmented, doubts: bool = True) -> Quantity:
     strict = measured or mixed or baselined
     strict = strict or np.median(negative) > _MANY_NEGATIVE
     lost = negative > (_FEW_NEGATIVE if strict else _MANY_NEGATIVE)
-    lost |= _lost_in_a_run(recording)
+    below, above = (sum((s * x).clip(0).sum(1) for x in sample) for s in (-1, 1))
+    lost |= (below > _HEAVY * above) | _lost_in_a_run(recording)
     if mixed and (kind := electrode_kind(space.types)):
         lost[np.array(space.types) == kind] |= _is_referenced_anew(recording, kind)
     if doubts and not lost.any() and (doubt := _doubt(recording, sample, measured)):

@@ -63,6 +63,8 @@ class Regression:
         Whether noise is expected to tie neighbouring trials together.
     without_rest : array of bool, shape (n_channels,) | None
         If the estimate is in percent of rest, the channels that have no such level.
+    duration : float | None
+        If the estimate is the response to a block, the seconds that it lasts.
     """
 
     design: Design
@@ -77,6 +79,7 @@ class Regression:
     account: str = ""
     slow_noise: bool = False
     without_rest: Array | None = None
+    duration: float | None = None
 
 
 class Problem(ABC, Generic[Workings]):

@@ -19,6 +19,8 @@ BLOCK = "block"
 LEAD, TAIL = 0.5, 0.3
 #: An observed response is smoothed over so many seconds either way.
 REACH = 0.3
+#: A block stands for a duration if neither is this many times the other.
+ALIKE = 1.2
 
 
 class Block(NamedTuple):

@@ -27,6 +27,7 @@ from ...core.fitting.rest import checked_rest, per_rest
 from ...core.series.signals import Dataset, Rows, Span, block_size
 from ...core.solve.linalg import Factor
 from ..blocks.effect import (
+    ALIKE,
     LEAD,
     REACH,
     TAIL,
@@ -43,8 +44,6 @@ from ..model import ORFModel
 
 #: The seconds that a column covers.
 STEP = 0.1
-# A block stands for a duration if neither is this many times the other.
-_ALIKE = 1.2
 # Rest is the last 30% of a typical pause. For a long support it shrinks, but a quarter
 # of the pauses keep this many seconds of it.
 _RECOVERING, _LEAST_REST = 0.7, 0.5
@@ -154,7 +153,7 @@ def observed_regression(
     unseen = course[:, moments.x_sums.sum(0) == 0].any(1) & (np.array(lags) > 0)
     course = course[~np.logical_or.accumulate(unseen)]
     shapes = smoothed(course.T, -lags.start, sfreq).T
-    rest = _resting_level(moments, fitted)
+    rest = _resting_level(moments)
     data, moments = _scaled(data, moments, 100 * np.nan_to_num(per_rest(rest)))
     estimate = (
         "the observed envelope in percent of rest, with the overlap of blocks removed, "
@@ -173,6 +172,7 @@ def observed_regression(
         readout=Readout.of(effect, [], shapes[None], lags.start),
         slow_noise=True,
         without_rest=np.isnan(rest),
+        duration=longest,
         account=(
             f"The estimate was not the fitted curve but the observed envelope, in "
             f"percent of rest. It was found by least squares in steps of {STEP:g} s, "
@@ -194,7 +194,7 @@ def _by_condition(
     return shared
 
 
-def _resting_level(moments: Moments, fitted: Solution) -> Array:
+def _resting_level(moments: Moments) -> Array:
     """Get each channel's level where no column is active, or NaN if it has none."""
     xx, xy, yy = moments.equations(True)
     factor = Factor(xx, np.maximum(xx.diagonal(), 1))
@@ -208,7 +208,7 @@ def _resting_level(moments: Moments, fitted: Solution) -> Array:
     coef = factor.solve(xy)
     level = np.average(moments.background(coef, True).levels, 0, moments.counts)
     spread = np.sqrt(yy / moments.counts.sum())
-    return checked_rest(level, spread, fitted.details.get("intact", True))
+    return checked_rest(level, spread, intact=True)
 
 
 def _scaled(data: Dataset, moments: Moments, scale: Array) -> tuple[Dataset, Moments]:
@@ -247,7 +247,7 @@ def _kinds(
             np.argmin(
                 [
                     *(np.abs(np.log(each / d)) for d in durations),
-                    np.full(len(each), np.log(_ALIKE) - 1e-3),
+                    np.full(len(each), np.log(ALIKE) - 1e-3),
                 ],
                 axis=0,
             )
@@ -257,7 +257,9 @@ def _kinds(
             chosen = [each[to == k] for each, to in zip(own, nearest, strict=True)]
             of = f" of {name!r}" if name else ""
             if n_blocks := sum(map(len, chosen)):
-                used += [f"{n_blocks}{of} for {duration:g} s"] * bool(duration)
+                usual = typical(np.diff(np.concatenate(chosen)).ravel())
+                text = f"{n_blocks}{of} lasting about {usual:.3g} s"
+                used += [f"{text}, for {duration:g} s"] * bool(duration)
                 yield Block(duration, name), chosen
             elif duration:
                 found = np.unique(np.round(np.concatenate(lengths), 1))
@@ -266,4 +268,4 @@ def _kinds(
                     f"be observed. Test one of the durations that occur: "
                     f"{listing(found[np.isfinite(found)].tolist(), 8)}."
                 )
-    note("Blocks tested", ", ".join(used))
+    note("Blocks tested", "; ".join(used))

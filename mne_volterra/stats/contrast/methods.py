@@ -11,6 +11,7 @@ from ...results.methods import Reference
 from ..resampling.engine import RESAMPLING, Resampling
 from ..resampling.maps import Localisation
 from ..resampling.scope import Baseline
+from .tails import NIL
 
 _SIGN_FLIPS = Reference(
     "Hemerik et al., 2020",
@@ -65,6 +66,8 @@ class Steps:
         What the estimate is, if it does not come from the fit's regressors.
     tails : str | None
         What to do instead, if the basis has tails that keep times from being read.
+    duration : float | None
+        If the estimate is the response to a block, the seconds that it lasts.
     """
 
     n_cut: int
@@ -79,6 +82,7 @@ class Steps:
     retuned: bool = False
     account: str = ""
     tails: str | None = None
+    duration: float | None = None
 
     def units(self) -> str:
         """Describe the units, for a summary."""
@@ -155,6 +159,8 @@ class Group:
         The tested term in words; empty for a mean, or the difference of the two groups.
     n_stretches : int
         Into how many parts a shared stimulus was cut, if the error allowed for one.
+    without_tails : bool
+        Whether p was set to 1 where the estimate had died away.
     """
 
     source: Source
@@ -164,6 +170,7 @@ class Group:
     formula: str | None
     effect: str
     n_stretches: int = 0
+    without_tails: bool = False
 
     def subjects(self) -> str:
         """Count the subjects, for a summary."""
@@ -248,6 +255,8 @@ class Procedure:
         if self.n_columns > 1 and self.group is None:
             yield f"Its {self.n_columns} components were tested jointly, by an F ratio."
         yield from self.resampling.sentences(over)
+        if self.group is not None and self.group.without_tails:
+            yield f"Where the estimate was under {NIL:.0%} of its peak, p was set to 1."
 
     def shaping(self) -> Iterator[str]:
         """Describe what shaped a subject's estimate, for their group's paragraph."""
@@ -282,12 +291,15 @@ class Procedure:
 PROCEDURE = layout(
     Procedure,
     "n_columns baseline in_each",
-    group=layout(Group, "source n_subjects n_versus paired formula effect n_stretches"),
+    group=layout(
+        Group,
+        "source n_subjects n_versus paired formula effect n_stretches without_tails",
+    ),
     resampling=RESAMPLING,
     localisation=layout(Localisation, "method lambda2 orientation"),
     steps=layout(
         Steps,
         "n_cut n_units n_effective for_ties for_margins margins floored shrunk blind "
-        "retuned account tails",
+        "retuned account tails duration",
     ),
 )

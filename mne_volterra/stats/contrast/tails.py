@@ -9,8 +9,8 @@ from ...core.base.journal import note, warn
 from ...core.base.types import Array
 from ..resampling.correction import Correction
 
-# An estimate is nil below this share of its channel's peak.
-_NIL = 0.01
+#: An estimate is nil below this share of its channel's peak.
+NIL = 0.01
 # Chance alone marks fewer than this share of uncorrected points.
 _CHANCE = 0.15
 
@@ -31,10 +31,10 @@ def review_tails(
 
 def without_tails(estimate: Array, p: Array) -> Array:
     """Raise flat p to 1 where the estimate has died away."""
-    note("Tails", f"p is 1 where the estimate is under {_NIL:.0%} of its peak")
+    note("Tails", f"p is 1 where the estimate is under {NIL:.0%} of its peak")
     return np.where(_is_nil(estimate), 1.0, p)
 
 
 def _is_nil(estimate: Array) -> Array:
     size = np.abs(estimate)
-    return (size < _NIL * size.max(1, keepdims=True)).ravel()
+    return (size < NIL * size.max(1, keepdims=True)).ravel()

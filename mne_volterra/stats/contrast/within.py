@@ -238,10 +238,12 @@ def contrast_test(
         mapping = ChannelMap.of(fit.wrapper(contrast), model.sfreq, *options)
         space = mapping.space if mapping else fit.space
         tests = Tests.of(space, picks, correction, adjacency, threshold)
-        data = fit.recipe.prepare(inst, inputs).data
-        model = model_to_test(model, terms, data, margins, intercept)
-        problem = estimator.problem_for(data, model)
+        prepared = fit.recipe.prepare(inst, inputs)
+        model = model_to_test(model, terms, prepared.data, margins, intercept)
+        problem = estimator.problem_for(prepared.data, model)
         regression = problem.regression(estimator.solution_, contrast)
+        if (lost := regression.without_rest) is not None:
+            regression = replace(regression, without_rest=lost | ~prepared.intact)
         scope = Scope(tmin, tmax, baseline)
         test_in = partial(
             _test, fit, contrast, problem, scope, mapping, n_permutations, rng
@@ -286,9 +288,10 @@ def _test(
     channels = mapping.inputs if mapping else tests.rows
     if (lost := regression.without_rest) is not None and lost[channels].any():
         raise ValueError(
-            f"{listing(np.array(fit.ch_names)[channels[lost[channels]]], 5)} has no "
-            "resting level to take a percent of. Use an envelope that was not "
-            "baseline-corrected or filtered, or leave those channels out with picks."
+            "There is no resting level to take a percent of at "
+            f"{listing(np.array(fit.ch_names)[channels[lost[channels]]], 5)}. Use an "
+            "envelope that was not baseline-corrected or filtered, or leave those "
+            "channels out with picks."
         )
     size = 2.0 * len(units) * len(channels) * (len(reading.axes) + shapes[..., 0].size)
     n_orientations = len(mapping.matrix) if mapping else 1
@@ -322,9 +325,14 @@ def _test(
         blind=regression.if_present is not None and not retuned,
         retuned=retuned,
         account=regression.account,
+        duration=regression.duration,
         tails=None if regression.readout else model.tails(),
     )
-    _review(steps, tie, penalised)
+    evidence = tie.evidence
+    if regression.slow_noise and evidence > _CERTAIN:
+        # A strong response to blocks ties the shares by itself, but not the errors.
+        evidence = as_sum(split.errors, whole)[1].evidence
+    _review(steps, evidence, penalised)
     same_rng = deepcopy(rng)
     signs = sign_flips(n_permutations, steps.n_units, rng)
     t, p, _, how = run(total, signs, tests, inflation=tie.inflation * split.inflation)
@@ -453,8 +461,8 @@ def _by_row(errors: Array, matrix: Array | None) -> Iterator[Array]:
         yield from part.transpose(1, 2, 0, 3)
 
 
-def _review(steps: Steps, tie: Tie, penalised: bool) -> None:
-    """Say what the test rests on."""
+def _review(steps: Steps, evidence: float, penalised: bool) -> None:
+    """Say what the test rests on, given the z of the tie that is left."""
     if steps.n_units < 2 or steps.n_effective < 1.5:
         raise ValueError(
             "One trial or stretch holds nearly all the evidence for this contrast, so "
@@ -471,11 +479,12 @@ def _review(steps: Steps, tie: Tie, penalised: bool) -> None:
             f"contrast, too few: p is unreliable below {FEWEST_UNITS}. Use more data, "
             "or group_test over subjects."
         )
-    elif tie.evidence > _CERTAIN:
+    elif evidence > _CERTAIN:
+        # A filter would take the resting level that a block's percentages need.
+        first = "Give" if steps.duration else "High-pass filter the data, give"
         warn(
             "Slow noise ties together even long stretches of these data, so p may be "
-            "too small. High-pass filter the data, give a baseline, or use group_test "
-            "over subjects."
+            f"too small. {first} a baseline, or use group_test over subjects."
         )
 
 

@@ -179,8 +179,10 @@ def group_test(
         n_stretches, q = len(two_way.leverage) if two_way else 0, len(design.weights)
         signs = sign_flips(n_permutations, n + n_stretches, rng)
         t, p, _, how = run(two_way or Linear(values, design.basis, q), signs, tests)
-        if advice := next(iter(cohort.samples.values())).tails:
-            p = without_tails(estimate, p) if cohort.is_whole else p
+        advice = next(iter(cohort.samples.values())).tails
+        if trimmed := bool(advice and cohort.is_whole):
+            p = without_tails(estimate, p)
+        if advice:
             review_tails(advice, estimate, p, correction)
         group = Group(
             cohort.source,
@@ -190,6 +192,7 @@ def group_test(
             formula,
             design.effect,
             n_stretches,
+            trimmed,
         )
         note("Subjects", group.subjects())
         if formula:

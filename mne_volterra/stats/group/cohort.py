@@ -15,6 +15,7 @@ from ...core.base.journal import listing
 from ...core.base.types import Array
 from ...core.effects.effect import Contrast, Effect
 from ...core.effects.kernels import Waveform
+from ...orf.blocks.effect import ALIKE
 from ...results.base import Result
 from ...results.fit import VolterraFit
 from ...results.kernel import Wrapper
@@ -266,12 +267,22 @@ class Cohort:
         return data, replace(axes, noise_gain=gain), wrapper
 
     def _common_stops(self) -> dict[str, int]:
-        """Say where to cut the fits whose support outlasts another's, from the end."""
+        """Say where to cut the results that outlast another, from the end.
+
+        A fit's support and the rest after a block both suit each subject's pauses.
+        """
         sizes = {
             name: len(fit.arrays[next(iter(fit))].at().times)
             for name, fit in self.fits.items()
             if fit.estimator.model_.ends_at_zero
         }
+        blocks = {n: s.duration for n, s in self.samples.items() if s.duration}
+        if blocks and max(blocks.values()) > ALIKE * min(blocks.values()):
+            _one("the length of a block", {n: f"{d:g} s" for n, d in blocks.items()})
+        for name in blocks:
+            waveform = self.samples[name].waveform
+            assert waveform is not None
+            sizes[name] = round(waveform.times[-1] * waveform.sfreq)
         least = min(sizes.values(), default=0)
         return {name: least - size for name, size in sizes.items() if size > least}
 

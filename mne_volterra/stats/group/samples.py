@@ -82,6 +82,8 @@ class Sample(NamedTuple):
         Their baseline, or how a map was made, if that is known.
     tails : str | None
         What to do instead, if their basis has tails that keep times from being read.
+    duration : float | None
+        If they are the observed response to a block, the seconds that it lasts.
     """
 
     source: Source
@@ -99,6 +101,7 @@ class Sample(NamedTuple):
     stretches: Stretches | None = None
     settings: str | None = None
     tails: str | None = None
+    duration: float | None = None
 
     def as_member(self) -> Member:
         """Describe the values to the check of what can be pooled."""
@@ -263,6 +266,7 @@ def _of_test(test: ContrastTest) -> Sample:
         stretches=test.stretches,
         settings=_baseline(baseline, test.times[0]) if test.procedure else None,
         tails=steps.tails if steps else None,
+        duration=steps.duration if steps else None,
     )
 
 
