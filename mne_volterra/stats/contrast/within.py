@@ -161,7 +161,8 @@ def contrast_test(
     during and after the blocks that last about that long, beside those of all other
     blocks. The estimate is then smoothed by a Hann window that ends 0.3 s either side,
     and does not cross the onset. Rest is what no column covers, typically the last 30%
-    of a pause. The fit's pole and noise model play no part.
+    of a pause. The fit's pole and noise model play no part. Against rest, p can be too
+    small if the envelope has a cycle of its own at the blocks' pace, or blocks are few.
 
     **Statistic.** t is the estimate over a standard error from the scatter of those
     shares (a sandwich estimate). For one mean it is Student's t, and for a difference
