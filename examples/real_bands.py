@@ -55,17 +55,19 @@ figure.colorbar(ax.images[0], ax=axes, label="Amplitude (% of rest)")
 
 # %%
 # The response to a whole block at 15-25 Hz, with 95% confidence bands over subjects.
-# In some subjects the rebound is not over when the next block begins. Their fits warn
-# of that, and it is why the curves end with a step.
-fits = [
-    mv.fit_orf(runs, blocks, fmin=15, fmax=25, support="auto")
-    for runs in study.values()
-]
+# Each subject's test holds their observed response, smoothed, and the group pools
+# those. Some fits warn that the rebound outlasts the pause, so "rest" here is only the
+# level shortly before the next block.
+fits = {
+    name: mv.fit_orf(runs, blocks, fmin=15, fmax=25, support="auto")
+    for name, runs in study.items()
+}
 figure, axes = plt.subplots(1, 2, sharey=True, figsize=(9, 3.5), layout="constrained")
 tests = {}
 for hand in blocks:
     block = mv.Effect("block", duration=4.1, condition=hand)
-    tests[hand] = test = mv.group_test(fits, block, random_state=0)
+    each = [mv.contrast_test(fits[s], study[s], blocks, block) for s in subjects]
+    tests[hand] = test = mv.group_test(each, random_state=0)
     lower, upper = test.confidence_band()
     for k, ax in enumerate(axes):
         ax.plot(lower.times, test.estimate.data[k], label=f"{hand.capitalize()} hand")

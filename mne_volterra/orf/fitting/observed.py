@@ -162,6 +162,12 @@ def observed_regression(
     when = f"from {after:.2g} s after a block until {LEAD:g} s before the next"
     note("Estimate", f"{estimate}; not the fit's Laguerre curve")
     note("Rest", when)
+    if abs(sum(asked.values())) > 1e-9:
+        note(
+            "Caution",
+            "in one subject, p for a block against rest can be too small. A difference "
+            "of conditions, or a test over subjects, is safer",
+        )
     return Regression(
         design,
         data,
