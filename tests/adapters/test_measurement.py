@@ -267,7 +267,7 @@ def test_maps_keep_their_numbers(orf_sim, orf_fit):
         listed = each.to_data_frame()[each.ch_names].to_numpy().T
         np.testing.assert_allclose(listed, each.data, 1e-9)  # a latency can be NaN
         with pytest.warns(RuntimeWarning, match="units has no effect"):
-            assert_close(each.get_data(units="uV"), each.data)
+            np.testing.assert_allclose(each.get_data(units="uV"), each.data, 1e-9)
     kernel = orf_fit["onset"]
     assert_close(kernel.to_data_frame()["Cz"], 1e6 * kernel.get_data("Cz")[0])
 
