@@ -22,7 +22,7 @@ templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates", "tutorials"]
 html_static_path = ["_static"]
 html_css_files = ["style.css"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 

@@ -10,7 +10,8 @@ from ..adapters.recording.gaps import Marking, find_gaps
 from ..core.base.journal import muted
 from ..core.base.types import Array
 
-_STOP = "filter stops here"
+# Under 16 letters: NumPy 2.1 loses longer names when MNE repeats or deletes them.
+_STOP = "filter stop"
 # A blink is some five times the usual swing of a second of EEG.
 _WILD = 20
 

@@ -151,7 +151,7 @@ CHANGES = {
     "log": lambda e: e.apply_function(lambda x: np.log(np.abs(x))),
     "reference": lambda e: e.set_eeg_reference(),
 } | {
-    mode: lambda e, mode=mode: rescaled(e.apply_function(np.abs), mode)
+    mode: lambda e, mode=mode: rescaled(e.apply_function(lambda x: np.abs(x)), mode)
     for mode in ("percent", "logratio", "zscore")
 }
 
@@ -200,7 +200,7 @@ def test_resting_level_of_an_erv(raw, envelope):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda e: e.apply_function(np.square), "like power"),
+        (lambda e: e.apply_function(lambda x: x**2), "like power"),
         (lambda e: e.apply_function(rayleigh_power), "like power"),
         (lambda e: e.apply_function(lambda x: np.log(1e9 * np.abs(x))), "log-trans"),
         (lambda e: rescaled(e, "ratio"), "same baseline"),
