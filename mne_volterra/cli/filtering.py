@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from ..adapters.markers.clock import Clock
+from ..adapters.recording.channels import good_data_rows
 from ..adapters.recording.gaps import Marking, find_gaps
 from ..core.base.journal import muted
 from ..core.base.types import Array
@@ -52,8 +53,7 @@ def _broken(raw: mne.io.BaseRaw, bad: list[tuple[int, int]]) -> list[tuple[int, 
     good, broken = np.ones(raw.n_times, bool), np.zeros(len(spans), bool)
     for start, stop in spans:
         good[start:stop] = False
-    kinds = dict.fromkeys(["meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs"], True)
-    for channel in mne.pick_types(raw.info, ref_meg=False, **kinds):
+    for channel in good_data_rows(raw.info):
         (data,) = raw.get_data([channel])
         limit = _WILD * _usual_swing(data[good], round(sfreq)) or np.inf
         # With its neighbours, a span shows a step at its ends too. NaN fails the test.

@@ -64,9 +64,14 @@ def require_channels(infos: list[mne.Info], names: list[str]) -> None:
             )
 
 
-def _data_channels(info: mne.Info, spare: list[str]) -> list[str]:
+def good_data_rows(info: mne.Info) -> list[int]:
+    """Find the channels that record the brain and are not marked as bad."""
     kinds = ("meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs")
-    rows = mne.pick_types(info, ref_meg=False, **dict.fromkeys(kinds, True))
+    return list(mne.pick_types(info, ref_meg=False, **dict.fromkeys(kinds, True)))
+
+
+def _data_channels(info: mne.Info, spare: list[str]) -> list[str]:
+    rows = good_data_rows(info)
     names = [name for row in rows if (name := info["ch_names"][row]) not in spare]
     if not names:
         types = sorted(set(info.get_channel_types()))
