@@ -26,8 +26,9 @@ from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
 from ...results.methods import Reference
 from ...results.origin import Origin
+from ...results.scores import contrast_label
 from ...results.tables import as_text
-from ...viz.canvas import Canvas, Limits, si_unit, term_label
+from ...viz.canvas import Canvas, Limits, si_unit
 from ...viz.significance import Tested, plot_significance, plot_test_on_cortex
 from ...viz.subjects import Subjects
 from ..prediction.result import PermutationTest
@@ -180,7 +181,7 @@ class ContrastTest(Result):
         **more: Any,
     ) -> Self:
         """Assemble a result from flat t and p."""
-        label = str(contrast) if isinstance(contrast, Effect) else term_label(contrast)
+        label = contrast_label(contrast)
         if n_columns > 1:
             wrapper = replace(wrapper, spread="limit")
         shape = wrapper(waveform, label).data.shape

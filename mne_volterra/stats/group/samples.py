@@ -28,11 +28,10 @@ from ...results.fit import VolterraFit
 from ...results.kernel import Kernel, Wrapper
 from ...results.origin import Origin
 from ...results.poolable import Member
-from ...viz.canvas import term_label
+from ...results.scores import Scored, Scores, contrast_label, require_no_other
 from ..contrast.methods import Source
 from ..contrast.result import ContrastTest, check_contrast
 from ..contrast.shares import Stretches
-from ..prediction.result import ModelComparison, PermutationTest
 from ..resampling.maps import Localisation, Regions, region_weights
 from ..resampling.scope import Baseline, Scope
 from .wording import depth_label
@@ -42,7 +41,7 @@ SubjectResult: TypeAlias = (
     VolterraFit
     | ContrastTest
     | ModulationDepth
-    | PermutationTest
+    | Scored
     | mne.Evoked
     | SourceCourses
     | ArrayLike
@@ -79,7 +78,7 @@ class Sample(NamedTuple):
     stretches : Stretches | None
         A test's errors in each part of that stimulus.
     settings : str | None
-        Their baseline, or how a map was made, if that is known.
+        Their baseline, or how a map or a score was made, if that is known.
     tails : str | None
         What to do instead, if their basis has tails that keep times from being read.
     duration : float | None
@@ -170,23 +169,20 @@ def as_sample(result: SubjectResult, contrast: Contrast | None) -> Sample:
         return _of_fit(result, check_contrast(result, contrast))
     if isinstance(result, ModulationDepth):
         return _of_depth(result, contrast)
-    sample = (
-        _of_test(result) if isinstance(result, ContrastTest) else _of_values(result)
-    )
-    if contrast is not None and _label(contrast) != sample.label:
-        raise ValueError(
-            f"These {sample.source} hold only {sample.label}, so {_label(contrast)} "
-            "cannot be taken of them. Leave contrast out."
-        )
+    if isinstance(result, Scored):
+        return _of_scores(result.as_scores(contrast))
+    if isinstance(result, ContrastTest):
+        sample = _of_test(result)
+    elif isinstance(result, mne.Evoked) or is_source_estimate(result):
+        sample = _of_response(result)
+    else:
+        sample = _of_scores(_bare_scores(result))
+    require_no_other(contrast, sample.label, sample.source)
     return sample
 
 
-def _label(contrast: Contrast) -> str:
-    return str(contrast) if isinstance(contrast, Effect) else term_label(contrast)
-
-
 def _of_fit(fit: VolterraFit, contrast: Contrast) -> Sample:
-    wrapper, label = fit.wrapper(contrast), _label(contrast)
+    wrapper, label = fit.wrapper(contrast), contrast_label(contrast)
     origin, _, sizes, noise = fit.as_member(contrast)
     sample = Sample("fits", label, wrapper, origin, None, sizes=sizes, noise=noise)
     sample = sample._replace(tails=fit.estimator.model_.tails())
@@ -270,14 +266,13 @@ def _of_test(test: ContrastTest) -> Sample:
     )
 
 
-def _of_values(result: Any) -> Sample:
-    """Read an Evoked, a source estimate or scores."""
-    source: Source = "scores"
+def _of_response(result: Any) -> Sample:
+    """Read an Evoked or a source estimate."""
+    source: Source = "source estimates"
     space: Space
     settings = None
     if isinstance(result, mne.Evoked):
-        settings = _baseline(result.baseline, result.times[0])
-        source, label = "Evokeds", "the response"
+        source, settings = "Evokeds", _baseline(result.baseline, result.times[0])
         good = ~np.isin(result.ch_names, result.info["bads"])
         space = Sensors(result.info).subset(np.array(result.ch_names)[good].tolist())
         wrapper = (
@@ -286,34 +281,27 @@ def _of_values(result: Any) -> Sample:
         sfreq = result.info["sfreq"]
         first = round(result.times[0] * sfreq, 2)
         waveform = Waveform(result.data[good], first, sfreq, 1 / result.nave)
-    elif is_source_estimate(result):
-        source, label, space = "source estimates", "the response", Sources.of(result)
+    else:
+        space = Sources.of(result)
         wrapper, first = Wrapper(space), round(result.tmin * result.sfreq, 2)
         data = result.data.reshape(-1, len(result.times))
         waveform = Waveform(data, first, result.sfreq)
-    else:
-        label, space, scores = _scores(result)
-        wrapper = Wrapper(space, Unit.fixed("r" if label != "the score" else "score"))
-        sfreq = space.info["sfreq"] if isinstance(space, Sensors) else 1.0
-        waveform = Waveform(scores[:, None], 0, sfreq)
     if np.iscomplexobj(waveform.data):
         raise ValueError("The values are complex. Take their real part or their size.")
-    if isinstance(result, PermutationTest):
-        origin, _, sizes, _ = result.as_member()
-    else:
-        # As a FIF file holds them, in any order of channels.
-        stored = waveform.data[np.argsort(space.names)].astype(np.float32)
-        origin, sizes = Origin.of_values(space, stored), None
     return Sample(
         source,
-        label,
+        "the response",
         wrapper,
-        origin,
+        _origin(space, waveform.data),
         waveform,
-        sizes=sizes,
         noise=waveform.noise_gain,
         settings=settings,
     )
+
+
+def _origin(space: Space, values: Array) -> Origin:
+    """Know values again as a FIF file holds them, in any order of channels."""
+    return Origin.of_values(space, values[np.argsort(space.names)].astype(np.float32))
 
 
 def _baseline(baseline: Baseline, first: float) -> str:
@@ -326,11 +314,21 @@ def _baseline(baseline: Baseline, first: float) -> str:
     return f"{since} to " + ("the end" if end is None else f"{end + 0.0:.2f} s")
 
 
-def _scores(result: Any) -> tuple[str, Space, Array]:
-    if isinstance(result, ModelComparison):
-        return "the gain in held-out r", result.space, result.gain
-    if isinstance(result, PermutationTest):
-        return "held-out r", result.space, result.scores
+def _of_scores(scores: Scores) -> Sample:
+    space = scores.space
+    sfreq = space.info["sfreq"] if isinstance(space, Sensors) else 1.0
+    return Sample(
+        "scores",
+        scores.label,
+        Wrapper(space, Unit.fixed(scores.unit)),
+        scores.origin,
+        Waveform(scores.values[:, None], 0, sfreq),
+        sizes=scores.sizes,
+        settings=scores.model,
+    )
+
+
+def _bare_scores(result: Any) -> Scores:
     is_array = isinstance(result, Real | np.ndarray | list | tuple) or hasattr(
         result, "iloc"
     )
@@ -348,4 +346,5 @@ def _scores(result: Any) -> tuple[str, Space, Array]:
         note("Scores", "each subject's rows were taken for folds, and averaged")
     # A table's labels name the channels, so that their order need not agree.
     names = result.axes[-1] if hasattr(result, "iloc") else range(scores.shape[1])
-    return "the score", Sensors.named(list(map(str, names)), 1.0), scores.mean(0)
+    space, values = Sensors.named(list(map(str, names)), 1.0), scores.mean(0)
+    return Scores("the score", "score", space, values, _origin(space, values))

@@ -19,8 +19,9 @@ def warn_of_scales(cohort: Cohort, compares: bool, baseline: Baseline) -> None:
     """Check what only the values show, for a mean or for a test that ``compares``."""
     samples = (cohort.whole or cohort).samples
     if found := unlike({name: sample.settings for name, sample in samples.items()}):
-        if cohort.source == "depth maps":
-            warn(f"The maps were made differently: {found}. Make them all alike.")
+        if cohort.source in ("depth maps", "scores"):
+            what = cohort.source.split()[-1]
+            warn(f"The {what} were made differently: {found}. Make them all alike.")
         elif baseline is None:
             warn(
                 f"The results differ in their baseline: {found}. That shifts a whole "

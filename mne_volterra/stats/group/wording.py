@@ -7,8 +7,8 @@ from ...core.effects.effect import Contrast
 from ...orf.depth.methods import describe
 from ...orf.depth.result import ModulationDepth
 from ...results.fit import VolterraFit
+from ...results.scores import Scored
 from ..contrast.result import ContrastTest
-from ..prediction.result import PermutationTest
 
 _ON_A_GRID = "The term was read at the same values of its predictors in all subjects."
 _SEE_FITS = "[Describe the subjects' models here, from methods() of a fit.]"
@@ -38,13 +38,9 @@ def own_steps(result: object, contrast: Contrast | None) -> Iterator[str]:
             yield from result.procedure.shaping()
             if result.wrapper.spread and result.procedure.localisation is None:
                 yield _ON_A_GRID
-    elif isinstance(result, PermutationTest):
+    elif isinstance(result, Scored):
         yield _SEE_FITS
-        if result.n_folds is not None:
-            yield (
-                "Each subject's held-out r came from nested cross-validation in "
-                f"{result.n_folds} folds."
-            )
+        yield from result.as_scores(contrast).steps
     else:
         yield "[Describe how each subject's values were obtained.]"
 

@@ -14,12 +14,13 @@ from ...adapters.types import Picks
 from ...core.base.checks import check_share
 from ...core.base.journal import Summary
 from ...core.base.types import Array
-from ...results.base import Result
+from ...core.effects.effect import Contrast
 from ...results.files.layout import Codec, layout
 from ...results.files.schema import CHANNELS, SUMMARY
 from ...results.methods import Reference
 from ...results.origin import Origin
 from ...results.poolable import Member
+from ...results.scores import Scored, Scores, require_no_other
 from ...results.tables import channel_table
 from ...viz.canvas import Canvas, Limits
 from ...viz.scores import plot_values
@@ -40,7 +41,7 @@ def _layout(more: str = "") -> Codec:
 
 
 @dataclass(eq=False, repr=False)
-class PermutationTest(Result):
+class PermutationTest(Scored):
     """Whether a model predicts held-out data better than chance.
 
     Attributes
@@ -76,7 +77,7 @@ class PermutationTest(Result):
 
     file_kind, method, section = "test", "permutation", "Test of prediction"
     file_layout = _layout()
-    _label = "Held-out r"
+    _label, _pooled = "Held-out r", "held-out r"
 
     @property
     def ch_names(self) -> list[str]:
@@ -94,6 +95,23 @@ class PermutationTest(Result):
     def as_member(self) -> Member:
         """Describe the test to the check of what can be pooled."""
         return Member(self.origin, self.space, self.scores)
+
+    def as_scores(self, contrast: Contrast | None = None) -> Scores:
+        """Give :func:`group_test` the effect at each channel."""
+        require_no_other(contrast, self._pooled, "scores")
+        step = (
+            "Each subject's held-out r came from nested cross-validation in "
+            f"{self.n_folds} folds."
+        )
+        return Scores(
+            self._pooled,
+            "r",
+            self.space,
+            self._effect(),
+            self.origin,
+            steps=[step] * (self.n_folds is not None),
+            sizes=self.scores,
+        )
 
     def plot(
         self,
@@ -208,7 +226,7 @@ class ModelComparison(PermutationTest):
 
     method, section = "comparison", "Comparison of models"
     file_layout = _layout("baseline_scores n_units")
-    _label = "Gain in held-out r"
+    _label, _pooled = "Gain in held-out r", "the gain in held-out r"
 
     @property
     def gain(self) -> Array:
