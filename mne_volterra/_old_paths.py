@@ -1,11 +1,12 @@
 """Keep the public names importable from where earlier releases had them."""
 
 import sys
-from collections.abc import Mapping
+from importlib import import_module
 from importlib.machinery import ModuleSpec
-from importlib.util import module_from_spec
+from importlib.util import find_spec
 from types import ModuleType
 
+_ROOT = __name__.partition(".")[0]
 _OLD_PATHS = {
     "adapters.stimulus": "Stimulus",
     "adapters.tables": "read_event_table",
@@ -54,17 +55,42 @@ _OLD_PATHS = {
 }
 
 
-def restore_old_paths(public: Mapping[str, object]) -> None:
-    """Put each of the ``public`` objects in its old module, made anew if it is gone."""
-    for path, names in _OLD_PATHS.items():
-        module = sys.modules.get(name := f"{__package__}.{path}") or _new_module(name)
-        vars(module).update({key: public[key] for key in names.split()})
-        vars(module).setdefault("__all__", names.split())
+def keep_old_paths(package: str) -> None:
+    """Give a package its old names and its modules as attributes, on first use."""
+    contents = vars(sys.modules[package])
+    old_names = _OLD_PATHS.get(package.removeprefix(f"{_ROOT}."), "").split()
+    own_names, get_own = contents.get("__all__", []), contents.get("__getattr__")
+
+    def get(name: str) -> object:
+        if get_own and name in own_names:
+            return get_own(name)
+        if name in old_names:
+            return getattr(sys.modules[_ROOT], name)
+        if name.isidentifier() and name[0] != "_" and find_spec(f"{package}.{name}"):
+            return import_module(f"{package}.{name}")
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+    contents["__getattr__"] = get
+    contents["__dir__"] = lambda: [*{*contents, *own_names, *old_names}]
+    if old_names:
+        contents["__all__"] = [*own_names, *old_names]
 
 
-def _new_module(name: str) -> ModuleType:
-    module = module_from_spec(ModuleSpec(name, None, is_package=True))
-    parent, _, child = name.rpartition(".")
-    sys.modules[name] = module
-    setattr(sys.modules[parent], child, module)
-    return module
+class _GoneModules:
+    """Import a module that no longer has a file, as a package of its old names."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        root, _dot, path = name.partition(".")
+        if root == _ROOT and path in _OLD_PATHS:
+            return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        keep_old_paths(module.__name__)
+
+
+# Last, so that it is asked only for what has no file.
+sys.meta_path.append(_GoneModules())

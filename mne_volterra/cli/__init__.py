@@ -1,30 +1,16 @@
-"""The ``mne-volterra`` command."""
+"""The ``mne-volterra`` command. It loads the library only once it has work to do."""
 
+import signal
 import sys
 from _thread import interrupt_main
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from threading import Timer
+from threading import Timer, current_thread, main_thread
 
-import matplotlib
-import mne
-
-from . import commands
-from .demo import demo
-from .messages import reason, say, showing_warnings
-from .parser import parse
+from .messages import say
 
 _INTERRUPTED = 130
-_COMMANDS = {
-    "demo": demo,
-    "erv": commands.erv,
-    "orf": commands.orf,
-    "aespa": commands.aespa,
-    "depth": commands.depth,
-    "group": commands.group,
-    "check-design": commands.check_design,
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,10 +18,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     Ctrl-C gives 130, or if a Python program passed ``argv``, interrupts that program.
     """
-    options = parse(argv)
+    options = Namespace(command=None)
     try:
         with _never_losing_ctrl_c():
-            return _run(options)
+            with _postponing_ctrl_c():
+                from .parser import parse
+
+                options = parse(argv)
+                from .running import run
+            return run(options)
     except KeyboardInterrupt:
         advice = "Run the command again"
         if "resume" in options:
@@ -48,17 +39,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
 
 
-def _run(options: Namespace) -> int:
-    matplotlib.use("Agg")
-    level = "INFO" if options.verbose else "WARNING"
-    with showing_warnings(), mne.use_log_level(level):
-        try:
-            return _COMMANDS[options.command](options) or 0
-        except Exception as error:  # file readers raise all kinds
-            if options.verbose:
-                raise
-            say("error", reason(error))
-            return 1
+@contextmanager
+def _postponing_ctrl_c() -> Iterator[None]:
+    """Let imports end first, as they can swallow a Ctrl-C or turn it into an error.
+
+    A second Ctrl-C acts at once.
+    """
+    usual = signal.getsignal(signal.SIGINT)
+    if current_thread() is not main_thread() or not callable(usual):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, usual))
+    try:
+        yield
+    finally:
+        if signal.signal(signal.SIGINT, usual) is usual:
+            signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -161,13 +162,27 @@ def _record(result: Result) -> Record:
 
 
 def _build(kind: str, record: Record) -> Any:
-    known = {cls.method: cls for cls in _saved(Result) if cls.file_kind == kind}
-    if (method := record.pop("method", "")) not in known:
+    method = record.pop("method", "")
+    if method not in (known := _classes(kind)):
+        _import_public_classes()
+        known = _classes(kind)
+    if method not in known:
         raise UnknownEntryError(
             f"holds a {kind} of the method {method!r}, not of {listing(known)}. Import "
             "the package that defines it, or upgrade mne-volterra."
         )
     return known[method](**known[method].file_layout.read(record))
+
+
+def _classes(kind: str) -> dict[str, type[Result]]:
+    return {cls.method: cls for cls in _saved(Result) if cls.file_kind == kind}
+
+
+def _import_public_classes() -> None:
+    """Load what the package leaves until first use, as a file may hold any of it."""
+    package = sys.modules[__name__.partition(".")[0]]
+    for name in package.__all__:
+        getattr(package, name)
 
 
 def _saved(base: Any) -> Iterator[type[Result]]:

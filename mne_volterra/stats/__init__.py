@@ -1,20 +1,12 @@
 """Calibrated statistics that serve ERV, ORF and AESPA alike."""
 
-from .bootstrap.refits import bootstrap
-from .check.check import check_fit
-from .contrast.within import contrast_test
-from .group.between import group_test
-from .prediction.comparison import compare_models, compare_subjects
-from .prediction.permutation import permutation_test
-from .validation import cross_validate
+import lazy_loader
 
-__all__ = [
-    "bootstrap",
-    "check_fit",
-    "compare_models",
-    "compare_subjects",
-    "contrast_test",
-    "cross_validate",
-    "group_test",
-    "permutation_test",
-]
+from .._old_paths import keep_old_paths
+from . import bootstrap
+
+# A folder's first import binds its name here, which would hide the function.
+del bootstrap
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+keep_old_paths(__name__)

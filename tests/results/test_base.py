@@ -107,7 +107,8 @@ def test_a_result_and_its_file_say_the_same(name, tmp_path):
 
 
 def test_methods_and_save_are_written_once():
-    results = [c for c in vars(mv).values() if hasattr(c, "add_to_report")]
+    public = [getattr(mv, name) for name in mv.__all__]
+    results = [c for c in public if hasattr(c, "add_to_report")]
     assert len(results) >= 12
     assert {(c.methods, c.save) for c in results} == {(Result.methods, Result.save)}
 

@@ -4,9 +4,10 @@ import argparse
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from ...core.effects.effect import Effect
-from ..contrasts import parse_contrast
+if TYPE_CHECKING:
+    from ...core.effects.effect import Effect
 
 
 def number_or_word(text: str) -> float | str:
@@ -17,8 +18,10 @@ def number_or_word(text: str) -> float | str:
         return text
 
 
-def contrast(text: str) -> Effect:
+def contrast(text: str) -> "Effect":
     """Read a contrast before any data are."""
+    from ..contrasts import parse_contrast  # needs NumPy, which --help does not
+
     try:
         return parse_contrast(text)
     except ValueError as error:
