@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ..core.base.arithmetic import dots, inverse_or_zero
 from ..core.base.journal import count, listing, note, warn
-from ..core.base.types import Array
+from ..core.base.types import Array, Term
 from ..core.effects.effect import Contrast
 from ..core.effects.mixing import JointGain
 from ..core.effects.model import Solution
@@ -45,6 +45,17 @@ class PooledProblem(RidgeProblem):
             covariance * unit @ np.linalg.pinv(correlation, hermitian=True) * unit
         )
         return replace(solution, details={"patterns": patterns}), equations
+
+    def solve_reduced(
+        self, folds: list[Rows], omissions: list[list[Term]]
+    ) -> list[Solution]:
+        if self.model.decoded is not None:
+            raise ValueError(
+                "A backward model predicts each feature from the data, so none can be "
+                "left out of a prediction. Fit with direction='forward', or score the "
+                "decoder with cross_validate."
+            )
+        return super().solve_reduced(folds, omissions)
 
     def review(self, solution: Solution, workings: NormalEquations) -> Gains:
         if dropped := n_rows(self.data.rows) - n_rows(self.rows):

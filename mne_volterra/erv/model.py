@@ -84,11 +84,14 @@ class ERVModel(Model[EventTable]):
             margins[name] = Margins.around(window, seen, self.sfreq, name in anchored)
         return replace(self, margins=margins)
 
-    @property
-    def n_margins(self) -> int:
-        return sum(
-            margins.size * int(self._has_margins(name).sum())
-            for name, margins in (self.margins or {}).items()
+    def margin_columns(self) -> dict[Term, slice]:
+        return lay_out(
+            {
+                term.key: margins.size * term.size
+                for name, margins in (self.margins or {}).items()
+                for term in self.terms_of(name)
+                if term.order == 1
+            }
         )
 
     def _has_margins(self, event: str) -> Array:

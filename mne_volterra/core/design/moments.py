@@ -128,6 +128,17 @@ class Moments(Generic[XX]):
             margins=self.margins and self.margins._replace(zy=pick(self.margins.zy)),
         )
 
+    def without_margins(self, columns: Sequence[slice]) -> "Moments[XX]":
+        """Set some columns of Z to zero, so that their coefficients are zero too."""
+        if self.margins is None or not columns:
+            return self
+        zx, zy, zz, ridge = self.margins
+        kept = np.ones((len(zz), 1))
+        for place in columns:
+            kept[place] = 0
+        rest = MarginProducts(kept * zx, kept * zy, kept * zz * kept.T, ridge)
+        return replace(self, z_sums=self.z_sums * kept.T, margins=rest)
+
     def centred(self) -> Products[XX]:
         """Get the products after removing the mean of each baseline."""
         (xx, xy, _), spread = self.products, self.spread()

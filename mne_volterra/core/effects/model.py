@@ -205,10 +205,14 @@ class Model(ABC, Generic[Inputs]):
         """Number of coefficients per channel."""
         return max(columns.stop for columns in self.columns().values())
 
+    def margin_columns(self) -> dict[Term, slice]:
+        """Locate the margins' coefficients of each term that has some."""
+        return lay_out({name: own.size for name, own in (self.margins or {}).items()})
+
     @property
     def n_margins(self) -> int:
         """Number of the margins' coefficients per channel."""
-        return sum(margins.size for margins in (self.margins or {}).values())
+        return max((own.stop for own in self.margin_columns().values()), default=0)
 
     def terms(self) -> list[Term]:
         """Name the kernels, lowest order first."""

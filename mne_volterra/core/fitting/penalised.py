@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base.arithmetic import inverse_or_zero, pearson
+from ..base.arithmetic import inverse_or_zero
 from ..base.types import Array
 from ..design.moments import Moments, Products
 from ..effects.effect import Contrast
@@ -75,9 +75,9 @@ class PenalisedProblem(Problem[Workings]):
         assert fitted.alphas is not None
         return self.work_fixed(folds, weights, fitted.alphas)[0]
 
-    def correlate(self, solution: Solution, rows: Rows) -> Array:
+    def explained(self, solution: Solution, rows: Rows) -> tuple[Array, ...]:
         (moments,) = self.moments([rows])
-        return pearson(*moments.explained(solution.coef, solution.margins))
+        return moments.explained(solution.coef, solution.margins)
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         (moments,) = self.moments([self.rows])
@@ -104,7 +104,9 @@ class PenalisedProblem(Problem[Workings]):
             return self.penalty.alphas(point, power)
 
         search = Search(
-            self.penalty.axes, lambda p: held_out_error(alphas_at(p))[live] * weights
+            self.penalty.axes,
+            lambda p: held_out_error(alphas_at(p))[live] * weights,
+            self.penalty.start(power),
         )
         alphas = alphas_at(search.best)[:, None]
         if self.penalty.per_channel:

@@ -9,6 +9,7 @@ from typing import Generic, Self, TypeVar
 
 import numpy as np
 
+from ..base.arithmetic import pearson
 from ..base.parallel import n_cores, on_all_cores, run_tasks
 from ..base.types import Array, Term
 from ..design.matrix import Design
@@ -123,12 +124,25 @@ class Problem(ABC, Generic[Workings]):
         """Fit to weighted folds, with the penalties of ``fitted``."""
 
     @abstractmethod
+    def explained(self, solution: Solution, rows: Rows) -> tuple[Array, ...]:
+        """Get each channel's centred ŷ'y, ŷ'ŷ and y'y on ``rows``, from the moments."""
+
     def correlate(self, solution: Solution, rows: Rows) -> Array:
-        """Get Pearson r on ``rows`` from their moments, shape (n_channels,)."""
+        """Get Pearson r on ``rows``, shape (n_channels,)."""
+        return pearson(*self.explained(solution, rows))
 
     def solve(self, folds: list[Rows]) -> Solution:
         """Get the solution of ``work`` alone."""
         return self.work(folds)[0]
+
+    def solve_reduced(
+        self, folds: list[Rows], omissions: list[list[Term]]
+    ) -> list[Solution]:
+        """Solve the whole model, and then without each list of terms, on its moments.
+
+        Whatever is chosen from the data, such as a penalty, is chosen again each time.
+        """
+        raise ValueError("This solver cannot leave terms out. Use solver='time'.")
 
     def joint_gain(self, solution: Solution, workings: Workings) -> JointGain | None:
         """Give the covariance between kernels; None takes them for independent."""
@@ -233,8 +247,14 @@ class StagedProblem(Problem[AnyStage]):
         self._plain.n_jobs = self.n_jobs
         return self._plain.moments(folds)
 
-    def correlate(self, solution: Solution, rows: Rows) -> Array:
-        return self._plain.correlate(solution, rows)
+    def explained(self, solution: Solution, rows: Rows) -> tuple[Array, ...]:
+        return self._plain.explained(solution, rows)
+
+    def solve_reduced(
+        self, folds: list[Rows], omissions: list[list[Term]]
+    ) -> list[Solution]:
+        # A prior, or amplitudes, are fitted to the whole model and suit no other.
+        return self._plain.solve_reduced(folds, omissions)
 
     def review(self, solution: Solution, workings: AnyStage) -> Gains:
         return workings.problem.review(workings.solution, workings.workings)

@@ -1,5 +1,7 @@
 """Penalised least squares by the normal equations, and the noise in its kernels."""
 
+from copy import copy
+
 import numpy as np
 
 from ..base.journal import listing, note, warn
@@ -20,6 +22,13 @@ _N_PROBES = 8
 
 class RidgeProblem(PenalisedProblem[NormalEquations]):
     """Solves the normal equations, which it adds up from the moments of the folds."""
+
+    #: The margins' columns that went with terms which are left out.
+    _idle_margins: tuple[slice, ...] = ()
+
+    def moments(self, folds: list[Rows]) -> list[Moments]:
+        parts = super().moments(folds)
+        return [part.without_margins(self._idle_margins) for part in parts]
 
     def products(self, moments: Moments) -> Products:
         """Get the normal equations of what intercepts and margins leave."""
@@ -46,6 +55,22 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
             margins = margins[: self.model.n_margins]
         solution = Solution(coef, intercept, alphas, margins=margins)
         return solution, NormalEquations(total, products, system)
+
+    def solve_reduced(
+        self, folds: list[Rows], omissions: list[list[Term]]
+    ) -> list[Solution]:
+        whole, margins = self.solve(folds), self.model.margin_columns()
+        assert whole.alphas is not None
+        solutions = [whole]
+        for terms in omissions:
+            reduced = copy(self)  # which shares the moments
+            reduced.penalty = self.penalty.without(terms, whole.alphas[:, 0])
+            reduced._idle_margins = tuple(margins[t] for t in terms if t in margins)
+            if np.isinf(reduced.penalty.fixed).all():
+                solutions.append(Solution(0 * whole.coef, 0 * whole.intercept))
+            else:
+                solutions.append(reduced.solve(folds))
+        return solutions
 
     def pilot(self, folds: list[Rows]) -> Pilot:
         if n_rows(join(folds)) < ROWS_PER_COLUMN * self.model.n_columns:

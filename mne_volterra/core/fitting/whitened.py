@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.checks import check_option
 from ..base.journal import note, warn
-from ..base.types import Array
+from ..base.types import Array, Term
 from ..effects.effect import Contrast
 from ..effects.model import Solution
 from ..noise.learning import learn_noise
@@ -55,6 +55,12 @@ class NoiseProblem(StagedProblem[_Stage]):
 
     def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
         return self._unanchored(self._whole.resample(folds, weights, fitted))
+
+    def solve_reduced(
+        self, folds: list[Rows], omissions: list[list[Term]]
+    ) -> list[Solution]:
+        # What a reduced model misses is response, so the noise is the whole model's.
+        return self._learn(folds)[0].solve_reduced(folds, omissions)
 
     def review(self, solution: Solution, workings: _Stage) -> Gains:
         assert solution.noise is not None

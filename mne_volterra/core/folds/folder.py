@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,16 @@ class Folder:
     def units(self, rows: Rows) -> list[Rows]:
         """Give the rows of each group."""
         return [join([tuple(p.span for p in group)]) for group in self._place(rows)]
+
+    def presentations(self, rows: Rows) -> Iterator[list[Span]]:
+        """Yield spans of equal length that lie at the same times of their group."""
+        for group in self._place(rows):
+            starts, stops = np.array([np.add(span[1:], at) for span, at in group]).T
+            for start, stop in pairwise(np.union1d(starts, stops).tolist()):
+                covering = np.flatnonzero((starts <= start) & (stop <= stops))
+                if len(covering) > 1:
+                    placed = (group[k] for k in covering)
+                    yield [Span(s.segment, start - at, stop - at) for s, at in placed]
 
     def n_distinct(self, rows: Rows) -> int:
         """Count the samples, those that repeat or overlap once only."""

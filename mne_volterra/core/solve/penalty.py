@@ -1,7 +1,7 @@
 """Penalty matrices, and what the ``alpha`` argument asks of them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from numbers import Real
 
@@ -56,12 +56,39 @@ class PenaltyPlan:
         The searches.
     per_channel : bool
         Whether each channel makes its own choice.
+    near : array, shape (n_blocks,) | None
+        The weights chosen for a similar model, from which the search then starts.
     """
 
     blocks: list[Block]
     fixed: Array
     axes: list[Axis] = field(default_factory=list)
     per_channel: bool = False
+    near: Array | None = None
+
+    def without(self, terms: Collection[Term], near: Array) -> "PenaltyPlan":
+        """Remove some terms, and search for the others' weights from ``near``."""
+        gone = np.array([block.term in terms for block in self.blocks])
+        axes = [
+            replace(axis, members=members)
+            for axis in self.axes
+            if (members := [k for k in axis.members if not gone[k]])
+        ]
+        fixed = np.where(gone, np.inf, self.fixed)
+        # Channels that choose for themselves try every candidate anyway.
+        start = None if self.per_channel else near
+        return replace(self, fixed=fixed, axes=axes, near=start)
+
+    def start(self, power: Array) -> tuple[int, ...] | None:
+        """Find the point of the search grid at ``near``, or the next above it."""
+        if self.near is None:
+            return None
+        point = []
+        for axis in self.axes:
+            member = axis.members[0]
+            weights = axis.grid * self._scale(axis, member, power)
+            point.append(int(np.searchsorted(weights[:-1], self.near[member])))
+        return tuple(point)
 
     def all_penalised(self, alphas: Array) -> bool:
         """Tell whether no weight that is searched for is zero."""
@@ -75,11 +102,14 @@ class PenaltyPlan:
         alphas = self.fixed.copy()
         for axis, index in zip(self.axes, point, strict=True):
             for member in axis.members:
-                block, scale = self.blocks[member], 1.0
-                if axis.relative:
-                    scale = power[block.columns].sum() / (block.trace or 1.0) or 1.0
-                alphas[member] = axis.grid[index] * scale
+                alphas[member] = axis.grid[index] * self._scale(axis, member, power)
         return alphas
+
+    def _scale(self, axis: Axis, member: int, power: Array) -> float:
+        if not axis.relative:
+            return 1.0
+        block = self.blocks[member]
+        return power[block.columns].sum() / (block.trace or 1.0) or 1.0
 
 
 def difference_penalty(size: int) -> sparse.csr_array:

@@ -76,6 +76,8 @@ class Search:
     evaluate : callable
         Takes one index per grid and gives the relative held-out error of each
         channel, shape (n_channels,).
+    start : tuple of int | None
+        Where to descend from; None sweeps each grid first.
 
     Attributes
     ----------
@@ -83,19 +85,28 @@ class Search:
         The point with the lowest mean error.
     """
 
-    def __init__(self, axes: list[Axis], evaluate: Callable[[Point], Array]) -> None:
+    def __init__(
+        self,
+        axes: list[Axis],
+        evaluate: Callable[[Point], Array],
+        start: Point | None = None,
+    ) -> None:
         self._axes, self._evaluate = axes, evaluate
         self._errors: dict[Point, Array] = {}
         # Starting from the strongest penalties brings in one term at a time.
-        self.best: Point = tuple(len(axis.grid) - 1 for axis in axes)
-        for index, axis in enumerate(axes):
+        self.best: Point = start or tuple(len(axis.grid) - 1 for axis in axes)
+        if start is None:
+            self._sweep()
+        while any(self._descend(index) for index in range(len(axes))):
+            pass
+
+    def _sweep(self) -> None:
+        for index, axis in enumerate(self._axes):
             size = len(axis.grid)
             coarse = [0, *range(1, size, 2)] if axis.relative else list(range(size))
             for position in track(coarse[::-1], len(coarse), "Choosing the penalty"):
                 self._visit(self._moved(index, position))
-        self._visit((0,) * len(axes))
-        while any(self._descend(index) for index in range(len(axes))):
-            pass
+        self._visit((0,) * len(self._axes))
 
     def best_by_channel(self) -> list[Point]:
         """Give each channel's best point, among all those on lines through the best."""

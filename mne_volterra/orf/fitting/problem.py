@@ -1,14 +1,14 @@
 """Least squares for an ORF, on the whole envelope or on block averages."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
 
-from ...core.base.arithmetic import pearson
 from ...core.base.journal import count, note, warn
-from ...core.base.types import Array
+from ...core.base.types import Array, Term
 from ...core.design.matrix import Design
 from ...core.design.moments import accumulate, combine
 from ...core.effects.effect import Contrast, Effect
@@ -54,6 +54,8 @@ class ORFProblem(Problem[_Inverse]):
 
     model: ORFModel
     design: LaguerreDesign
+    #: In a reduced model, whether each column is in use.
+    _kept: Array | None = None
 
     def __init__(
         self,
@@ -82,6 +84,18 @@ class ORFProblem(Problem[_Inverse]):
         """Fit at given poles, within the range of the grid."""
         return self._fit(folds, np.ones(len(folds)), poles)[0]
 
+    def solve_reduced(
+        self, folds: list[Rows], omissions: list[list[Term]]
+    ) -> list[Solution]:
+        solutions = [self.solve(folds)]
+        for terms in omissions:
+            reduced = copy(self)  # which shares the moments
+            reduced._kept = np.ones(self.model.n_columns, bool)
+            for term in terms:
+                reduced._kept[self.model.columns()[term]] = False
+            solutions.append(reduced.solve(folds))
+        return solutions
+
     def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
         return self._fit(folds, weights)[0]
 
@@ -109,12 +123,12 @@ class ORFProblem(Problem[_Inverse]):
     def joint_gain(self, solution: Solution, workings: _Inverse) -> JointGain:
         return self.model.joint_gain(solution, workings.covariance)
 
-    def correlate(self, solution: Solution, rows: Rows) -> Array:
+    def explained(self, solution: Solution, rows: Rows) -> tuple[Array, ...]:
         nodes = Equations.from_moments(self.moments([rows])[0])
         xx, xy, yy, *_ = nodes.at(self.grid.weights(solution.details["poles"]))
         coef = solution.coef.T
         power = (coef * (xx @ coef[..., None])[..., 0]).sum(1)
-        return pearson((coef * xy).sum(1), power, yy)
+        return (coef * xy).sum(1), power, yy
 
     def regression(self, fitted: Solution, contrast: Contrast) -> Regression:
         if isinstance(contrast, Effect) and is_of_blocks(contrast):
@@ -190,6 +204,9 @@ class ORFProblem(Problem[_Inverse]):
         self, folds: list[Rows], weights: Array, poles: Array | None = None
     ) -> tuple[Solution, _Inverse]:
         nodes, rows = self.equations(folds, weights), join(folds)
+        if (kept := self._kept) is not None:
+            xx = nodes.xx * kept * kept[:, None]
+            nodes = nodes._replace(xx=xx, xy=nodes.xy * kept)
         if self._average:
             rows = tuple(group[0] for group in self.windows(rows).values())
         shared = self._shared(nodes, rows)
