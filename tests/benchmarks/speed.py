@@ -1,18 +1,21 @@
 """Time every workload beside its peers, and print the tables of doc/performance.md.
 
-Run with ``python -m tests.benchmarks.speed`` while nothing else runs.
+Run with ``python -m tests.benchmarks.speed`` while nothing else runs. The exit
+code is 1 if a workload misses its required ratio.
 """
 
 import argparse
 import gc
 import os
 import platform
+import shutil
+import sys
 import tempfile
 import time
 import tracemalloc
 import warnings
+import weakref
 from functools import partial
-from itertools import count
 from pathlib import Path
 
 import mne
@@ -20,11 +23,20 @@ import numpy as np
 
 import mne_volterra as mv
 
-from .workloads import build, listening
+from .workloads import UnavailableError, build
 
-NAMES = ("E1", "E2", "A1", "A2", "A3", "A4", "O1", "O2", "L1", "L2", "L3", "G1")
-# A call that takes more seconds than this is not repeated.
-TIMED_ONCE = 15
+#: How many times as fast as its first peer each workload has to be. From E2 on, except
+#: for A2, this is the lowest ratio that release 0.2.0 gave.
+FASTER = {
+    "N1": 1.5, "N2": 6, "N3": 1, "T1": 1, "G1": 10, "F1": 5,
+    "E1": 20, "E2": 30, "A1": 9, "A2": 60, "A3": 7, "A4": 15,
+    "O1": 417, "O2": 15, "L1": 4.7, "L2": 4, "L3": 12,
+}  # fmt: skip
+#: How many times as long as their peer these may take.
+LONGER = {"S1 import": 3, "S1 --help": 3, "B1": 12}
+NAMES = (*LONGER, *FASTER)
+FITS = tuple(name for name in FASTER if name not in ("T1", "G1"))
+TABLES = ("peers", "length", "permutations", "contrasts", "cortex")
 
 
 def timed(function):
@@ -53,57 +65,90 @@ def header(*cells):
     row(*["---"] * len(cells))
 
 
-def against_peers(names, folder, repeats):
-    header("", "Ours", "Added memory", "Peer", "Peer's time", "Ratio", "Agreement")
-    for name in names:
-        workload = build(name, folder)
-        memory = added_megabytes(workload.ours)
-        calls = {"ours": workload.ours} | {
-            n: peer.run for n, peer in workload.peers.items()
-        }
-        times, results = {label: [] for label in calls}, {}
-        for _ in range(repeats):
-            for label, call in calls.items():
-                if times[label] and times[label][0] > TIMED_ONCE:
-                    continue
+def alternate(calls, repeats):
+    """Give each call's median time and its result. Slow ones are repeated less."""
+    times, results = {label: [] for label in calls}, {}
+    for done in range(repeats):
+        for label, call in calls.items():
+            if not done or times[label][0] <= (10 if done < 3 else 3):
                 seconds, results[label] = timed(call)
                 times[label].append(seconds)
-        ours = np.median(times["ours"])
-        first = [name, f"{ours:.2f} s", f"{memory:.0f} MB"]
-        for label, peer in workload.peers.items():
-            theirs = np.median(times[label]) * peer.scale
-            agreement = peer.agreement(results["ours"], results[label])
-            row(*first, label, f"{theirs:,.1f} s", f"{theirs / ours:,.1f}×", agreement)
-            first = ["", "", ""]
+    return {label: np.median(each) for label, each in times.items()}, results
 
 
-def at_ten_times(names, folder, repeats):
-    header(
-        "", "From disk", "10 × the length", "Ratio", "Added memory", "10 × the length"
+def judge(name, ours, theirs):
+    """Give the ratio of two times, the required one, and whether it is met."""
+    if name in LONGER:
+        ratio, most = ours / theirs, LONGER[name]
+        return f"{ratio:.2f} times as long", f"at most {most}", ratio <= most
+    ratio, least = theirs / ours, FASTER[name]
+    return f"{ratio:,.{2 if ratio < 10 else 1}f}×", f"{least}×", ratio >= least
+
+
+def beside_peers(name, folder, repeats, all_peers):
+    """Print a workload's rows, and tell whether it meets its required ratio."""
+    workload = build(name, folder)
+    peers = dict(list(workload.peers.items())[: None if all_peers else 1])
+    memory = (
+        workload.memory() / 1e6 if workload.memory else added_megabytes(workload.ours)
     )
+    calls = {"ours": workload.ours} | {label: each.run for label, each in peers.items()}
+    times, results = alternate(calls, repeats)
+    verdicts = []
+    for label, peer in peers.items():
+        ours, theirs = times["ours"], times[label] * peer.scale
+        ratio, required, met = judge(name, ours, theirs)
+        own = [name, f"{ours:.2f} s", f"{memory:.0f} MB"]
+        verdict = [required, "met" if met else "**missed**"]
+        if verdicts:
+            own, verdict = [""] * 3, [""] * 2
+        agreement = peer.agreement(results["ours"], results[label])
+        row(*own, label, f"{theirs:,.2f} s", ratio, *verdict, agreement)
+        verdicts.append(met)
+    return verdicts[0]
+
+
+def on_disk(raw):
+    """Swap a Raw for one that is not preloaded, whose file lasts as long as it does."""
+    folder = tempfile.mkdtemp()
+    raw.save(path := Path(folder, "stored_raw.fif"))
+    stored = mne.io.read_raw_fif(path)
+    weakref.finalize(stored, shutil.rmtree, folder)
+    return stored
+
+
+def at_ten_times(name, folder):
+    """Print time and memory at both lengths, each from one call under tracemalloc."""
+    times, memories = zip(
+        *(
+            timed(partial(added_megabytes, build(name, folder, length, on_disk).ours))
+            for length in (1, 10)
+        ),
+        strict=True,
+    )
+    row(
+        name,
+        *(f"{t:.2f} s" for t in times),
+        f"{times[1] / times[0]:.1f}",
+        *(f"{m:.0f} MB" for m in memories),
+    )
+
+
+def table(headings, names, print_rows):
+    """Print the rows of each workload, or why it has none, and list the outcomes."""
+    header("", *headings)
+    outcomes = []
     for name in names:
-        times, memories = [], []
-        for length in (1, 10):
-            with tempfile.TemporaryDirectory() as scratch:
-                files = (Path(scratch, f"{k}_raw.fif") for k in count())
-
-                def store(raw, files=files):
-                    raw.save(path := next(files))
-                    return mne.io.read_raw_fif(path)
-
-                ours = build(name, folder, length, store).ours
-                memories.append(added_megabytes(ours))
-                times.append(np.median([timed(ours)[0] for _ in range(repeats)]))
-        row(
-            name,
-            *(f"{t:.2f} s" for t in times),
-            f"{times[1] / times[0]:.1f}",
-            *(f"{m:.0f} MB" for m in memories),
-        )
+        try:
+            outcomes.append(print_rows(name))
+        except (UnavailableError, ModuleNotFoundError) as error:
+            row(name, f"Skipped: {error}", *[""] * (len(headings) - 1))
+        gc.collect()
+    return outcomes
 
 
 def permutations(repeats):
-    raws, stimuli = listening(512, 1, lambda raw: raw)
+    raws, stimuli = build("A1", None).data
     header("A1's data", "One fit", "1,000 permutations", "In fits")
     for alpha in (5120.0, "auto"):
         fits = [
@@ -149,41 +194,61 @@ def whole_cortex():
         row(correction, *memories, f"{timed(many)[0]:.0f} s")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=NAMES, help="workloads to run")
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument(
-        "--only", choices=("peers", "length", "permutations", "contrasts", "cortex")
-    )
-    options = parser.parse_args()
-    mne.set_log_level("ERROR")
-    warnings.simplefilter("ignore")
-    names, folder = list(options.names), os.environ.get("MNE_VOLTERRA_DATA")
-    if not folder and "O2" in names:
-        print("O2 is skipped: MNE_VOLTERRA_DATA is not set.")
-        names.remove("O2")
+def machine():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     cpu = next(
         (x.split(": ")[1] for x in lines if "model name" in x), platform.processor()
     )
-    print(
+    return (
         f"{cpu}, {os.cpu_count()} cores, {platform.system()}; Python "
         f"{platform.python_version()}, NumPy {np.__version__}, MNE {mne.__version__}"
     )
-    if options.only in (None, "peers"):
-        against_peers(names, Path(folder or ""), options.repeats)
-    if options.only in (None, "length"):
-        recorded = [name for name in names if name != "G1"]
-        at_ten_times(recorded, Path(folder or ""), options.repeats)
-    if options.only in (None, "permutations"):
-        permutations(options.repeats)
-    if options.only in (None, "contrasts"):
-        contrasts(Path(folder or ""), options.repeats)
-    if options.only in (None, "cortex"):
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="workloads to run, such as S1 E2")
+    parser.add_argument("--repeats", type=int, default=5, help="at most")
+    parser.add_argument(
+        "--only", nargs="+", choices=TABLES, default=TABLES[:2], help="tables to print"
+    )
+    parser.add_argument(
+        "--all-peers",
+        action="store_true",
+        help="add the peers that no required ratio refers to, which takes 10 minutes",
+    )
+    options = parser.parse_args()
+    if unknown := set(options.names) - {name[:2] for name in NAMES}:
+        parser.error(f"there is no workload {', '.join(unknown)}")
+    names = [name for name in NAMES if not options.names or name[:2] in options.names]
+    folder = os.environ.get("MNE_VOLTERRA_DATA")
+    folder, repeats, met = folder and Path(folder), options.repeats, []
+    mne.set_log_level("ERROR")
+    warnings.simplefilter("ignore")
+    for name in mv.__all__:  # so that no workload pays for the imports
+        getattr(mv, name)
+    print(machine())
+    if "peers" in options.only:
+        headings = ["Ours", "Added memory", "Peer", "Peer's time", "Ratio", "Required"]
+        met = table(
+            [*headings, "Verdict", "Agreement"],
+            names,
+            lambda name: beside_peers(name, folder, repeats, options.all_peers),
+        )
+    if "length" in options.only:
+        longer = "10 × the length"
+        headings = ["From disk", longer, "Ratio", "Added memory", longer]
+        fits = [name for name in names if name in FITS]
+        table(headings, fits, partial(at_ten_times, folder=folder))
+    if "permutations" in options.only:
+        permutations(repeats)
+    if "contrasts" in options.only:
+        contrasts(folder, repeats)
+    if "cortex" in options.only:
         whole_cortex()
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

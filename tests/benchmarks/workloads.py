@@ -3,9 +3,16 @@
 ``length`` multiplies the amount of data, and ``store`` may move each Raw to disk.
 """
 
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
+from pathlib import Path
+from shutil import unpack_archive
 
 import mne
 import numpy as np
@@ -16,6 +23,14 @@ from scipy.signal import lfilter
 import mne_volterra as mv
 
 from .. import recordings, reference
+
+ROOT = Path(__file__).parents[2]
+# The commit of release 0.2.0.
+RELEASE = "658847e"
+
+
+class UnavailableError(Exception):
+    """A workload cannot run here, for the reason given."""
 
 
 @dataclass
@@ -30,9 +45,12 @@ class Peer:
 @dataclass
 class Workload:
     ours: Callable
+    #: The first is the one that the required ratio refers to.
     peers: dict[str, Peer] = field(default_factory=dict)
     #: The data and their inputs, where statistics are timed on them too.
     data: tuple = ()
+    #: Gives the added bytes of a call that runs in another process.
+    memory: Callable | None = None
 
 
 def difference(found, expected):
@@ -43,12 +61,38 @@ def correlation(found, expected):
     return f"r = {np.corrcoef(np.ravel(found), np.ravel(expected))[0, 1]:.4f}"
 
 
-def event_related(order, length, store):
+def white(rng, shape, sfreq):
+    return rng.standard_normal(shape)
+
+
+def rough(rng, shape, sfreq):
+    """AR(1) noise of 0.95, driven 6 times as hard in 5% of the seconds."""
+    loud = np.repeat(rng.random(shape[1] // sfreq + 1) < 0.05, sfreq)[: shape[1]]
+    drive = rng.standard_normal(shape)
+    drive *= 1 + 5 * loud
+    return lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], drive)
+
+
+def start_up(code, length, store):
+    def python(*arguments):
+        command = [sys.executable, *arguments]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
+
+    def memory():
+        report = "print(tracemalloc.get_traced_memory()[1])"
+        traced = f"import tracemalloc\ntry: {code}\nfinally: {report}"
+        return int(python("-X", "tracemalloc", "-c", traced).stdout.split()[-1])
+
+    peer = Peer(partial(python, "-c", "import mne"), lambda *_: "")
+    return Workload(partial(python, "-c", code), {"import mne": peer}, memory=memory)
+
+
+def event_related(order, length, store, noise=white):
     rng = np.random.default_rng(0)
     a, b, n_times = reference.two_event_trials(
         rng, 1200 * length, (400, 600), (60, 160)
     )
-    raw = store(reference.make_raw(rng.standard_normal((64, n_times + 200)), 250))
+    raw = store(reference.make_raw(noise(rng, (64, n_times + 200), 250), 250))
     samples, codes = np.column_stack([a, b]).ravel(), np.tile([1, 2], len(a))
     events, ids = np.column_stack([samples, 0 * codes, codes]), {"a": 1, "b": 2}
     windows = dict.fromkeys(ids, (-0.2, 0.8))
@@ -76,6 +120,111 @@ def event_related(order, length, store):
         {"linear_regression_raw": Peer(peer, agreement)},
         (raw, events),
     )
+
+
+def with_noise_model(plain, noise, length, store):
+    """Fit a noise model in rough noise, where the peer makes its plain fit."""
+    workload = plain(length, store, rough)
+    label, peer = next(iter(workload.peers.items()))
+
+    def agreement(fit, theirs):
+        ordinary = workload.ours()
+        kernels = map(reference.all_kernels, (fit, ordinary))
+        return (
+            f"plain fits {peer.agreement(ordinary, theirs)}; "
+            f"with the noise model, {correlation(*kernels)}"
+        )
+
+    return Workload(
+        partial(workload.ours, noise=noise),
+        {f"{label}, plain fit": Peer(peer.run, agreement)},
+    )
+
+
+def oddball_bootstrap(folder, length, store):
+    """Resample the fit of examples/real_oddball.py."""
+    runs = recordings.oddball(folder)
+    ids = {"standard": 1, "target": 2}
+    events = [mne.events_from_annotations(run, ids)[0] for run in runs]
+    runs = [run.set_annotations(None) for run in runs]
+    refit = partial(
+        mv.fit_erv,
+        runs,
+        dict.fromkeys(ids, (-0.1, 0.8)),
+        events,
+        event_id=ids,
+        order=2,
+        interactions=[("target", "target")],
+        alpha=0,
+        margins=True,
+        reject={"eeg": 100e-6},
+    )
+    fit = refit()
+
+    def agreement(errors, _):
+        soon, late = (mv.Effect("target", target=seconds) for seconds in (0.7, 8))
+        test = mv.contrast_test(fit, runs, events, late - soon, random_state=0)
+        ratios = errors.standard_error(late - soon).data * test.t / test.estimate.data
+        return f"standard errors {np.median(ratios):.2f} × those of contrast_test"
+
+    return Workload(
+        partial(mv.bootstrap, fit, runs, events, random_state=0),
+        {"one fit": Peer(refit, agreement)},
+    )
+
+
+def interaction_test(**options):
+    """Fit E2, and give the call that tests its interaction."""
+    e2 = build("E2", None)
+    fit = e2.ours()
+    return lambda: mv.contrast_test(
+        fit, *e2.data, ("b", "a"), random_state=0, **options
+    )
+
+
+_RELEASED_TESTS = """
+import pickle, sys, warnings
+import mne, mne_volterra
+from tests.benchmarks.workloads import interaction_test
+
+assert mne_volterra.__version__ == "0.2.0", mne_volterra.__file__
+mne.set_log_level("ERROR")
+warnings.simplefilter("ignore")
+test = interaction_test()
+for count, _ in enumerate(sys.stdin):
+    pickle.dump(test().t if count else "ready", sys.stdout.buffer)
+    sys.stdout.flush()
+"""
+
+
+def released_tests():
+    """Yield t from the release, whose process waits between tests with its fit made."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "release.zip")
+        command = ["git", "archive", "-o", archive, RELEASE, "mne_volterra"]
+        try:
+            subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
+        except (OSError, subprocess.CalledProcessError):
+            raise UnavailableError(f"git cannot find commit {RELEASE}") from None
+        unpack_archive(archive, folder)
+        with subprocess.Popen(
+            [sys.executable, "-c", _RELEASED_TESTS],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join([folder, str(ROOT)])},
+        ) as process:
+            while True:
+                process.stdin.write(b"\n")
+                process.stdin.flush()
+                yield pickle.load(process.stdout)
+
+
+def with_margins(length, store):
+    tests = released_tests()
+    next(tests)  # waits until the process is ready
+    peer = Peer(partial(next, tests), lambda test, t: f"t: {correlation(test.t, t)}")
+    return Workload(interaction_test(margins=True), {"0.2.0, without margins": peer})
 
 
 def time_frequency(length, store):
@@ -108,7 +257,9 @@ def time_frequency(length, store):
     )
 
 
-def listening(sfreq, length, store):
+# Several workloads share these runs, which take longer to make than to fit.
+@lru_cache(maxsize=4)
+def listening(sfreq, length, store, noise):
     """Ten runs of 128 channels that follow a stimulus of 60 values a second."""
     rng = np.random.default_rng(0)
     n_times, lags = 120 * sfreq * length, np.arange(round(0.4 * sfreq)) / sfreq
@@ -117,7 +268,7 @@ def listening(sfreq, length, store):
     for _ in range(10):
         x = rng.standard_normal(7200 * length)[np.arange(n_times) * 60 // sfreq]
         drive = lfilter(kernel, 1, x)
-        data = rng.standard_normal((128, n_times))
+        data = noise(rng, (128, n_times), sfreq)
         data += topography * (drive + 10 * drive**2)
         raws.append(store(reference.make_raw(data, sfreq)))
         stimuli.append(x)
@@ -140,8 +291,8 @@ def mtrf_fit(raws, stimuli, regularization):
     return model.weights[0].T / 512
 
 
-def linear(length, store):
-    raws, stimuli = listening(512, length, store)
+def linear(length, store, noise=white):
+    raws, stimuli = listening(512, length, store, noise)
     alpha = 10 * 512 * 1.0
 
     def receptive_field():
@@ -184,11 +335,12 @@ def linear(length, store):
                 spectral, lambda fit, w: correlation(fit["stimulus"].data, w)
             ),
         },
+        (raws, stimuli),
     )
 
 
 def searched(order, length, store):
-    raws, stimuli = listening(512, length, store)
+    raws, stimuli = listening(512, length, store, white)
     options = (
         {"order": 2} if order == 2 else {"alpha": list(10 * 512 * LAMBDAS), "cv": 10}
     )
@@ -206,7 +358,7 @@ def quadratic(length, store):
     from sklearn.linear_model import Ridge
     from sklearn.preprocessing import PolynomialFeatures
 
-    raws, stimuli = listening(128, length, store)
+    raws, stimuli = listening(128, length, store, white)
 
     def peer():
         past = np.vstack(
@@ -388,8 +540,8 @@ def poles(length, store):
                 n_sources / n_sampled,
             )
             for name, search in (
-                ("Nelder–Mead", simplex),
                 ("Nelder–Mead, pole only", profile),
+                ("Nelder–Mead", simplex),
             )
         },
     )
@@ -462,7 +614,16 @@ def subjects_tfce(length, store):
 
 
 def build(name, folder, length=1, store=lambda raw: raw):
+    if name in ("B1", "O2") and not folder:
+        raise UnavailableError("MNE_VOLTERRA_DATA is not set")
     function, *arguments = {
+        "S1 import": (start_up, "import mne_volterra"),
+        "S1 --help": (start_up, "from mne_volterra.cli import main; main(['--help'])"),
+        "N1": (with_noise_model, partial(event_related, 1), "robust"),
+        "N2": (with_noise_model, partial(event_related, 1), "ar"),
+        "N3": (with_noise_model, linear, "robust"),
+        "B1": (oddball_bootstrap, folder),
+        "T1": (with_margins,),
         "E1": (event_related, 1),
         "E2": (event_related, 2),
         "A1": (linear,),
