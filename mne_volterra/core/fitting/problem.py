@@ -62,6 +62,8 @@ class Regression:
         What that estimate is, in sentences for a paper.
     slow_noise : bool
         Whether noise is expected to tie neighbouring trials together.
+    against_rest : bool
+        Whether the null is that blocks change nothing, so that all times are alike.
     without_rest : array of bool, shape (n_channels,) | None
         If the estimate is in percent of rest, the channels that have no such level.
     duration : float | None
@@ -79,6 +81,7 @@ class Regression:
     readout: Readout | None = None
     account: str = ""
     slow_noise: bool = False
+    against_rest: bool = False
     without_rest: Array | None = None
     duration: float | None = None
 

@@ -162,12 +162,6 @@ def observed_regression(
     when = f"from {after:.2g} s after a block until {LEAD:g} s before the next"
     note("Estimate", f"{estimate}; not the fit's Laguerre curve")
     note("Rest", when)
-    if abs(sum(asked.values())) > 1e-9:
-        note(
-            "Caution",
-            "in one subject, p for a block against rest can be too small. A difference "
-            "of conditions, or a test over subjects, is safer",
-        )
     return Regression(
         design,
         data,
@@ -177,6 +171,7 @@ def observed_regression(
         fitted,
         readout=Readout.of(effect, [], shapes[None], lags.start),
         slow_noise=True,
+        against_rest=abs(sum(asked.values())) > 1e-9,
         without_rest=np.isnan(rest),
         duration=longest,
         account=(

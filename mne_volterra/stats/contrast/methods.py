@@ -68,6 +68,8 @@ class Steps:
         What to do instead, if the basis has tails that keep times from being read.
     duration : float | None
         If the estimate is the response to a block, the seconds that it lasts.
+    steady : bool
+        Whether the whole recording's noise set a floor, and the signs had normal sizes.
     """
 
     n_cut: int
@@ -83,6 +85,7 @@ class Steps:
     account: str = ""
     tails: str | None = None
     duration: float | None = None
+    steady: bool = False
 
     def units(self) -> str:
         """Describe the units, for a summary."""
@@ -132,6 +135,12 @@ class Steps:
             yield (
                 "Where noise was heavy-tailed, the variance was kept from falling "
                 "below what all units suggested."
+            )
+        if self.steady:
+            yield (
+                "The variance was at least that which the autocovariance of all the "
+                "residuals implied. Each sign was given the size of a standard normal "
+                "number, and the resamples were not studentised again."
             )
         if self.retuned:
             yield (
@@ -300,6 +309,6 @@ PROCEDURE = layout(
     steps=layout(
         Steps,
         "n_cut n_units n_effective for_ties for_margins margins floored shrunk blind "
-        "retuned account tails duration",
+        "retuned account tails duration steady",
     ),
 )

@@ -31,12 +31,13 @@ from ..resampling.engine import run
 from ..resampling.maps import ChannelMap, Regions, refuse_both
 from ..resampling.neighbours import Adjacency
 from ..resampling.scope import Baseline, Scope, Tests
-from ..resampling.statistics import MappedSum, Sum
+from ..resampling.statistics import MappedSum, Statistic, Sum
 from ..validation import refittable
 from .bands import Uncertainty
 from .methods import Procedure, Steps
 from .result import ContrastTest, check_contrast
 from .shares import Shares, Stretches, split_estimate
+from .steady import Steady, as_normal, steady_variance
 from .tails import review_tails
 from .variance import Tie, floored, untied, variance_floor
 
@@ -161,8 +162,7 @@ def contrast_test(
     during and after the blocks that last about that long, beside those of all other
     blocks. The estimate is then smoothed by a Hann window that ends 0.3 s either side,
     and does not cross the onset. Rest is what no column covers, typically the last 30%
-    of a pause. The fit's pole and noise model play no part. Against rest, p can be too
-    small if the envelope has a cycle of its own at the blocks' pace, or blocks are few.
+    of a pause. The fit's pole and noise model play no part.
 
     **Statistic.** t is the estimate over a standard error from the scatter of those
     shares (a sandwich estimate). For one mean it is Student's t, and for a difference
@@ -193,6 +193,10 @@ def contrast_test(
       a low mean and too small a scatter. So where noise is heavy-tailed, the variance
       is at least that of all units at that time, scaled to the overall noise of the
       units that carry the contrast. The null keeps half of what this adds.
+    - *A floor for a block against rest.* A few blocks can miss an envelope's bursts, or
+      keep step with a cycle of its own. So the variance is at least what the
+      autocovariance of all the residuals implies. That makes t nearly normal, and the
+      resamples weight the shares by normal numbers.
     - *Shrinking the contrast.* If the tested term had a penalty, and correlated
       regressors inflate its variance over tenfold, the contrast alone is shrunk by an
       amount that the design sets. It stays zero under the null.
@@ -328,6 +332,7 @@ def _test(
         account=regression.account,
         duration=regression.duration,
         tails=None if regression.readout else model.tails(),
+        steady=regression.against_rest,
     )
     evidence = tie.evidence
     if regression.slow_noise and evidence > _CERTAIN:
@@ -336,8 +341,16 @@ def _test(
     _review(steps, evidence, penalised)
     same_rng = deepcopy(rng)
     signs = sign_flips(n_permutations, steps.n_units, rng)
-    t, p, _, how = run(total, signs, tests, inflation=tie.inflation * split.inflation)
-    del total  # to make room for the errors
+    inflation = tie.inflation * split.inflation
+    statistic: Statistic = total
+    if steps.steady:
+        mixing = np.eye(len(channels)) if matrix is None else matrix[0]
+        course = whole[0] @ reading.axes
+        floor = steady_variance(regression, course, channels, mixing, model.sfreq)
+        statistic = Steady(total.values, total, inflation, floor[:, window].ravel())
+        signs, inflation = as_normal(signs, rng), 1.0
+    t, p, _, how = run(statistic, signs, tests, inflation=inflation)
+    del total, statistic  # to make room for the errors
 
     # The band comes from residuals that hold none of the effect.
     errors, tie = as_sum(split.errors, whole)
