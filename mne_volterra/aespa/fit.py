@@ -17,6 +17,7 @@ from ..adapters.types import (
 )
 from ..core.base.checks import MAX_MEMORY, check_unused_seed
 from ..core.base.journal import listing, warn
+from ..core.base.parallel import threads_within
 from ..core.base.types import Penalty, Seed, Window
 from ..core.noise.model import Noise
 from ..core.solve.structured.choice import SolverName
@@ -130,7 +131,8 @@ def fit_aespa(
     max_memory : float
         Refuse a model that would need more than this many GB.
     n_jobs : int | None
-        The number of folds to read at once.
+        The number of folds to read at once, and the most threads for reading and FFTs.
+        None uses up to four, or fewer if a limit such as ``OMP_NUM_THREADS`` is set.
     random_state : int | None
         Has no effect: the fit is deterministic.
     verbose : bool | str | int | None
@@ -187,7 +189,7 @@ def fit_aespa(
     >>> list(fit)
     ['stimulus', ('stimulus', 'stimulus')]
     """
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         check_unused_seed(random_state)
         check_triggers(triggers)
         selection = Selection(picks, reject, flat, reject_by_annotation)

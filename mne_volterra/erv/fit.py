@@ -22,6 +22,7 @@ from ..adapters.types import (
     Verbose,
 )
 from ..core.base.checks import MAX_MEMORY, check_flag, check_unused_seed
+from ..core.base.parallel import threads_within
 from ..core.base.types import Array, BasisChoice, Penalty, Seed, Term, Window
 from ..core.noise.model import Noise
 from ..results.prior import match_prior
@@ -157,7 +158,8 @@ def fit_erv(
     max_memory : float
         Refuse a model that would need more than this many GB.
     n_jobs : int | None
-        The number of folds to read at once.
+        The number of folds to read at once, and the most threads for reading and FFTs.
+        None uses up to four, or fewer if a limit such as ``OMP_NUM_THREADS`` is set.
     random_state : int | None
         Has no effect: the fit is deterministic.
     verbose : bool | str | int | None
@@ -236,7 +238,7 @@ def fit_erv(
     >>> fit["stimulus"].data.shape
     (32, 91)
     """
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         check_unused_seed(random_state)
         selection = Selection(picks, reject, flat, reject_by_annotation)
         recipe = EventRecipe.create(

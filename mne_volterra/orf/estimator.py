@@ -350,7 +350,9 @@ class ORF(VolterraEstimator[ORFModel]):
         return np.where(edges < len(during), edges / self.sfreq, np.inf).reshape(-1, 2)
 
     def warn_of_idle_options(self, data: Dataset) -> None:
-        warn_unused("on an ORF, which has no folds", n_jobs=self.n_jobs is not None)
+        warn_unused(
+            "on an ORF, which has no folds", n_jobs=self.n_jobs not in (None, 1)
+        )
         if self.model == "boxcar":
             warn_unused(
                 "with model='boxcar'",

@@ -20,6 +20,7 @@ from ..adapters.types import (
 )
 from ..core.base.checks import MAX_MEMORY, check_integer, check_unused_seed, warn_unused
 from ..core.base.journal import Summary, note
+from ..core.base.parallel import threads_within
 from ..core.base.types import Seed
 from ..core.base.usage import Usage
 from ..core.noise.model import Noise
@@ -128,7 +129,8 @@ def fit_orf(
     max_memory : float
         Refuse a model that would need more than this many GB.
     n_jobs : int | None
-        Has no effect: an ORF is fitted in one pass.
+        1 keeps the filters to one thread. More jobs do not make the fit faster, as an
+        ORF is fitted in one pass.
     random_state : int | None
         Has no effect: the fit is deterministic.
     verbose : bool | str | int | None
@@ -198,7 +200,7 @@ def fit_orf(
     ['onset', 'offset']
     >>> figure = fit.plot_response(4, inst=raw, show=False)
     """
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         check_unused_seed(random_state)
         check_integer("cv", cv, 2)
         warn_unused("on an ORF, which has no penalty to choose", cv=cv != 5)

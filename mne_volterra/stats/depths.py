@@ -16,6 +16,7 @@ from ..adapters.recording.space import is_source_estimate
 from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
 from ..core.base.journal import journal, listing, muted, warn
+from ..core.base.parallel import threads_within
 from ..orf.blocks.conditions import ConditionBlocks
 from ..orf.blocks.splines import LONGEST
 from ..orf.depth.fit import modulation_depth
@@ -126,7 +127,7 @@ def study_depths(
         )
     shared = {"blocks": blocks, "learn_from": learn_from, **options}
     each = {name: _arguments(name, subjects, shared) for name in subjects}
-    with reporting(verbose):
+    with reporting(verbose), threads_within(n_jobs):
         lessons = _lessons(each, n_jobs, verbose)
         places = {_in_words(own.pop("learn_from")) for own in each.values()}
         courses = learn_courses(lessons, list(each), " or ".join(sorted(places)))

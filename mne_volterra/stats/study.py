@@ -14,7 +14,7 @@ from ..adapters.reporting import reporting
 from ..adapters.types import Recording, Verbose
 from ..core.base.interception import Held, intercepting
 from ..core.base.journal import count, journal, listing, muted, warn
-from ..core.base.parallel import run_expendable_tasks
+from ..core.base.parallel import run_expendable_tasks, threads_within
 from ..results.pooling import Arguments, Subjects, arguments_for
 from ..results.tables import as_text, stacked
 
@@ -134,7 +134,12 @@ def fit_subjects(
         raise TypeError(
             f"function must be one such as fit_erv; got {type(function).__name__}."
         )
-    with reporting(verbose), intercepting(warnings.filters), muted() as general:
+    with (
+        reporting(verbose),
+        intercepting(warnings.filters),
+        muted() as general,
+        threads_within(n_jobs),
+    ):
         task = partial(_attempt, function, options, mne.utils.logger.level)
         attempts = run_expendable_tasks(
             task, list(subjects.values()), n_jobs, "Subjects", _Attempt(None, _DIED, [])

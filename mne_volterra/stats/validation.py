@@ -12,7 +12,7 @@ from ..adapters.types import Recording, Verbose
 from ..core.base.checks import check_jobs
 from ..core.base.journal import listing, warn
 from ..core.base.limits import check_count
-from ..core.base.parallel import Item, Result, run_tasks
+from ..core.base.parallel import Item, Result, run_tasks, threads_within
 from ..core.base.types import Array, Splitter
 from ..core.fitting.estimator import VolterraEstimator
 from ..core.fitting.problem import Problem
@@ -80,7 +80,7 @@ def cross_validate(
     """
     if isinstance(cv, str) or not hasattr(cv, "split"):
         check_count("cv", cv, 2, "folds")
-    with reporting(verbose):
+    with reporting(verbose), threads_within(n_jobs):
         problem = pose(fit, inst, inputs, n_jobs)
         return nested_scores(
             fit, problem, problem.folder.outer_splits(problem.rows, cv)

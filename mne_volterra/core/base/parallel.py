@@ -14,12 +14,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from joblib import (
     Parallel,
+    cpu_count,
     delayed,
     effective_n_jobs,
     parallel_config,
     wrap_non_picklable_objects,
 )
 from joblib.parallel import get_active_backend
+from scipy import fft, linalg  # noqa: F401 (linalg loads the BLAS that _blas must find)
 from threadpoolctl import ThreadpoolController
 
 from .checks import check_jobs
@@ -30,6 +32,16 @@ Result = TypeVar("Result")
 
 # Each thread holds its own blocks, and memory bandwidth runs out before cores do.
 _MOST_THREADS = 4
+# Each BLAS reads only some of these, and only when it is loaded.
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# The most threads that the n_jobs of the calls under way allow.
+_allowed: ContextVar[int] = ContextVar("allowed", default=_MOST_THREADS)
 # The number of cores taken from BLAS for the time being.
 _lent: ContextVar[int] = ContextVar("lent", default=0)
 
@@ -219,9 +231,37 @@ def _blas() -> ThreadpoolController:
 
 
 def n_cores() -> int:
-    """Count the threads that BLAS may use, which ``OMP_NUM_THREADS`` limits."""
-    threads = [pool["num_threads"] for pool in _blas().info()]
-    return _lent.get() or (min(_MOST_THREADS, *threads) if threads else 1)
+    """Decide how many threads an FFT or a pool may use: the lowest of all limits.
+
+    Any thread but the main one is a worker already, and gets no more. joblib's count
+    of cores follows the CPU affinity and a container's quota, and its worker processes
+    get their share through the environment.
+    """
+    if not _is_main_thread():
+        return 1
+    lent = _lent.get()
+    blas = [lent] if lent else [pool["num_threads"] for pool in _blas().info()]
+    # OpenMP takes a list, for nested levels.
+    texts = (os.getenv(name, "").split(",")[0].strip() for name in _THREAD_VARIABLES)
+    asked = [int(text) for text in texts if text.isdecimal()]
+    if fft.get_workers() > 1:  # 1 is SciPy's default, and so asks for nothing
+        asked.append(fft.get_workers())
+    return min(limit for limit in (_allowed.get(), cpu_count(), *blas, *asked) if limit)
+
+
+@contextmanager
+def threads_within(n_jobs: int | None) -> Iterator[None]:
+    """Keep the enclosed code's FFTs and pools to ``n_jobs`` threads, if it is given."""
+    check_jobs(n_jobs)
+    if n_jobs is None:
+        yield
+        return
+    jobs = int(n_jobs) if n_jobs > 0 else max(cpu_count() + 1 + int(n_jobs), 1)
+    token = _allowed.set(min(jobs, _allowed.get()))
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
 
 
 def _is_main_thread() -> bool:

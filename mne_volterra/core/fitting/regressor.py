@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ..base.journal import listing
+from ..base.parallel import threads_within
 from ..base.types import Array
 from ..series.signals import ArraySignal, Dataset, Inputs, Signal, Span, all_rows
 
@@ -129,7 +130,8 @@ class SeriesRegressor(RegressorMixin, BaseEstimator, ABC, Generic[Inputs]):
         inputs = self._inputs(segments, is_trials(X))
         # Trials share an intercept, and runs have one each.
         baselines = [0 if is_trials(X) else run for run in range(len(signals))]
-        self.fit_dataset(Dataset(inputs, signals, all_rows(signals), baselines))
+        with threads_within(getattr(self, "n_jobs", None)):
+            self.fit_dataset(Dataset(inputs, signals, all_rows(signals), baselines))
         self.y_ndim_ = targets[0].ndim
         return self
 

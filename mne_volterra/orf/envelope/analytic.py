@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.signal import hilbert
 
 from ...core.base.arithmetic import inverse_or_zero
-from ...core.base.parallel import on_all_cores
+from ...core.base.parallel import n_cores, on_all_cores
 from ...core.base.types import Array
 from ...core.series.resampling import ResampledSignal
 from ...core.series.signals import Signal, Span, block_size
@@ -57,11 +57,11 @@ class AnalyticFilter:
         """Filter, drop ``reach`` samples at either end, and keep every ``step``-th."""
         n_out = -(-(data.shape[1] - 2 * self.reach) // step)
         n_fft = step * fft.next_fast_len(-(-data.shape[1] // step))
-        spectrum = fft.fft(data, n_fft, workers=-1)
+        spectrum = fft.fft(data, n_fft, workers=n_cores())
         spectrum *= self.spectrum(n_fft, self.reach) / step
         # Folding the spectrum thins the signal before the inverse transform.
         folded = spectrum.reshape(len(data), step, -1).sum(1)
-        return fft.ifft(folded, workers=-1)[:, :n_out]
+        return fft.ifft(folded, workers=n_cores())[:, :n_out]
 
 
 def extrapolate(data: Array, n_new: int, pooled: bool) -> Array:

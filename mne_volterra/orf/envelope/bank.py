@@ -16,6 +16,7 @@ from ...adapters.markers.scanned import Scanned
 from ...adapters.recording.examining import examine_signal
 from ...adapters.recording.opening import Selection, open_recording
 from ...adapters.types import Instance, Picks, Recording, Run
+from ...core.base.parallel import n_cores
 from ...core.base.types import Array
 from ...core.series.resampling import ResampledSignal
 from ...core.series.signals import Span, block_size
@@ -102,7 +103,7 @@ class _Spectra:
         kept = slice(int(self._low * n_fft), int(self._high * n_fft) + 1)
         for _, start, stop in stretch.blocks(hop):
             data = self._longest.padded(stretch, start, stop)
-            spectrum = fft.rfft(data, n_fft, workers=-1)[:, kept]
+            spectrum = fft.rfft(data, n_fft, workers=n_cores())[:, kept]
             if (matrix := self._longest.projection) is not None:
                 spectrum = matrix @ spectrum
             yield spectrum.astype(np.complex64)
@@ -119,7 +120,7 @@ class _Spectra:
         for k in range(first // size, -(-last // size)):
             # Moving a band down to 0 Hz changes its phase, and not its magnitude.
             own = self._blocks[stretch][k][:, first_bin : first_bin + len(gain)] * gain
-            analytic = fft.ifft(own, n_fft // step, workers=-1)
+            analytic = fft.ifft(own, n_fft // step, workers=n_cores())
             wanted = slice(max(first - k * size, 0), min(last - k * size, size))
             parts.append(np.abs(analytic[:, wanted]))
         return np.hstack(parts, dtype=float).T

@@ -13,6 +13,7 @@ from ...adapters.types import Recording, Verbose
 from ...core.base.checks import check_memory, check_option
 from ...core.base.journal import warn
 from ...core.base.limits import check_count
+from ...core.base.parallel import threads_within
 from ...core.base.types import Array, Seed, Term
 from ...core.design.events import Train
 from ...core.effects.model import Solution
@@ -110,7 +111,7 @@ def bootstrap(
     else:
         check_count("units", units, 2, "folds")
     rng = generator(random_state)
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         problem = pose(fit, inst, inputs, n_jobs, same_model=True)
         estimator = refittable(fit)
         fitted, pieces = estimator.solution_, _cut(problem, units)

@@ -12,6 +12,7 @@ from ...adapters.types import Recording, Verbose
 from ...core.base.checks import check_integer
 from ...core.base.journal import warn
 from ...core.base.limits import check_count
+from ...core.base.parallel import threads_within
 from ...core.base.types import Array, Seed
 from ...core.fitting.problem import Problem
 from ...core.series.signals import Rows, subtract
@@ -94,7 +95,7 @@ def compare_models(
     check_count("n_permutations", n_permutations, 1, "permutations")
     check_count("cv", cv, 2, "folds")
     rng = generator(random_state)
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         inst = listed(inst)
         problems = [pose(each, inst, inputs, n_jobs) for each in (fit, baseline)]
         targets = [

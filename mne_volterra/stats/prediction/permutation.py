@@ -13,6 +13,7 @@ from ...adapters.types import Recording, Verbose
 from ...core.base.arithmetic import FLAT, inverse_or_zero, pearson
 from ...core.base.journal import warn
 from ...core.base.limits import check_count
+from ...core.base.parallel import n_cores, threads_within
 from ...core.base.types import Array, Seed
 from ...core.fitting.problem import Problem
 from ...core.folds.evidence import Pieces
@@ -121,7 +122,7 @@ def permutation_test(
     check_count("n_permutations", n_permutations, 1, "permutations")
     check_count("cv", cv, 2, "folds")
     rng = generator(random_state)
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         problem = pose(fit, inst, inputs, n_jobs)
         splits = problem.folder.outer_splits(problem.rows, cv)
         scores = nested_scores(fit, problem, splits).mean(0)
@@ -297,5 +298,5 @@ def _null_scores(problem: Problem, task: tuple[list[Rows], _Plan, int, int]) -> 
 
 def _circular_covariance(predicted: Array, observed: Array) -> Array:
     """Get the inner product at every circular shift, shape (n_channels, n_times)."""
-    first, second = (fft.rfft(x, workers=-1) for x in (predicted, observed))
-    return fft.irfft(first.conj() * second, observed.shape[1], workers=-1)
+    first, second = (fft.rfft(x, workers=n_cores()) for x in (predicted, observed))
+    return fft.irfft(first.conj() * second, observed.shape[1], workers=n_cores())
