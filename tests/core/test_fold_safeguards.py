@@ -7,7 +7,7 @@ from mne_volterra.aespa.folds.repeats import find_repeats
 from mne_volterra.core.design.events import Train, to_position
 from mne_volterra.core.folds.evidence import Pieces, marks
 from mne_volterra.core.folds.folder import Folder
-from mne_volterra.core.series.signals import Span, contains
+from mne_volterra.core.series.signals import ArraySignal, Span, contains
 
 from ..reference import assert_close, make_raw
 from .test_folds import event_raw, folds_of
@@ -42,14 +42,14 @@ def test_short_noisy_copies_of_a_stimulus_form_one_group():
     labels = np.arange(12) % 3
     runs = rng.standard_normal((3, 1, 60))[labels]
     runs += 0.05 * rng.standard_normal(runs.shape)
-    assert find_repeats(list(runs), 100).groups == labels.tolist()
+    assert find_repeats(list(map(ArraySignal, runs)), 100).groups == labels.tolist()
 
 
 def test_a_noisy_copy_that_starts_later_is_aligned_with_its_source():
     rng = np.random.default_rng(0)
     source, other = rng.standard_normal((2, 1, 1000))
     copy = source[:, 130:] + 0.05 * rng.standard_normal((1, 870))
-    folder = find_repeats([source, other, copy], 100)
+    folder = find_repeats(list(map(ArraySignal, [source, other, copy])), 100)
     assert folder.groups[0] == folder.groups[2] != folder.groups[1]
     assert folder.offsets == {2: 130}
 

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.base.types import Array, Term
 from ...core.design.events import Train, to_position
 from ...core.folds.folder import Folder
-from ...core.series.signals import all_rows, block_size, in_blocks
+from ...core.series.signals import ComputedSignal, Signal, Span, block_size, in_blocks
 from ..terms.features import Features
 from .repeats import find_repeats
 
@@ -27,16 +27,25 @@ def stimulus_folder(
     # A lone impulse is the same in every run without making their stimuli the same.
     telling = np.flatnonzero(activity >= 0.1 * activity.max())[:_MOST_COMPARED]
     fill, size = np.full(len(energy), np.nan), block_size(len(energy))
-    runs = [
-        np.hstack([features.read(p, fill)[telling] for p in run.blocks(size)])
-        for run in all_rows(features.signals)
+
+    def read(span: Span) -> Array:
+        return np.hstack([features.read(p, fill)[telling] for p in span.blocks(size)])
+
+    runs: list[Signal] = [
+        ComputedSignal(read, k, signal, len(telling))
+        for k, signal in enumerate(features.signals)
     ]
     folder = find_repeats(runs, sfreq)
+    # Features that change in the same bins, as a spectrogram's do, share a train.
+    dense: dict[tuple[range, bytes], Train] = {}
     for (name, lags), row in zip(windows.items(), energy, strict=True):
-        starts = positions[row > 0] + lags.start
-        folder.kinds[name] = Train(starts, len(lags), np.sqrt(row[row > 0, None]))
-        if np.mean(row > 0) < _DENSE:
-            folder.marks[name] = folder.kinds[name]
+        starts = positions[(active := row > 0)] + lags.start
+        if active.mean() < _DENSE:
+            train = Train(starts, len(lags), np.sqrt(row[active, None]))
+            folder.kinds[name] = folder.marks[name] = train
+        else:
+            train = Train(starts, len(lags), np.broadcast_to(1.0, (len(starts), 1)))
+            folder.kinds[name] = dense.setdefault((lags, active.tobytes()), train)
     for pair in pairs:
         if sparse := [folder.marks[name] for name in pair if name in folder.marks]:
             folder.marks[pair] = min(sparse, key=lambda train: len(train.starts))
@@ -57,12 +66,16 @@ def _changes(features: Features, width: int) -> tuple[Array, Array, Array]:
         Their number.
     """
     fill = np.full(features.signals[0].n_channels, np.nan)
-    positions, energy, activity = [], [], np.zeros(len(fill))
-    for piece in in_blocks(features.known, block_size(len(fill))):
+    pieces = list(in_blocks(features.known, block_size(len(fill))))
+    ends = np.cumsum([-(-piece.size // width) for piece in pieces])
+    positions, energy = np.empty(ends[-1], np.int64), np.empty((len(fill), ends[-1]))
+    activity = np.zeros(len(fill))
+    for piece, end in zip(pieces, ends, strict=True):
         values = features.read(piece._replace(start=piece.start - 1), fill)
         squares = np.fmax(np.diff(values) ** 2, 0)
         bins = np.arange(0, piece.size, width)
-        positions.append(to_position(piece.segment, piece.start + bins))
-        energy.append(np.add.reduceat(squares, bins, axis=1))
+        own = slice(end - len(bins), end)
+        positions[own] = to_position(piece.segment, piece.start + bins)
+        energy[:, own] = np.add.reduceat(squares, bins, axis=1)
         activity += np.count_nonzero(squares, axis=1)
-    return np.concatenate(positions), np.hstack(energy), activity
+    return positions, energy, activity

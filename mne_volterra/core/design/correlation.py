@@ -10,7 +10,7 @@ from ..base.types import Array
 
 # Up to this many series, elementwise products beat a matrix product per frequency.
 _FEW_SERIES = 3
-_TILE = 2**17
+_TILE = 2**16
 
 
 def fft_length(reach: int) -> int:
@@ -75,7 +75,8 @@ class Correlator:
         if not few:
             right = np.ascontiguousarray(right.T)
         # Targets go through in tiles that stay in the CPU's cache.
-        size = max(_TILE // (n_blocks * n_fft), 1 if few else 32)
+        n_values = n_blocks * n_fft
+        size = max(_TILE // n_values, 1) if few else max(2 * _TILE // n_values, 32)
         buffer = np.zeros((min(size, len(targets)), n_blocks, n_fft))
         for k in range(0, len(targets), size):
             tile = targets[k : k + size]
