@@ -64,7 +64,8 @@ def pool_runs(
                 run.copy().apply_proj() if waiting else run
                 for run, waiting in zip(runs, pending, strict=True)
             ]
-    references = [_reference(run, picked, not linear) for run in runs]
+    kind = electrode_kind(picked.types)
+    references = [_reference(run, kind, not linear) for run in runs]
     compare_references(references, names, "The runs", refuse=True)
     if fitted is not None and linear:
         for run, reference in zip(runs, references, strict=True):
@@ -171,8 +172,7 @@ def _require_projected_as(
         )
 
 
-def _reference(run: SensorData, picked: Sensors, projected: bool) -> Reference | None:
+def _reference(run: SensorData, kind: str | None, projected: bool) -> Reference | None:
     if Quantity.of(run.info).envelope:
         return marked_reference(run.info)
-    kind = electrode_kind(picked.types)
     return None if kind is None else Reference.of(run, kind, projected)

@@ -54,16 +54,19 @@ class Pilot(NamedTuple):
 
 def spread_windows(rows: Rows, size: int, step: int, most: int) -> list[Span]:
     """Cover rows with windows about ``step`` apart, and keep at most ``most``."""
-    windows = []
+    if not rows:
+        return []
+    parts = []
     for segment, start, stop in rows:
         last = max(stop - size, start)
         starts = np.linspace(start, last, -((start - last) // step) + 1).astype(int)
-        windows += [Span(segment, k, min(k + size, stop)) for k in starts.tolist()]
-    if len(windows) <= most:
-        return windows
-    ends = np.cumsum([window.size for window in windows])
-    chosen = np.searchsorted(ends, (np.arange(most) + 0.5) * ends[-1] / most)
-    return [windows[k] for k in np.unique(chosen)]
+        stops = np.minimum(starts + size, stop)
+        parts.append(np.column_stack([np.full(len(starts), segment), starts, stops]))
+    if len(windows := np.vstack(parts)) > most:
+        ends = np.cumsum(windows[:, 2] - windows[:, 1])
+        chosen = np.searchsorted(ends, (np.arange(most) + 0.5) * ends[-1] / most)
+        windows = windows[np.unique(chosen)]
+    return [Span(*window) for window in windows.tolist()]
 
 
 class Residuals:

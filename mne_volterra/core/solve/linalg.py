@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
+from ..base.arithmetic import dots
 from ..base.types import Array
 
 # An eigenvalue below this share of the typical diagonal value is rounding error.
@@ -17,6 +18,14 @@ def matmul(a: Array, b: Array) -> Array:
     alternates between the two runs at half speed.
     """
     return blas.dgemm(1.0, b.T, a.T).T
+
+
+def quadratic_forms(matrix: Array, vectors: Array) -> Array:
+    """Get v'Av for each column v, from one triangle of the symmetric matrix A."""
+    half = blas.dtrmm(2.0, matrix.T, vectors.T, side=1, lower=1).T
+    return dots(vectors, half) - np.einsum(
+        "p,pc,pc->c", matrix.diagonal(), *[vectors] * 2
+    )
 
 
 class Factor:
@@ -57,7 +66,11 @@ class Factor:
         """Solve for right-hand sides of shape (p, n)."""
         if self._pseudo_inverse is not None:
             return matmul(self._pseudo_inverse, right)
-        if right.ndim == 1 or not right.flags.c_contiguous or right.size == 0:
+        if right.size == len(right) > 0:  # the routines for matrices copy the factor
+            half = blas.dtrsv(self._cholesky, right.ravel(), lower=1)
+            whole = blas.dtrsv(self._cholesky, half, lower=1, trans=1)
+            return whole.reshape(right.shape)
+        if not right.flags.c_contiguous or right.size == 0:
             return lapack.dpotrs(self._cholesky, right, lower=1)[0]
         # Solving from the right takes rows as they lie in memory.
         half = blas.dtrsm(1.0, self._cholesky, right.T, side=1, lower=1, trans_a=1)

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..base.arithmetic import dots
 from ..base.types import Array, Term
 from ..design.moments import Products
-from .linalg import Factor, matmul
+from .linalg import Factor, quadratic_forms
 from .penalty import Block
 
 
@@ -123,5 +123,6 @@ class RidgeSystem(System):
 def squared_error(products: Products, coef: Array) -> Array:
     """Get |y - Xw|² per channel, without predicting."""
     xx, xy, yy = products
-    product = matmul(xx, coef) if isinstance(xx, np.ndarray) else xx @ coef
-    return yy - 2 * dots(coef, xy) + dots(coef, product)
+    dense = isinstance(xx, np.ndarray)
+    power = quadratic_forms(xx, coef) if dense else dots(coef, xx @ coef)
+    return yy - 2 * dots(coef, xy) + power

@@ -117,7 +117,8 @@ class Lookup:
                 "it as a column of the event table."
             )
         if by_occurrence and (alike or not by_trial):
-            return values[found.order]
+            in_order = np.array_equal(found.order, np.arange(len(values)))
+            return values if in_order else values[found.order]  # spares a copy
         if by_trial:
             return taken(values, self.trials)
         listed = np.unique(self.trials[self.trials >= 0])

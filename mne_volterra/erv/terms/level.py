@@ -28,8 +28,8 @@ def resting_channels(data: Dataset, sfreq: float) -> tuple[int, int]:
     runs: dict[int, list[Array]] = {}
     for segment, start, stop in spread_windows(data.rows, size, size, _N_WINDOWS):
         x = data.signals[segment].read_finite(start, stop)
-        sums = np.ones(x.shape), np.sign(x), x, x**2
-        runs.setdefault(data.baselines[segment], []).append(np.sum(sums, axis=2))
+        sums = np.full(len(x), x.shape[1]), np.sign(x).sum(1), x.sum(1), np.vecdot(x, x)
+        runs.setdefault(data.baselines[segment], []).append(np.array(sums))
     n, signs, total, power = np.stack([np.sum(own, 0) for own in runs.values()], 1)
     level = (total**2 / n).sum(0)
     spread = power.sum(0) - level

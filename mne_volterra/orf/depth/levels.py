@@ -26,7 +26,7 @@ def roughly_levelled(data: Dataset, ahead: bool) -> Dataset:
     def read(span: Span) -> Array:
         block, run = data.read(span), data.baselines[span.segment]
         if run not in gains:
-            size = np.median(np.abs(block), axis=1)
+            size = _median_size(block)
             np.copyto(first, size, where=first <= DEAD * size)
             gains[run] = np.where(size > DEAD * first, first * inverse_or_zero(size), 1)
         return block * gains[run][:, None]
@@ -35,6 +35,13 @@ def roughly_levelled(data: Dataset, ahead: bool) -> Dataset:
         if data.baselines[span.segment] not in gains:
             read(next(span.blocks(block_size(data.n_channels))))
     return data.derived(read)
+
+
+def _median_size(block: Array) -> Array:
+    # Sorting whole rows is several times as fast as np.median.
+    sizes, n_times = np.abs(block, order="C"), block.shape[1]
+    sizes.sort()
+    return sizes[:, (n_times - 1) // 2 : n_times // 2 + 1].mean(1)
 
 
 class RelativeGLM(EnvelopeGLM):
