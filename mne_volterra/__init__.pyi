@@ -45,6 +45,8 @@ from .stats.check.result import FitCheck, read_check
 from .stats.contrast.result import ContrastTest, read_test
 from .stats.depths import study_depths
 from .stats.group.average import average_fits, stack_kernels
+from .stats.interpret.forms.analysis import explain_quadratic
+from .stats.interpret.forms.result import QuadraticForms, read_forms
 from .stats.prediction.result import ModelComparison, PermutationTest
 from .stats.scan.analysis import scan_bands
 from .stats.scan.result import BandScan, read_scan
@@ -75,6 +77,7 @@ __all__ = [
     "OverlapRemover",
     "Peak",
     "PermutationTest",
+    "QuadraticForms",
     "Samplewise",
     "Simulation",
     "Steps",
@@ -97,6 +100,7 @@ __all__ = [
     "compare_subjects",
     "contrast_test",
     "cross_validate",
+    "explain_quadratic",
     "fit_aespa",
     "fit_erv",
     "fit_orf",
@@ -116,6 +120,7 @@ __all__ = [
     "read_design",
     "read_event_table",
     "read_fit",
+    "read_forms",
     "read_scan",
     "read_stimulus",
     "read_test",

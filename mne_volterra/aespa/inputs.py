@@ -90,7 +90,7 @@ class StimulusRecipe(Recipe):
     columns: dict[str, list[str]] | None = None
 
     def prepare(self, inst: Recording, inputs: Stimuli | None) -> PreparedStimulus:
-        entries = self._entries(inputs)
+        entries = self.entries(inputs)
         found = {name: column_names(first_run(each)) for name, each in entries.items()}
         columns = {name: own for name, own in found.items() if own} | (
             self.columns or {}
@@ -163,7 +163,7 @@ class StimulusRecipe(Recipe):
 
         Gives None unless markers place all of it in their recording.
         """
-        entries = self._entries(inputs).values()
+        entries = self.entries(inputs).values()
         if not all(is_placed_by_markers(each, epochs.ch_names) for each in entries):
             return None
         recording = open_recording(epochs, self.selection).undivided()
@@ -196,7 +196,8 @@ class StimulusRecipe(Recipe):
             targets = recording.signals
         return Dataset(lagged, targets, rows, baselines, recording.origins)
 
-    def _entries(self, inputs: Stimuli | None) -> dict[str, Feature]:
+    def entries(self, inputs: Stimuli | None) -> dict[str, Feature]:
+        """Bring ``stimulus`` to a dict, with the fit's entries in their order."""
         if inputs is None:
             if not self.names or None in self.names.values():
                 raise ValueError(

@@ -140,9 +140,9 @@ class AESPAModel(Model[Features]):
         design = LagDesign(series, source, np.concatenate(groups))
         if self.margins:
             read = partial(self._read, features, means)
-            # Neighbours with one window are read together.
-            alike = groupby(enumerate(self.windows().items()), lambda item: item[1][1])
-            rows = [[k for k, _ in group] for _, group in alike]
+            # Neighbours with the same margins are read together.
+            keys = [(w, self.margins[name].size) for name, w in self.windows().items()]
+            rows = [list(g) for _, g in groupby(range(len(keys)), keys.__getitem__)]
             design.margins = MarginColumns.of(
                 [
                     (self.margins[self.features[r[0]]], partial(read, rows=r), len(r))

@@ -81,8 +81,8 @@ class Result(ABC):
         """Save to HDF5.
 
         The file opens with :func:`~mne_volterra.read_fit`, ``read_check``,
-        ``read_test``, ``read_depth``, ``read_scan``, ``read_bootstrap`` or
-        ``read_design``.
+        ``read_test``, ``read_depth``, ``read_scan``, ``read_bootstrap``,
+        ``read_forms`` or ``read_design``.
 
         Parameters
         ----------
@@ -137,13 +137,16 @@ class Result(ABC):
                     add_figure(report, item, heading, **options)
         return report
 
+    def _items(self) -> list[tuple[str, str]]:
+        """List what is printed below the headline, as (topic, text)."""
+        return self.summary.items()
+
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} | {self._headline()}>\n{self.summary}".rstrip()
+        lines = (f"\n  {topic}: {text}" for topic, text in self._items())
+        return f"<{type(self).__name__} | {self._headline()}>{''.join(lines)}".rstrip()
 
     def _repr_html_(self) -> str:
-        return html_table(
-            [(type(self).__name__, self._headline()), *self.summary.items()]
-        )
+        return html_table([(type(self).__name__, self._headline()), *self._items()])
 
 
 def read_result(fname: FileName, kind: str | None) -> Any:

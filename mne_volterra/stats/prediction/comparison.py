@@ -14,6 +14,7 @@ from ...core.base.journal import warn
 from ...core.base.limits import check_count
 from ...core.base.parallel import threads_within
 from ...core.base.types import Array, Seed
+from ...core.effects.model import Solution
 from ...core.fitting.problem import Problem
 from ...core.series.signals import Rows, subtract
 from ...results.fit import Inputs, VolterraFit
@@ -27,7 +28,7 @@ from .permutation import centred, in_pieces, warn_if_few
 from .result import ModelComparison
 
 # The held-out data are compared in about this many blocks.
-_N_BLOCKS = 32
+N_BLOCKS = 32
 
 
 def compare_models(
@@ -123,7 +124,7 @@ def compare_models(
             )
         rows = subtract(problems[0].rows, subtract(problems[0].rows, problems[1].rows))
         splits = problems[0].folder.outer_splits(rows, cv)
-        n_blocks = max(_N_BLOCKS // (cv - 1), 2)
+        n_blocks = max(N_BLOCKS // (cv - 1), 2)
         tasks = [
             (split, problems[0].folder.blocks(split[1], n_blocks))
             for split in forward_splits(splits)
@@ -132,7 +133,7 @@ def compare_models(
         for each, problem in zip((fit, baseline), problems, strict=True):
             scores.append(nested_scores(each, problem, splits).mean(0))
             errors.append(
-                np.vstack(over_problem(_block_errors, problem, tasks, "Comparing"))
+                np.vstack(over_problem(_held_out_errors, problem, tasks, "Comparing"))
             )
     gains = errors[1] - errors[0]
     gains[np.abs(gains) < 1e-10 * errors[1]] = 0  # the same model, but for rounding
@@ -224,14 +225,16 @@ def compare_subjects(
     )
 
 
-def _block_errors(problem: Problem, task: tuple[Split, list[Rows]]) -> Array:
-    """Get the squared error in each block of one fold, shape (n_blocks, n_channels)."""
+def _held_out_errors(problem: Problem, task: tuple[Split, list[Rows]]) -> Array:
     (train, _), blocks = task
+    return block_errors(problem, problem.solve(train), blocks)
+
+
+def block_errors(problem: Problem, solution: Solution, blocks: list[Rows]) -> Array:
+    """Get the squared error in each block, shape (n_blocks, n_channels)."""
     pieces = [in_pieces(problem, block) for block in blocks]
     owners = np.repeat(np.arange(len(blocks)), list(map(len, pieces)))
-    pairs = problem.predictions(
-        problem.solve(train), tuple(p for own in pieces for p in own)
-    )
+    pairs = problem.predictions(solution, tuple(p for own in pieces for p in own))
     errors = np.zeros((len(blocks), problem.data.n_channels))
     for owner, (predicted, observed) in zip(owners, pairs, strict=True):
         errors[owner] += (centred(observed - predicted) ** 2).sum(1)

@@ -1,0 +1,1 @@
+"""Which known nonlinearity a quadratic kernel is."""
