@@ -47,6 +47,8 @@ from .stats.depths import study_depths
 from .stats.group.average import average_fits, stack_kernels
 from .stats.interpret.forms.analysis import explain_quadratic
 from .stats.interpret.forms.result import QuadraticForms, read_forms
+from .stats.interpret.partition.analysis import partition
+from .stats.interpret.partition.result import Partition, read_partition
 from .stats.prediction.result import ModelComparison, PermutationTest
 from .stats.scan.analysis import scan_bands
 from .stats.scan.result import BandScan, read_scan
@@ -75,6 +77,7 @@ __all__ = [
     "ModulationDepth",
     "ORFFit",
     "OverlapRemover",
+    "Partition",
     "Peak",
     "PermutationTest",
     "QuadraticForms",
@@ -110,6 +113,7 @@ __all__ = [
     "modulation_depth",
     "orf_parameters",
     "orf_similarity",
+    "partition",
     "permutation_test",
     "plan_design",
     "plot_cortex",
@@ -121,6 +125,7 @@ __all__ = [
     "read_event_table",
     "read_fit",
     "read_forms",
+    "read_partition",
     "read_scan",
     "read_stimulus",
     "read_test",

@@ -52,6 +52,7 @@ from .results.pooling import Arguments, Several, Subjects
 from .stats.bootstrap.refits import Units
 from .stats.depths import Places
 from .stats.group.samples import SubjectResult
+from .stats.interpret.partition.parts import Parts
 from .stats.resampling.correction import Correction
 from .stats.resampling.maps import Regions
 from .stats.resampling.neighbours import Adjacency
@@ -92,6 +93,7 @@ __all__ = [
     "Noise",
     "NoiseSpectrum",
     "ORFKind",
+    "Parts",
     "PeakMode",
     "Penalty",
     "PenaltyMatrix",

@@ -10,22 +10,26 @@ from ..adapters.recording.space import Sensors, Space
 from ..adapters.types import Picks
 from ..core.base.arithmetic import pearson
 from ..core.base.types import Array
-from ..core.base.units import SIGNAL
+from ..core.base.units import SIGNAL, Unit
 from ..core.solve.search import ValidationCurve
 from .canvas import (
     DIVERGING,
     Canvas,
+    Channels,
     Limits,
     choose,
     colour_scale,
+    describe,
     finish,
+    legend_below,
     limit,
     make_axes,
     plain,
     rows_by_type,
 )
+from .subjects import plot_each
 
-_MOST_LABELS = 32
+_MOST_LABELS, _FEW_SITES = 32, 16
 _MARK = {"marker": "o", "markerfacecolor": "w", "markeredgecolor": "k", "markersize": 5}
 
 
@@ -119,6 +123,8 @@ def topography(
         axes=ax,
         cmap=DIVERGING,
         vlim=(scale.vmin, scale.vmax),
+        # Between a few channels, curves would overshoot to scores that none has.
+        image_interp="cubic" if is_field or len(values) > _FEW_SITES else "linear",
         mask=marked,
         mask_params=_MARK,
         show=False,
@@ -142,6 +148,79 @@ def _bars(ax: Axes, values: Array, names: list[str], marked: Array, label: str) 
         ax.set_xlabel("Channel or source")
     ax.plot(places[marked], values[marked], linestyle="")[0].set(**_MARK)
     ax.set_ylabel(label)
+
+
+def alike_rows(space: Space, channel: Channels) -> Array:
+    """List the rows of a channel's type. Those of no type may be unlike things."""
+    kind = space.types[channel.rows[0]]
+    return channel.rows if kind == "misc" else rows_by_type(space, None)[kind]
+
+
+def plot_group_values(
+    values: Array,
+    names: list[str],
+    t: Array,
+    space: Space,
+    label: str,
+    marked: Array,
+    picks: Picks,
+    vlim: Limits,
+    show: bool,
+) -> Figure:
+    """Draw the subjects' mean for each channel type, beside each at the largest t.
+
+    ``values`` has shape (n_subjects, n_channels).
+    """
+    groups, mean = rows_by_type(space, picks), values.mean(0)
+    figure, axes = make_axes(None, len(groups), 2, height=3.6)
+    for rows, beside, ax in zip(groups.values(), axes[::2], axes[1::2], strict=True):
+        plot_values(mean, space, label, marked, rows, vlim, beside, False)
+        beside.set_title(f"Mean of {len(values)} subjects")
+        channel = describe(space, rows[[np.argmax(t[rows])]], Unit.fixed(label))
+        place = plot_each(ax, values, names, channel, rows)
+        ax.plot(place, channel.mean(mean), "o", color="k")
+        ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+        ax.set(xlabel="Subject", ylabel=label, title="Each subject")
+        ax.spines[["top", "right"]].set_visible(False)
+        legend_below(ax)
+    return finish(figure, show)
+
+
+def plot_partition(
+    total: Array,
+    unique: dict[str, Array],
+    ceiling: Array | None,
+    mapped: tuple[str, Array],
+    space: Space,
+    picks: Picks,
+    vlim: Limits,
+    axes: Canvas,
+    show: bool,
+) -> Figure:
+    """Draw shares of the variance as bars, beside the ``mapped`` title and values."""
+    (title, values), label = mapped, "Held-out variance explained (%)"
+    channels = choose(space, picks, SIGNAL, values)._replace(scale=100.0)
+    height = max(3.1, 1.5 + 0.25 * len(unique))
+    figure, (ax, beside) = make_axes(axes, 1, 2, height)
+    places = np.arange(len(unique)) + 1.3
+    ax.barh(0, channels.mean(total), color="0.4")
+    sizes = [channels.mean(own) for own in unique.values()]
+    ax.barh(places, sizes, color="C0", label="Unique to one part")
+    if ceiling is not None:
+        place = float(channels.mean(ceiling))
+        ax.axvline(place, color="C3", ls="--", label="Noise ceiling")
+    for bars in ax.containers:
+        ax.bar_label(bars, fmt="%.3g", padding=2, fontsize="small")  # type: ignore[arg-type]
+    ax.axvline(0, color="k", linewidth=0.8)
+    ax.set_yticks([0, *places], ["Whole model", *map(plain, unique)])
+    ax.set(xlabel=label, title=f"At {channels.name}", xmargin=0.2)
+    ax.invert_yaxis()
+    ax.spines[["top", "right"]].set_visible(False)
+    legend_below(ax)
+    rows = rows_by_type(space, None)[space.types[channels.rows[0]]]
+    plot_values(100 * values, space, label, None, rows, vlim, beside, False)
+    beside.set_title(plain(title))
+    return finish(figure, show)
 
 
 def plot_prediction(

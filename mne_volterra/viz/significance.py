@@ -28,8 +28,8 @@ from .canvas import (
     time_axes,
 )
 from .cortex import plot_cortex
-from .scores import has_topography, topography
-from .subjects import Subjects, plot_points, plot_traces, strip
+from .scores import alike_rows, has_topography, topography
+from .subjects import Subjects, plot_each, plot_points, plot_traces, strip
 
 _MOST_LABELS = 16
 _SHADES = "0.88", "0.72"
@@ -151,15 +151,24 @@ def _waveform(ax: Axes, test: Tested, channel: Channels) -> None:
 
 
 def _interval(ax: Axes, test: Tested, channel: Channels) -> None:
-    _intervals(ax, test, channel.rows, channel)
-    ax.set(xticks=[], xlim=(-1, 1), title=_title(test, channel))
+    if (subjects := test.subjects) and subjects.names and not subjects.compared:
+        rows = alike_rows(test.space, channel)
+        place = plot_each(ax, subjects.values[..., 0], subjects.names, channel, rows)
+        _intervals(ax, test._replace(subjects=None), channel.rows, channel, place)
+        ax.set_xlabel("Subject")
+    else:
+        _intervals(ax, test, channel.rows, channel)
+        ax.set(xticks=[], xlim=(-1, 1))
+    ax.set_title(_title(test, channel))
     legend_below(ax)
 
 
-def _intervals(ax: Axes, test: Tested, rows: Array, shown: Channels) -> None:
+def _intervals(
+    ax: Axes, test: Tested, rows: Array, shown: Channels, first: float = 0.0
+) -> None:
     """Draw the estimates at one time side by side, with their limits and subjects."""
     places, values = (
-        np.arange(len(rows), dtype=float),
+        first + np.arange(len(rows)),
         shown.scale * test.estimate[rows, 0],
     )
     marked = test.marked[rows, 0]

@@ -14,6 +14,8 @@ from scipy import stats
 from ..core.base.types import Array
 from .canvas import Channels, legend_below, plain, time_axes
 
+_MOST_NAMED = 30
+
 
 class Subjects(NamedTuple):
     """What is drawn of a group's subjects.
@@ -32,6 +34,8 @@ class Subjects(NamedTuple):
         The change per unit of the covariate, if it is a straight line.
     level : float
         That of the limits for each group's mean; 0 for none.
+    names : list of str | None
+        Their names, if each is to have a place of their own.
     """
 
     values: Array
@@ -40,6 +44,7 @@ class Subjects(NamedTuple):
     by_name: str
     slope: Array | None
     level: float
+    names: list[str] | None = None
 
     @property
     def label(self) -> str:
@@ -116,6 +121,33 @@ def plot_points(ax: Axes, subjects: Subjects, channel: Channels) -> None:
         title=subjects.title(channel),
     )
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def plot_each(
+    ax: Axes, values: Array, names: list[str], channel: Channels, rows: Array
+) -> float:
+    """Draw each subject's score at a channel, and give the place for their mean.
+
+    ``values`` has shape (n_subjects, n_channels). The channel where subjects agree best
+    hides how much they differ, so they are ranked by their mean over all ``rows``.
+    """
+    every, places = channel.scale * values[:, rows], np.arange(len(values))
+    order = np.argsort(-every.mean(1), kind="stable")
+    every, own = every[order], channel.mean(values.T)
+    label = f"{len(own)} subjects"
+    if len(rows) > 1:
+        ax.bar(
+            places, every.mean(1), color="C0", alpha=0.3, label="Mean of all channels"
+        )
+        ax.use_sticky_edges = False
+        label += f", at {channel.name}"
+    ax.plot(np.argsort(order), own, "o", color="C0", ms=4, label=label)
+    last, shown = 1.05 * len(own), len(own) * (len(own) <= _MOST_NAMED)
+    labels = [*(plain(names[k]) for k in order[:shown]), "Mean"]
+    turn = 90 * (sum(map(len, labels)) > 30)
+    ax.set_xticks([*places[:shown], last], labels, rotation=turn, fontsize="small")
+    ax.set_xlim(-0.7, 1.08 * last)
+    return last
 
 
 def strip(ax: Axes, place: float, values: Array, colour: str) -> Line2D:

@@ -496,7 +496,10 @@ class ContrastTest(Result):
             is_line = group.effect == f"per unit of {own.by_name}"
             slope = estimate if is_line and self.wrapper.spread is None else None
             compared = bool(group.effect or group.n_versus)
-            subjects = Subjects(own.values, compared, own.by, own.by_name, slope, level)
+            names = own.names if group.source == "scores" else None
+            subjects = Subjects(
+                own.values, compared, own.by, own.by_name, slope, level, names
+            )
         return Tested(
             self.times,
             estimate,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -169,7 +170,8 @@ def compare_subjects(
     Returns
     -------
     comparison : ModelComparison
-        With mean scores, and a paired one-sided ``p`` corrected over channels.
+        With mean scores, and a paired one-sided ``p`` corrected over channels. Its
+        ``subject_gains`` and its figure show every subject.
 
     Notes
     -----
@@ -201,6 +203,7 @@ def compare_subjects(
     check_integer("n_permutations", n_permutations, 1)
     rng = generator(random_state)
     named = by_name(comparisons, ModelComparison, "comparisons", 2)
+    keys = comparisons if isinstance(comparisons, Mapping) else range(len(named))
     comparisons = list(named.values())
     with reporting() as summary:
         space, channels = common_space([each.space for each in comparisons])
@@ -221,6 +224,7 @@ def compare_subjects(
         scores.mean(0),
         baseline_scores=baselines.mean(0),
         summary=summary,
+        subject_gains=dict(zip(map(str, keys), scores - baselines, strict=True)),
         **_test_gains(scores - baselines, n_permutations, rng),
     )
 

@@ -23,7 +23,7 @@ from ...results.poolable import Member
 from ...results.scores import Scored, Scores, require_no_other
 from ...results.tables import channel_table
 from ...viz.canvas import Canvas, Limits
-from ...viz.scores import plot_values
+from ...viz.scores import plot_group_values, plot_values
 from ..resampling.engine import RESAMPLING, Resampling
 
 if TYPE_CHECKING:
@@ -124,6 +124,8 @@ class PermutationTest(Scored):
     ) -> Figure:
         """Plot the effect as a topography, with significant channels marked.
 
+        For a group, a second panel shows every subject, unless ``axes`` are given.
+
         Parameters
         ----------
         p : float
@@ -143,16 +145,13 @@ class PermutationTest(Scored):
             The figure.
         """
         check_share("p", p)
-        return plot_values(
-            self._effect(),
-            self.space,
-            self._label,
-            self.p <= p,
-            picks,
-            vlim,
-            axes,
-            show,
-        )
+        shown = self.space, self._label, self.p <= p, picks, vlim
+        if (members := self._members()) and axes is None:
+            values = np.array(list(members.values()))
+            return plot_group_values(
+                values, list(members), self.statistic, *shown, show
+            )
+        return plot_values(self._effect(), *shown, axes, show)
 
     def to_data_frame(self) -> DataFrame:
         """List the test, with a row per channel.
@@ -174,6 +173,9 @@ class PermutationTest(Scored):
 
     def _effect(self) -> Array:
         return self.scores
+
+    def _members(self) -> dict[str, Array] | None:
+        return None
 
     def _sentences(self) -> Iterator[str]:
         if self.resampling is None:
@@ -219,13 +221,16 @@ class ModelComparison(PermutationTest):
         The simpler model's ``scores``, on the same folds.
     n_units : int | None
         The number of blocks or subjects whose gains were tested.
+    subject_gains : dict of str to array, shape (n_channels,) | None
+        For a group, each subject's ``gain``, by their key or position.
     """
 
     baseline_scores: Array
     n_units: int | None = field(default=None, kw_only=True)
+    subject_gains: dict[str, Array] | None = field(default=None, kw_only=True)
 
     method, section = "comparison", "Comparison of models"
-    file_layout = _layout("baseline_scores n_units")
+    file_layout = _layout("baseline_scores n_units subject_gains")
     _label, _pooled = "Gain in held-out r", "the gain in held-out r"
 
     @property
@@ -249,6 +254,9 @@ class ModelComparison(PermutationTest):
 
     def _effect(self) -> Array:
         return self.gain
+
+    def _members(self) -> dict[str, Array] | None:
+        return self.subject_gains
 
     def _describe_statistic(self) -> Iterator[str]:
         what = f"held-out r of {self.n_units} subjects"

@@ -1,0 +1,1 @@
+"""Held-out variance explained: in all, by each part alone, and at most."""

@@ -1,0 +1,164 @@
+"""Split the held-out variance that a model explains among its parts."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from ....adapters.reporting import reporting
+from ....adapters.types import Recording, Verbose
+from ....core.base.arithmetic import inverse_or_zero
+from ....core.base.checks import check_option
+from ....core.base.journal import listing, note
+from ....core.base.limits import check_count
+from ....core.base.types import Array, Splitter, Term
+from ....core.fitting.problem import Problem
+from ....results.fit import Inputs, VolterraFit
+from ...validation import Split, over_problem, pose, read_folds, refittable
+from .ceiling import noise_ceiling
+from .parts import Parts, omissions
+from .result import Partition, Settings
+
+
+def partition(
+    fit: VolterraFit[Inputs],
+    inst: Recording,
+    inputs: Inputs | None = None,
+    *,
+    parts: Parts | None = None,
+    ceiling: bool | Literal["auto"] = "auto",
+    cv: int | Splitter = 5,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Partition:
+    """Measure the held-out variance that a model explains, and that each part adds.
+
+    Parameters
+    ----------
+    fit : VolterraFit
+        The whole model, which supplies only its settings.
+    inst : Raw | Epochs | SourceEstimate | path-like | list
+        The data.
+    inputs : object
+        Their events, blocks or stimulus; None looks them up by name.
+    parts : list | dict | None
+        The features, events or terms to leave out in turn, by default every term. A
+        dict names groups that are left out together, as in ``{"sound": ["envelope",
+        "onsets"]}``. ``"band"`` stands for ``"band/0"``, ``"band/1"`` and so on.
+    ceiling : bool | "auto"
+        Whether to measure the noise ceiling, which needs a continuous stimulus that
+        repeats. ``"auto"`` does so where it can.
+    cv, n_jobs, verbose
+        As in :func:`cross_validate`.
+
+    Returns
+    -------
+    parts : Partition
+        With ``total``, ``unique[name]`` and ``ceiling``, each by channel.
+
+    Notes
+    -----
+    **Score.** R² is one less the squared error over the data's power, each summed over
+    the held-out folds. The mean of each run within a fold is first taken off both the
+    data and the prediction.
+
+    **Parts.** A part's unique R² is the whole model's R² less that of the model without
+    it. An event or feature takes with it its margins and every term that is built on
+    it, such as its interactions. What two parts share is unique to neither, so the
+    values need not add up to the total. They are not clipped at zero: a part that adds
+    nothing costs a little, since its kernel is fitted to noise.
+
+    **Refits.** Cross-validation is nested (Varma and Simon, 2006). In each training set
+    the penalties, or an ORF's pole, are chosen for the whole model and again for each
+    reduced one, whose search for penalties starts from the whole model's. A noise model
+    is learnt once in each training set, from the whole model. A prior and fitted
+    amplitudes are not used, since they suit only the whole model.
+
+    **Ceiling.** With N presentations of a stimulus, the power of the response that they
+    share is (N·var(mean) − mean var) / (N − 1). The ceiling is that over the mean
+    variance. That power is the mean covariance of two presentations, and two in one run
+    are paired only if no other run has the stimulus. No model can be expected to
+    explain more of single trials, if the response is the same each time and the noise
+    is independent.
+
+    **Tests.** These are effect sizes, without a p. Give each subject's result to
+    :func:`group_test`. Only a mean above zero shows that a part matters, and a mean at
+    or below zero does not show that its kernel is zero.
+
+    References
+    ----------
+    - Varma and Simon (2006). Bias in error estimation when using cross-validation for
+      model selection. BMC Bioinformatics, 7, 91.
+
+    Examples
+    --------
+    >>> import mne_volterra as mv
+    >>> sim = mv.simulate_erv(60, sfreq=50, random_state=0)
+    >>> fit = mv.fit_erv(sim.raw, sim.inputs)
+    >>> parts = mv.partition(fit, sim.raw)
+    >>> list(parts.unique), parts.total.shape
+    (['stimulus', 'response'], (32,))
+    """
+    if isinstance(cv, str) or not hasattr(cv, "split"):
+        check_count("cv", cv, 2, "folds")
+    check_option("ceiling", ceiling, (True, False, "auto"))
+    estimator = refittable(fit)
+    with reporting(verbose) as summary:
+        problem = pose(fit, inst, inputs, n_jobs)
+        left_out = omissions(problem.model, parts)
+        splits = problem.folder.outer_splits(problem.rows, cv)
+        folds = list(dict.fromkeys(test for _, test in splits))
+        read_folds(fit, problem, folds)
+        limit = noise_ceiling(problem, folds) if ceiling else None
+        if limit is None and ceiling is True:
+            raise ValueError(
+                "A noise ceiling needs a continuous stimulus that is presented more "
+                "than once, with every feature the same, and these data have none. "
+                "Give each presentation as a run or an epoch, or leave ceiling out."
+            )
+        score = partial(_explained, omitted=list(left_out.values()))
+        scored = over_problem(score, problem, splits, "Refitting")
+        *explained, power = np.sum([powers for powers, _ in scored], 0)
+        total, *reduced = np.array(explained) * inverse_or_zero(power)
+        settings = Settings(
+            len(splits),
+            problem.model.terms(),
+            margins=problem.model.margins is not None,
+            noise=estimator.noise,
+            tuned=any(tuned for _, tuned in scored),
+            prior=estimator.prior is not None,
+            amplitudes="amplitudes" in estimator.solution_.details,
+            coverage=limit.coverage if limit else 0.0,
+        )
+        for topic, text in settings.facts():
+            note(topic, text)
+        if wider := {k: own for k, own in left_out.items() if own != [k]}:
+            texts = (f"{listing(own, 6)} for {k!r}" for k, own in wider.items())
+            note("Left out", "; ".join(texts))
+    return Partition(
+        fit.output_space,
+        total,
+        {name: total - own for name, own in zip(left_out, reduced, strict=True)},
+        limit.values if limit else None,
+        left_out,
+        settings,
+        summary,
+    )
+
+
+def _explained(
+    problem: Problem, split: Split, omitted: list[list[Term]]
+) -> tuple[Array, bool]:
+    """Stack the power that each model explains in a fold, and then the data's own.
+
+    Also tells whether penalties were searched for.
+    """
+    train, test = split
+    solutions = problem.solve_reduced(train, omitted)
+    shared, own, power = zip(
+        *(problem.explained(s, test) for s in solutions), strict=True
+    )
+    explained = 2 * np.array(shared) - own
+    return np.vstack([explained, power[0]]), bool(solutions[0].curves)
