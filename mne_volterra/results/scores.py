@@ -37,6 +37,9 @@ class Scores(NamedTuple):
         should hold no number that is one subject's alone.
     sizes : array, shape (n_rows,) | None
         Any measure of each row that is zero only if nothing was measured there.
+    gains_only : bool
+        Whether only a mean above zero counts as an effect. So it is with held-out
+        scores that fall below zero when a model is fitted to noise.
     """
 
     label: str
@@ -47,6 +50,7 @@ class Scores(NamedTuple):
     model: str | None = None
     steps: Sequence[str] = ()
     sizes: Array | None = None
+    gains_only: bool = False
 
     @classmethod
     def of_rows(

@@ -298,13 +298,33 @@ def test_a_group_is_tested_on_the_total_or_on_a_part(group):
         test = mv.group_test(group, name)
         own = [p.total if name is None else p.unique[name] for p in group.values()]
         same(test.estimate.data[:, 0], np.mean(own, 0))
-    assert "only a mean above zero" in test.methods()
+    assert "unique R² of z × z was" in test.methods()
     with pytest.raises(ValueError, match=r"fits\['s0'\]: This partition has no part"):
         mv.group_test(group, "b")
     with pytest.raises(ValueError, match="same fit or result"):
         mv.group_test([*group.values(), group["s0"]])
     with pytest.warns(RuntimeWarning, match="scores were made differently"):
         mv.group_test([*group.values(), ceiling_of(*listening(9))])
+
+
+def test_a_part_that_only_costs_is_not_significant():
+    both = [[], []]
+    for seed in range(8):
+        for own, n_times in zip(both, (200, 2000), strict=True):
+            raws, x = listening(seed, 2, n_times)
+            fit = mv.fit_aespa(raws, x, alpha=0, tmin=0, tmax=0.2)
+            own.append(mv.partition(fit, raws, x, parts="c", cv=2))
+    test = mv.group_test(both[0], "c")
+    assert (test.t < -4).all() and (test.p == 1).all()
+    assert "p was set to 1 where the mean was not above zero" in test.methods()
+    assert mv.group_test(both[0], "c", versus=both[1], paired=True).mask().all()
+
+
+def test_too_strong_a_fixed_penalty_is_pointed_out():
+    raws, features = listening(0)
+    fit = mv.fit_aespa(raws, features, alpha=1e4, **WINDOW)
+    with pytest.warns(RuntimeWarning, match="times the prediction"):
+        mv.partition(fit, raws, features)
 
 
 def test_figures_of_a_group_name_every_subject_by_rank(group, tmp_path):

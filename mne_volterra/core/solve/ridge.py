@@ -81,7 +81,8 @@ class RidgeSystem(System):
             raise ValueError("alpha is infinite for every term. Give a finite one.")
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         self._penalty = values, (rows, columns)
-        matrix = xx.copy() if self._kept.all() else xx[np.ix_(self._kept, self._kept)]
+        kept = self._kept
+        matrix = xx.copy() if kept.all() else xx[kept].compress(kept, axis=1)
         matrix[rows, columns] += values
         self._factor = Factor(matrix, np.concatenate(scales), singular_ok)
 

@@ -170,6 +170,8 @@ class Group:
         Into how many parts a shared stimulus was cut, if the error allowed for one.
     without_tails : bool
         Whether p was set to 1 where the estimate had died away.
+    gains_only : bool
+        Whether p was set to 1 where the estimate was not above zero.
     """
 
     source: Source
@@ -180,6 +182,7 @@ class Group:
     effect: str
     n_stretches: int = 0
     without_tails: bool = False
+    gains_only: bool = False
 
     def subjects(self) -> str:
         """Count the subjects, for a summary."""
@@ -266,6 +269,11 @@ class Procedure:
         yield from self.resampling.sentences(over)
         if self.group is not None and self.group.without_tails:
             yield f"Where the estimate was under {NIL:.0%} of its peak, p was set to 1."
+        if self.group is not None and self.group.gains_only:
+            yield (
+                "Held-out scores tend to be negative where there is no effect, so p "
+                "was set to 1 where the mean was not above zero."
+            )
 
     def shaping(self) -> Iterator[str]:
         """Describe what shaped a subject's estimate, for their group's paragraph."""
@@ -302,7 +310,8 @@ PROCEDURE = layout(
     "n_columns baseline in_each",
     group=layout(
         Group,
-        "source n_subjects n_versus paired formula effect n_stretches without_tails",
+        "source n_subjects n_versus paired formula effect n_stretches without_tails "
+        "gains_only",
     ),
     resampling=RESAMPLING,
     localisation=layout(Localisation, "method lambda2 orientation"),

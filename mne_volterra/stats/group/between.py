@@ -65,10 +65,11 @@ def group_test(
         One result for each subject, all of one kind and with the same channels or
         sources: a :class:`ContrastTest`, a fit, a depth map, an Evoked, a source
         estimate, or held-out scores. Scores are a number, a value for each channel, the
-        result of :func:`cross_validate`, or a test of prediction.
+        result of :func:`cross_validate` or :func:`partition`, or a test of prediction.
     contrast : Effect | str | tuple of str | None
         For fits, what to test, as in :func:`contrast_test`. For depth maps, a condition
-        or an Effect of conditions; None takes their mean.
+        or an Effect of conditions; None takes their mean. For partitions, the name of a
+        part; None takes the total.
     versus : list | dict | None
         A second group or session, which is subtracted.
     paired : bool
@@ -121,6 +122,7 @@ def group_test(
     those where you can. Sources that only some subjects have data at are left out.
     An ORF's fitted curves have tails, so only the subjects' tests of a block say when
     there is an effect. For fitted blocks, p is 1 where the curve has died away.
+    Held-out R² tends to be negative without an effect, so p is 1 where its mean is.
 
     **A shared stimulus.** If subjects hear one story, the chance overlap of a feature
     with what the model misses is the same in all, and their scatter does not show it.
@@ -179,7 +181,11 @@ def group_test(
         n_stretches, q = len(two_way.leverage) if two_way else 0, len(design.weights)
         signs = sign_flips(n_permutations, n + n_stretches, rng)
         t, p, _, how = run(two_way or Linear(values, design.basis, q), signs, tests)
-        advice = next(iter(cohort.samples.values())).tails
+        first = next(iter(cohort.samples.values()))
+        if gains_only := first.gains_only and not (design.compares or paired):
+            p = np.where(t > 0, p, 1.0)
+            note("Direction", "only a mean above 0 counts, so p is 1 elsewhere")
+        advice = first.tails
         if trimmed := bool(advice and cohort.is_whole):
             p = without_tails(estimate, p)
         if advice:
@@ -193,6 +199,7 @@ def group_test(
             design.effect,
             n_stretches,
             trimmed,
+            gains_only,
         )
         note("Subjects", group.subjects())
         if formula:

@@ -83,6 +83,8 @@ class Sample(NamedTuple):
         What to do instead, if their basis has tails that keep times from being read.
     duration : float | None
         If they are the observed response to a block, the seconds that it lasts.
+    gains_only : bool
+        As in :class:`Scores`.
     """
 
     source: Source
@@ -101,6 +103,7 @@ class Sample(NamedTuple):
     settings: str | None = None
     tails: str | None = None
     duration: float | None = None
+    gains_only: bool = False
 
     def as_member(self) -> Member:
         """Describe the values to the check of what can be pooled."""
@@ -133,7 +136,13 @@ class Sample(NamedTuple):
             weights = sparse.diags_array(abs(weights).sum(1) / left) @ kept
         mixed = self.waveform and replace(some, data=weights @ some.data)
         wrapper = replace(self.wrapper, space=space, variance=None)
-        return self._replace(wrapper=wrapper, waveform=mixed, weights=weights)
+        gains_only = self.gains_only and weights.min() >= 0  # a difference has a sign
+        return self._replace(
+            wrapper=wrapper,
+            waveform=mixed,
+            weights=weights,
+            gains_only=bool(gains_only),
+        )
 
     def read(self, point: tuple[Index, ...]) -> Waveform:
         """Get the family's waveform at some values of its predictors."""
@@ -325,6 +334,7 @@ def _of_scores(scores: Scores) -> Sample:
         Waveform(scores.values[:, None], 0, sfreq),
         sizes=scores.sizes,
         settings=scores.model,
+        gains_only=scores.gains_only,
     )
 
 

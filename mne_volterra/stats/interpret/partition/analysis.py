@@ -11,7 +11,7 @@ from ....adapters.reporting import reporting
 from ....adapters.types import Recording, Verbose
 from ....core.base.arithmetic import inverse_or_zero
 from ....core.base.checks import check_option
-from ....core.base.journal import listing, note
+from ....core.base.journal import listing, note, warn
 from ....core.base.limits import check_count
 from ....core.base.types import Array, Splitter, Term
 from ....core.fitting.problem import Problem
@@ -20,6 +20,9 @@ from ...validation import Split, over_problem, pose, read_folds, refittable
 from .ceiling import noise_ceiling
 from .parts import Parts, omissions
 from .result import Partition, Settings
+
+# At this ratio of response to prediction, a feature's copy would seem to add 7% to R².
+_SHRUNK = 1.5
 
 
 def partition(
@@ -84,8 +87,8 @@ def partition(
     is independent.
 
     **Tests.** These are effect sizes, without a p. Give each subject's result to
-    :func:`group_test`. Only a mean above zero shows that a part matters, and a mean at
-    or below zero does not show that its kernel is zero.
+    :func:`group_test`. It counts only a mean above zero, which shows that a part
+    improves prediction. A mean at or below zero does not show that its kernel is zero.
 
     References
     ----------
@@ -120,8 +123,9 @@ def partition(
             )
         score = partial(_explained, omitted=list(left_out.values()))
         scored = over_problem(score, problem, splits, "Refitting")
-        *explained, power = np.sum([powers for powers, _ in scored], 0)
-        total, *reduced = np.array(explained) * inverse_or_zero(power)
+        sums = np.sum([products for products, _ in scored], 0)
+        shared, predicted, _ = (sums * inverse_or_zero(sums[:, 2:])).swapaxes(0, 1)
+        total, *reduced = 2 * shared - predicted
         settings = Settings(
             len(splits),
             problem.model.terms(),
@@ -132,6 +136,13 @@ def partition(
             amplitudes="amplitudes" in estimator.solution_.details,
             coverage=limit.coverage if limit else 0.0,
         )
+        if not settings.tuned and shared[0].sum() > _SHRUNK * predicted[0].sum():
+            warn(
+                "The penalty is so strong that the held-out response is "
+                f"{shared[0].sum() / predicted[0].sum():.2g} times the prediction. A "
+                "feature that only repeats another then eases the penalty, and seems "
+                "to add something of its own. Fit with alpha='auto'."
+            )
         for topic, text in settings.facts():
             note(topic, text)
         if wider := {k: own for k, own in left_out.items() if own != [k]}:
@@ -151,14 +162,11 @@ def partition(
 def _explained(
     problem: Problem, split: Split, omitted: list[list[Term]]
 ) -> tuple[Array, bool]:
-    """Stack the power that each model explains in a fold, and then the data's own.
+    """Get ŷ'y, ŷ'ŷ and y'y in one fold, shape (n_models, 3, n_channels).
 
     Also tells whether penalties were searched for.
     """
     train, test = split
     solutions = problem.solve_reduced(train, omitted)
-    shared, own, power = zip(
-        *(problem.explained(s, test) for s in solutions), strict=True
-    )
-    explained = 2 * np.array(shared) - own
-    return np.vstack([explained, power[0]]), bool(solutions[0].curves)
+    products = [problem.explained(each, test) for each in solutions]
+    return np.array(products), bool(solutions[0].curves)

@@ -150,12 +150,8 @@ class Partition(Scored):
             label = f"the held-out R² unique to {term_label(contrast)}"
             model += f" less {listing(sorted(self.left_out[contrast], key=str), 100)}"
             steps += self._describe_parts([contrast])
-            steps.append(
-                "A part without any effect lowers held-out R², so only a mean above "
-                "zero is evidence of an effect."
-            )
         return Scores(
-            label, "R²", self.space, values, self.origin, model, steps, self.total
+            label, "R²", self.space, values, self.origin, model, steps, self.total, True
         )
 
     def plot(
