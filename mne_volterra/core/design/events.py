@@ -16,7 +16,7 @@ from ..series.signals import Reader, Rows, Span
 from .gram import Gram, Source
 from .lags import LagDesign
 from .margins import MarginColumns, stacked
-from .matrix import Design
+from .matrix import Cross, Design
 from .toeplitz import Layout, Toeplitz
 
 # Segments lie this far apart on one timeline, so no window can reach across a join.
@@ -26,6 +26,8 @@ _BATCH = 2**21
 _TILE = 2**17
 # From this many values, adding a window where it lies beats gathering it.
 _LARGE_WINDOW = 2**12
+# From this many mixtures of the columns, forming them costs more than X'Y does.
+_MANY_MIXTURES = 256
 
 
 def to_position(segment: ArrayLike, sample: ArrayLike) -> Array:
@@ -152,6 +154,21 @@ class EventDesign(Design):
                 _add_windows(total, train, block, int(origin))
         return np.vstack([s.transpose(0, 2, 1).reshape(-1, n_channels) for s in sums])
 
+    def mixed_cross(self, mixing: Array) -> Cross:
+        if len(mixing) < _MANY_MIXTURES:
+            return super().mixed_cross(mixing)
+        own = [np.ascontiguousarray(mixing[:, columns].T) for columns in self.slices]
+
+        def cross(blocks: Iterable[tuple[Span, Array]], n_channels: int) -> Array:
+            held = list(blocks)
+            first, *others = (
+                _mixed_windows(part, train, held, n_channels)
+                for train, part in zip(self.trains, own, strict=True)
+            )
+            return sum(others, first)
+
+        return cross
+
     def predict(self, coef: Array, span: Span) -> Array:
         out = np.zeros((span.size, coef.shape[1]))
         origin = to_position(span.segment, span.start)
@@ -236,6 +253,35 @@ def _column_sums(train: Train, rows: Rows) -> Array:
     np.add.at(steps, (span, start - train.starts[event]), train.weights[event])
     np.add.at(steps, (span, stop - train.starts[event]), -train.weights[event])
     return steps.cumsum(1)[:, :-1].transpose(0, 2, 1).reshape(len(rows), -1)
+
+
+def _mixed_windows(
+    mixing: Array, train: Train, blocks: list[tuple[Span, Array]], n_channels: int
+) -> Array:
+    """Compute mixing'·X'Y for one train, given ``mixing`` of shape (n_columns, r).
+
+    If there are fewer events than regressors, it is sooner done event by event.
+    """
+    n_regressors, n_lags = train.weights.shape[1], train.n_lags
+    origins = [int(to_position(span.segment, span.start)) for span, _ in blocks]
+    found = [
+        (event, origin, block)
+        for origin, (span, block) in zip(origins, blocks, strict=True)
+        for event in range(*train.reaching(origin, origin + span.size))
+    ]
+    if len(found) >= n_regressors:
+        total = np.zeros((n_regressors, n_channels, n_lags))
+        for origin, (_, block) in zip(origins, blocks, strict=True):
+            _add_windows(total, train, block, origin)
+        products = total.swapaxes(1, 2).astype(mixing.dtype, order="C")
+        return mixing.T @ products.reshape(-1, n_channels)
+    windows = np.zeros((n_channels, len(found), n_lags), mixing.dtype)
+    for k, (event, origin, block) in enumerate(found):
+        samples, lags = clip(train.starts[event] - origin, n_lags, block.shape[1])
+        windows[:, k, lags] = block[:, samples]
+    weights = train.weights[[event for event, _, _ in found]].astype(mixing.dtype)
+    by_event = (weights @ mixing.reshape(n_regressors, -1)).reshape(-1, mixing.shape[1])
+    return by_event.T @ windows.reshape(n_channels, -1).T
 
 
 def _add_windows(total: Array, train: Train, block: Array, origin: int) -> None:

@@ -23,6 +23,8 @@ from ..series.signals import Reader, Span, block_size
 FIRST_STEP, GROWTH, REACH = 0.05, 1.2, 16.0
 # The waves at the ends of a run fade over that reach, with these powers of a line.
 _FADES = (1, 3)
+# Splines that are convolved by one product.
+_TOGETHER = 8
 
 
 @dataclass(frozen=True)
@@ -89,24 +91,35 @@ class Margins:
         A quadratic spline's third differences vanish except at its knots. So a few
         delays of the series' triple running sum give the whole convolution.
         """
-        delays, steps = self._steps
-        reach, parts = len(self.lags) + 2, []
+        reach, first = len(self.lags) + 2, self.lags.start
+        parts = []
         # Short pieces keep the running sums, and so their rounding error, small.
-        for segment, start, stop in span.blocks(max(reach, 256)):
-            start, stop = start - self.lags.start, stop - self.lags.start
-            sums = read(Span(segment, start - reach, stop))
+        for piece in span.blocks(max(reach, 256)):
+            segment, start, stop = piece
+            sums = read(Span(segment, start - first - reach, stop - first))
             sums = sums.cumsum(1).cumsum(1).cumsum(1)
-            delayed = sliding_window_view(sums, stop - start, axis=1)[:, reach - delays]
-            parts.append((steps @ delayed).reshape(-1, stop - start))
-        return np.hstack(parts)
+            delayed = sliding_window_view(sums, piece.size, axis=1)
+            part = np.empty((len(sums), self.size, piece.size))
+            for splines, delays, steps in self._steps:
+                np.matmul(steps, delayed[:, reach - delays], out=part[:, splines])
+            parts.append(part.reshape(-1, piece.size))
+        return _joined(parts, 1)
 
     @cached_property
-    def _steps(self) -> tuple[Array, Array]:
-        """The delays at which some third difference is not zero, and their values."""
+    def _steps(self) -> list[tuple[slice, Array, Array]]:
+        """Neighbouring splines, with the delays and values of their third differences.
+
+        A spline has only four knots, so a few splines need only a few of the delays.
+        """
         knots = np.concatenate([self.before, self.after]).astype(int)
         delays = np.unique(knots[:, None] - self.lags.start + np.arange(3))
-        padded = np.pad(self.splines, ((0, 0), (3, 3)))
-        return delays, np.diff(padded, 3)[:, delays]
+        steps = np.diff(np.pad(self.splines, ((0, 0), (3, 3))), 3)[:, delays]
+        groups = [slice(k, k + _TOGETHER) for k in range(0, self.size, _TOGETHER)]
+        used = [steps[group].any(0) for group in groups]
+        return [
+            (group, delays[own], steps[group, own])
+            for group, own in zip(groups, used, strict=True)
+        ]
 
 
 def is_short(n_times: int, sfreq: float) -> bool:
@@ -166,7 +179,7 @@ class MarginColumns(NamedTuple):
     def predict(self, coef: Array, span: Span) -> Array:
         """Compute (Z coef)', shape (n_channels, span.size)."""
         pieces = span.blocks(block_size(self.size))
-        return np.hstack([coef.T @ self.read(piece) for piece in pieces])
+        return _joined([coef.T @ self.read(piece) for piece in pieces], 1)
 
 
 def _run_ends(lengths: list[int], reach: int, span: Span) -> Array:
@@ -178,4 +191,8 @@ def _run_ends(lengths: list[int], reach: int, span: Span) -> Array:
 
 def stacked(readers: Sequence[Reader], span: Span) -> Array:
     """Put the series of several readers one below the other."""
-    return np.vstack([read(span) for read in readers])
+    return _joined([read(span) for read in readers], 0)
+
+
+def _joined(parts: list[Array], axis: int) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)

@@ -1,7 +1,8 @@
 """What every design matrix can do without being built, and X'X from its pieces."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from ..base.types import Array
 from ..series.signals import Rows, Span, block_size
 from .gram import Gram
 from .margins import MarginColumns
+
+#: From blocks of Y' and their number of channels to products, as ``Design.cross``.
+Cross: TypeAlias = Callable[[Iterable[tuple[Span, Array]], int], Array]
 
 
 class Design(ABC):
@@ -44,6 +48,10 @@ class Design(ABC):
         if self.margins is None or margins is None:
             return fitted
         return fitted + self.margins.predict(margins, span)
+
+    def mixed_cross(self, mixing: Array) -> Cross:
+        """Prepare to compute mixing·X'Y, in the precision of ``mixing``, (r, p)."""
+        return lambda blocks, n: mixing @ self.cross(blocks, n).astype(mixing.dtype)
 
     def structured_gram(self, rows: Rows) -> tuple[Gram, Array]:
         """Do as ``gram`` does without forming X'X, if the columns have ``delays``."""

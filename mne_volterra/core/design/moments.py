@@ -190,7 +190,9 @@ def _less(xx: XX, rows: Array) -> XX:
     """Subtract rows'·rows."""
     if isinstance(xx, Gram):
         return cast(XX, xx.less(rows))
-    return xx - np.swapaxes(rows, -1, -2) @ rows
+    # Negating one factor spares a copy, and NumPy's slow mirroring of a triangle.
+    product = np.swapaxes(-rows, -1, -2) @ rows
+    return np.add(product, xx, out=product)
 
 
 def _merged(

@@ -6,19 +6,33 @@ import numpy as np
 
 from ..base.types import Array
 from ..series.signals import Dataset, Span
-from .matrix import Design
+from .matrix import Cross, Design
 from .moments import Moments
 
 
 class Remainders:
-    """The regressors whose products ``moments.equations(centre)`` gives."""
+    """The regressors whose products ``moments.equations(centre)`` gives.
+
+    With ``mixing``, shape (r, p), they are replaced by r weighted sums of them.
+    """
 
     def __init__(
-        self, design: Design, data: Dataset, moments: Moments, centre: bool
+        self,
+        design: Design,
+        data: Dataset,
+        moments: Moments,
+        centre: bool,
+        mixing: Array | None = None,
     ) -> None:
         self._design, self._labels = design, data.baselines
         self._rows = {label: k for k, label in enumerate(moments.baselines)}
-        self._held = moments.column_background(centre)
+        means, margins = moments.column_background(centre)
+        self._cross: Cross = design.cross
+        if mixing is not None:
+            means = means @ mixing.T
+            margins = None if margins is None else margins @ mixing.T
+            self._cross = design.mixed_cross(mixing)
+        self._held = means, margins
 
     def baseline(self, span: Span) -> int:
         """Find a span's row among the moments' baselines."""
@@ -30,7 +44,7 @@ class Remainders:
         n_series: int,
         levels: Array | None = None,
     ) -> Array:
-        """Correlate them with blocks of residuals, to shape (p, n_series).
+        """Correlate them with blocks of residuals, to shape (p or r, n_series).
 
         ``levels`` are the intercepts that were taken off, on which an anchor pulls.
         """
@@ -47,7 +61,10 @@ class Remainders:
                     products[:] += design.margins.read(span) @ block.T
                 yield span, block
 
-        total = design.cross(summed(), n_series)
-        for k, own in sums.items():
-            total -= np.outer(means[k], own)
-        return total if margins is None else total - margins.T @ products
+        total = self._cross(summed(), n_series)
+        held = means[list(sums)]
+        if margins is not None:
+            held = np.vstack([held, margins])
+        taken = np.vstack([*sums.values(), products])
+        left = total - np.dot(held.T.astype(total.dtype), taken.astype(total.dtype))
+        return left.astype(float, copy=False)

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import stats
 
 from ...core.base.types import Array
-from ..resampling.correction import maxima
 from ..resampling.statistics import Sum
 
 # The number of tests at which the errors of a term's columns are compared.
@@ -60,7 +59,7 @@ class Uncertainty:
             np.sqrt(variance),
             np.sqrt(variance * (1 + errors.missing)),
             errors.dof,
-            np.sort(maxima(errors.null(signs))),
+            np.sort(errors.largest(signs)),
             None if signed else _effective_in(errors),
             signed,
             shrunk,

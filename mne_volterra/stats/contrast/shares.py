@@ -11,6 +11,7 @@ from scipy import linalg
 
 from ...core.base.journal import track, warn
 from ...core.base.types import Array
+from ...core.design.moments import Moments
 from ...core.design.remainders import Remainders
 from ...core.effects.mixing import Readout
 from ...core.fitting.problem import Regression
@@ -23,6 +24,9 @@ from .absorption import Absorption
 _ILL_CONDITIONED = 10.0
 # Random directions of the contrast, whose predictions show where its evidence lies.
 _N_PROBES = 4
+# From this many multiplications, the shares are worth finding in single precision,
+# unless their terms have this many times their variance, and so largely cancel.
+_LARGE, _CANCELLING = 2e10, 1e3
 
 
 @dataclass(frozen=True)
@@ -101,32 +105,35 @@ def split_estimate(
     influence = solve(readout.axes.T).T
     variances, axes = linalg.eigh(influence @ readout.axes.T, driver="evd")
     whole = solve(xy[:, channels])
-    null = whole - influence.T @ (axes / variances) @ (axes.T @ readout.axes @ whole)
+    null = whole - influence.T @ (axes / variances @ (axes.T @ (readout.axes @ whole)))
     ridge = np.mean(1 / variances)
     shrunk = may_shrink and ridge * variances.mean() > _ILL_CONDITIONED
     kept = 1 / (1 + shrunk * ridge * variances)
-    influence = (axes * kept) @ (axes.T @ influence)
+    if shrunk:
+        influence = (axes * kept) @ axes.T @ influence
     probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(axes), _N_PROBES))
     estimate = influence @ xy[:, channels]
     # One pass serves both models, with each channel in it twice.
     channels = np.tile(channels, 2)
-    passing = _Pass(
-        regression, np.hstack([null, whole]), influence.T @ probes, channels
-    )
+    covariance = (axes * variances * kept**2) @ axes.T
+    is_large = float(influence.size) * len(channels) * len(units) > _LARGE
+    if is_large and _suits_single_precision(influence, covariance, moments):
+        influence = influence.astype(np.float32)
+    passing = _Pass(regression, np.hstack([null, whole]), influence, probes, channels)
     shares = np.zeros((len(units), len(axes), len(channels)))
     by_set = np.zeros((cuts.n_sets if cuts else 0, *estimate.shape))
     energy = np.zeros((len(units), cuts.n_sets if cuts else 1))
     for k, unit in enumerate(track(units, len(units), "Reading")):
         passing.absorption.next_unit()
         for label, rows in (cuts.split(unit) if cuts else {0: unit}).items():
-            products, energy[k, label] = passing.over(rows)
-            shares[k] += (share := influence @ products)
+            share, energy[k, label] = passing.over(rows)
+            shares[k] += share
             if cuts:
                 by_set[label] += share[:, estimate.shape[1] :]
     energy /= energy.sum()
     # Where the null model fits exactly, what is left is rounding error.
     floor = 1e-22 * variances.sum() * yy[channels] / moments.counts.sum()
-    shares *= np.einsum("urc,urc->c", shares, shares) > floor
+    shares[..., np.einsum("urc,urc->c", shares, shares) <= floor] = 0
     first, second = np.split(shares, 2, axis=2)
     if regression.design.margins:
         _warn_if_lost(first.sum(0), estimate, second)
@@ -134,12 +141,26 @@ def split_estimate(
         first,
         second,
         energy.sum(1),
-        (axes * variances * kept**2) @ axes.T,
-        (axes * variances * kept) @ axes.T,
+        covariance,
+        (axes * variances * kept) @ axes.T if shrunk else covariance,
         bool(shrunk),
         passing.absorption.inflation() if regression.design.margins else 1.0,
         Stretches(cuts.digests, energy.sum(0), by_set) if cuts else None,
     )
+
+
+def _suits_single_precision(
+    influence: Array, covariance: Array, moments: Moments
+) -> bool:
+    """Tell whether it keeps about five digits of the shares, and has their range."""
+    xx, _, yy = moments.products
+    if (influence**2 @ xx.diagonal() > _CANCELLING * covariance.diagonal()).any():
+        return False
+    x, y = (
+        np.abs(np.log10(power[power > 0] / moments.counts.sum())).max(initial=0) / 2
+        for power in (xx.diagonal(), yy)
+    )
+    return bool(x + y < 20)  # orders of magnitude from 1, of the 38 that there are
 
 
 def _warn_if_lost(total: Array, estimate: Array, errors: Array) -> None:
@@ -148,7 +169,7 @@ def _warn_if_lost(total: Array, estimate: Array, errors: Array) -> None:
     Otherwise the shares add up to the estimate, far within its error.
     """
     # A tenth of the standard error, or a hundredth of the size if there is no noise.
-    slack = 0.01 * np.sum(errors**2) + 1e-4 * np.sum(total**2)
+    slack = 0.01 * np.einsum("urc,urc->", errors, errors) + 1e-4 * np.sum(total**2)
     if np.sum((total - estimate) ** 2) > slack:
         warn(
             "Part of this contrast cannot be told from the margins, because the events "
@@ -178,45 +199,53 @@ def _factorise(xx: Array, axes: Array, may_shrink: bool) -> Factor:
 
 
 class _Pass:
-    """Correlates regressors with the residuals of ``coef``, one unit at a time."""
+    """Finds the shares of the residuals of ``coef``, one unit at a time."""
 
     def __init__(
-        self, regression: Regression, coef: Array, probes: Array, channels: Array
+        self,
+        regression: Regression,
+        coef: Array,
+        influence: Array,
+        probes: Array,
+        channels: Array,
     ) -> None:
         design, data, centre = regression.design, regression.data, regression.centre
         moments = regression.moments.of_channels(lambda y: y[..., channels])
-        if margins := design.margins:  # each piece's are needed three times in a row
+        if margins := design.margins:  # each piece's are needed twice in a row
             design = copy(design)
             design.margins = margins._replace(read=lru_cache(1)(margins.read))
         whole_model = np.arange(len(channels) // 2, len(channels))
         self.absorption = Absorption(moments, centre, whole_model)
         self._design, self._data, self._channels = design, data, channels
-        self._remainders = Remainders(design, data, moments, centre)
+        self._remainders = Remainders(design, data, moments, centre, influence)
         # A probe is a fit to a channel of zeros.
         n_probes = (0, probes.shape[1])
-        self._coef = np.hstack([coef, probes])
+        self._coef = np.hstack([coef, influence.T @ probes])
         self._levels, self._margins = moments.of_channels(
             lambda y: np.pad(y, [*[(0, 0)] * (y.ndim - 1), n_probes])
         ).background(self._coef, centre)
 
     def over(self, rows: Rows) -> tuple[Array, float]:
-        """Get X'r, shape (p, n_channels), and the probes' energy."""
+        """Get the rows' share, shape (r, n_channels), and the probes' energy."""
         design, n_channels, energies = self._design, len(self._channels), []
 
         def residuals() -> Iterator[tuple[Span, Array]]:
             size = design.block_size(self._data.n_channels + design.n_margins)
             for piece in (piece for span in rows for piece in span.blocks(size)):
                 k, constant = self._remainders.baseline(piece), design.constant(piece)
-                fitted = design.respond(self._coef, self._margins, piece)
-                fitted += np.outer(self._levels[k], constant)
+                columns, coef = constant[None], self._levels[k : k + 1]
+                if design.margins and self._margins is not None:
+                    columns = np.vstack([columns, design.margins.read(piece)])
+                    coef = np.vstack([coef, self._margins])
+                fitted = np.dot(coef.T, columns)
+                fitted += design.predict(self._coef, piece)
+                block, probes = fitted[:n_channels], fitted[n_channels:]
                 signal = self._data.signals[piece.segment]
-                block = signal.read(piece.start, piece.stop)[self._channels]
-                block -= fitted[:n_channels]
-                probes = fitted[n_channels:]
+                observed = signal.read(piece.start, piece.stop)[self._channels]
+                np.subtract(observed, block, out=block)
                 energies.append(np.sum(probes**2))
                 if design.margins:
-                    margins = design.margins.read(piece)
-                    self.absorption.add(margins, k, constant, probes, block)
+                    self.absorption.add(columns[1:], k, constant, probes, block)
                 yield piece, block
 
         levels = self._levels[:, :n_channels]

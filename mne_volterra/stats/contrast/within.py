@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ...adapters.reporting import reporting
 from ...adapters.types import Inverse, InverseMethod, Picks, Recording, Verbose
@@ -45,8 +45,10 @@ from .variance import Tie, floored, untied, variance_floor
 _CERTAIN = 3.5
 # From this corrected p, regressors may be tuned to the contrast.
 _ESTABLISHED = 0.05
-# Sources whose errors are held at a time.
-_CHUNK = 32
+# Channels or sources whose errors are held at a time.
+_CHUNK = 16
+# Below this share of values other than zero, a sparse product is the faster.
+_SPARSE = 0.02
 # A test keeps at most this many errors by stretch of the stimulus.
 _MOST_KEPT = 2**23
 
@@ -149,7 +151,8 @@ def contrast_test(
     The contrast is estimated by least squares, under the fit's noise model. That is a
     weighted sum of the data, and is split into a share for each unit: a trial, or a
     stretch of five windows where responses span trials. The shares come from the
-    residuals of the model in which the contrast is zero.
+    residuals of the model in which the contrast is zero. For a large term they are
+    found in single precision, which leaves about five digits of the estimate and of t.
 
     **Regions and sources.** These are linear maps of the shares, after any pending
     projectors, so the test is that of the mapped data under the fit's model. A Label's
@@ -316,8 +319,11 @@ def _test(
     matrix = mapping.weights(tests.rows, gain) if mapping else None
     tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
 
-    as_sum = partial(_as_sum, split, window, matrix, regression.slow_noise)
-    total, tie = as_sum(split.shares, tested)
+    # The floor draws on the whole window, so that t does not depend on tmin and tmax.
+    band_floor = _floor(split, matrix, whole, window)
+    floor = band_floor if tested is whole else _floor(split, matrix, tested, window)
+    as_sum = partial(_as_sum, split.leverage, matrix, regression.slow_noise)
+    total, tie = as_sum(split.shares, tested[:, window], floor)
     steps = Steps(
         len(units),
         len(total.values),
@@ -337,7 +343,7 @@ def _test(
     evidence = tie.evidence
     if regression.slow_noise and evidence > _CERTAIN:
         # A strong response to blocks ties the shares by itself, but not the errors.
-        evidence = as_sum(split.errors, whole)[1].evidence
+        evidence = as_sum(split.errors, shapes, band_floor)[1].evidence
     _review(steps, evidence, penalised)
     same_rng = deepcopy(rng)
     signs = sign_flips(n_permutations, steps.n_units, rng)
@@ -353,7 +359,7 @@ def _test(
     del total, statistic  # to make room for the errors
 
     # The band comes from residuals that hold none of the effect.
-    errors, tie = as_sum(split.errors, whole)
+    errors, tie = as_sum(split.errors, shapes, band_floor)
     signs = sign_flips(n_permutations, len(errors.values), same_rng)
     inflation = tie.inflation * split.inflation
     n_columns, localisation = errors.shape[1], mapping.localisation if mapping else None
@@ -437,42 +443,55 @@ def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
 
 
 def _as_sum(
-    split: Shares,
-    window: slice,
+    leverage: Array,
     matrix: Array | None,
     slow_noise: bool,
     parts: Array,
-    whole: Array,
+    shapes: Array,
+    floor: Array,
 ) -> tuple[Sum, Tie]:
     """Read the shares or the errors out at every tested row and time."""
-    n_units, _, n_channels = parts.shape
-    # The floor draws on the whole window, so that t does not depend on tmin and tmax.
-    floors = [
-        variance_floor(
-            np.tensordot(errors, whole, (2, 2)).reshape(n_units, -1, whole.shape[1]),
-            split.leverage,
-        )[window]
-        for errors in _by_row(split.errors, matrix)
-    ]
-    shapes = whole[:, window]
-    shares = np.empty((n_units, len(shapes), n_channels, shapes.shape[1]))
-    for unit, part in zip(shares, parts, strict=True):
-        np.matmul(part.T, shapes.swapaxes(1, 2), out=unit)
+    shares = _read_out(parts, shapes)
     if matrix is None:
-        total = Sum.of(shares.reshape(n_units, len(shapes), -1), split.leverage)
+        total = Sum.of(shares.reshape(len(parts), len(shapes), -1), leverage)
     else:
-        total = MappedSum.through(matrix, shares, split.leverage)
-    return untied(floored(total, np.concatenate(floors)), slow_noise)
+        total = MappedSum.through(matrix, shares, leverage)
+    return untied(floored(total, floor), slow_noise)
 
 
-def _by_row(errors: Array, matrix: Array | None) -> Iterator[Array]:
-    """Yield each tested row's errors, shape (n_units, n_orientations, r)."""
-    if matrix is None:
-        yield from np.moveaxis(errors[:, None], 3, 0)
-        return
-    for start in range(0, matrix.shape[1], _CHUNK):
-        part = np.tensordot(matrix[:, start : start + _CHUNK], errors, (2, 2))
-        yield from part.transpose(1, 2, 0, 3)
+def _read_out(parts: Array, shapes: Array) -> Array:
+    """Make waveforms of (n_units, r, n_rows), shape (n_units, k, n_rows, n_times)."""
+    k, n_times, n_axes = shapes.shape
+    flat: Any = shapes.reshape(-1, n_axes)
+    if np.count_nonzero(flat) < _SPARSE * flat.size:  # as where each lag has an axis
+        flat = sparse.csr_array(flat)
+    waveforms = np.empty((len(parts), k, parts.shape[2], n_times))
+    for unit, part in zip(waveforms, parts, strict=True):
+        unit[:] = (flat @ part).reshape(k, n_times, -1).swapaxes(1, 2)
+    return waveforms
+
+
+def _floor(split: Shares, matrix: Array | None, shapes: Array, window: slice) -> Array:
+    """Get the floor on the variance at every tested row and time."""
+    n_units, n_times = len(split.errors), shapes.shape[1]
+    floors = [
+        variance_floor(errors.reshape(n_units, -1, n_times), split.leverage)[window]
+        for errors in _by_row(split.errors, matrix, shapes)
+    ]
+    return np.concatenate(floors)
+
+
+def _by_row(errors: Array, matrix: Array | None, shapes: Array) -> Iterator[Array]:
+    """Yield each tested row's errors, shape (n_units, k, n_orientations, n_times)."""
+    n_rows = errors.shape[2] if matrix is None else matrix.shape[1]
+    for start in range(0, n_rows, _CHUNK):
+        rows = slice(start, min(start + _CHUNK, n_rows))
+        if matrix is None:
+            part = errors[..., rows]
+        else:
+            part = errors @ matrix[:, rows].reshape(-1, matrix.shape[2]).T
+        waveforms, size = _read_out(part, shapes), rows.stop - start
+        yield from (waveforms[:, :, row::size] for row in range(size))
 
 
 def _review(steps: Steps, evidence: float, penalised: bool) -> None:
@@ -505,9 +524,10 @@ def _review(steps: Steps, evidence: float, penalised: bool) -> None:
 def _decorrelated(shapes: Array, covariance: Array) -> Array:
     """Recombine a term's columns at each time, so that no choice of basis matters."""
     mixed = np.zeros_like(shapes)
-    floor = 1e-12 * np.sum(shapes @ covariance * shapes) / shapes[..., 0].size
+    spread = shapes @ covariance
+    floor = 1e-12 * np.sum(spread * shapes) / shapes[..., 0].size
     for time, columns in enumerate(shapes.swapaxes(0, 1)):
-        variances, axes = linalg.eigh(columns @ covariance @ columns.T, driver="evd")
+        variances, axes = linalg.eigh(spread[:, time] @ columns.T, driver="evd")
         kept = variances > floor
         mixed[kept, time] = (axes[:, kept] / np.sqrt(variances[kept])).T @ columns
     return mixed

@@ -143,5 +143,6 @@ def run(
     )
     if correction is None:
         return Outcome(t, rank_each(t, null), np.empty(0), how)
-    largest = maxima(null, strength)
+    is_plain = strength is np.abs
+    largest = statistic.largest(draws.values) if is_plain else maxima(null, strength)
     return Outcome(t, rank(strength(t[None])[0], largest), largest, how)

@@ -8,9 +8,12 @@ import numpy as np
 
 from ...core.base.arithmetic import inverse_or_zero
 from ...core.base.types import Array
+from .correction import maxima
 
 # Statistics held at a time, and products worked on at a time.
 _BATCH, _CACHED = 2**20, 2**17
+# Screening pays from this many tests, if it leaves at most this share of them.
+_WORTH_SCREENING, _MOST_LEFT = 2**10, 0.01
 
 
 class Statistic(ABC):
@@ -40,6 +43,10 @@ class Statistic(ABC):
         step = max(_BATCH // (self.shape[1] * self.shape[2]), 8)
         for start in range(0, len(draws), step):
             yield self.t(draws[start : start + step])
+
+    def largest(self, draws: Array) -> Array:
+        """Get the largest size of t under each draw."""
+        return maxima(self.null(draws))
 
 
 @dataclass(frozen=True)
@@ -101,19 +108,79 @@ class Sum(Statistic):
         return replace(other, power=self.power * other.power)
 
     def t(self, draws: Array | None = None) -> Array:
-        n_units, k, n_tests = self.shape
+        n_units, _, n_tests = self.shape
         missing = self.missing if draws is None else self.missing_in_null
+        missing = np.broadcast_to(missing, n_tests)
         signs = np.ones((1, n_units)) if draws is None else draws
         both = np.vstack([signs, signs * self.leverage])
-        t, concentration = np.empty((len(signs), n_tests)), 1 / self.n_effective
+        t = np.empty((len(signs), n_tests))
         for tests, sums in self.blocks(np.tensordot(both, self.values, 1)):
             total, weighted = np.split(sums, 2)
-            error = (1 + np.broadcast_to(missing, n_tests)[tests]) + np.einsum(
-                "skn,skn->sn", total, concentration * total - 2 * weighted
-            )
-            size = total[:, 0] if k == 1 else np.sqrt((total**2).sum(1))
-            t[:, tests] = size * np.sqrt((1 - concentration) / np.maximum(error, 1e-12))
+            t[:, tests] = self._studentised(total, weighted, missing[tests])
         return t
+
+    def largest(self, draws: Array) -> Array:
+        # Sources' shares are not at hand, and few tests are sooner computed in full.
+        if self.values.shape != self.shape or self.shape[2] < _WORTH_SCREENING:
+            return super().largest(draws)
+        step = max(8 * _BATCH // self.shape[2], 64)
+        batches = np.split(draws, range(step, len(draws), step))
+        return np.concatenate([self._screened(signs) for signs in batches])
+
+    def _screened(self, signs: Array) -> Array:
+        """Do as ``largest``, but compute t only where it could be the largest.
+
+        The shares have a sum of squares of 1, so Σ h_u·s_u lies within d = |h - c| of
+        c·T. With a = |T| / sqrt(1 + m), that gives t² ≤ (1 - c)·a² / (1 - c·a² - 2d·a).
+        So a test can beat the one with the largest a only from some a on, and single
+        precision is enough to tell which tests those are.
+        """
+        rough, draws = self._rough_sizes(signs), np.arange(len(signs))
+        best = self._size_at(signs, draws, rough.argmax(1))
+        c, square = 1 / self.n_effective, best**2
+        linear = square * np.linalg.norm(self.leverage - c)
+        root = np.sqrt(linear**2 + square * (1 - c + c * square))
+        least = square * inverse_or_zero(linear + root)
+        rounding = np.finfo(np.float32).eps * len(self.values) ** 1.5
+        found = np.flatnonzero(rough >= (least - rounding).astype(np.float32)[:, None])
+        if len(found) > _MOST_LEFT * rough.size:
+            return super().largest(signs)
+        draws, tests = np.divmod(found, rough.shape[1])
+        np.maximum.at(best, draws, self._size_at(signs, draws, tests))
+        return best
+
+    def _rough_sizes(self, signs: Array) -> Array:
+        """Get |T| / sqrt(1 + m) in single precision, shape (n_draws, n_tests)."""
+        n_units, k, n_tests = self.shape
+        signs, step = signs.astype(np.float32), max(_CACHED * 4 // (n_units * k), 1)
+        squares = np.empty((len(signs), n_tests), np.float32)
+        for start in range(0, n_tests, step):
+            part = self.values[..., start : start + step].astype(np.float32)
+            total = np.tensordot(signs, part, 1)
+            squares[:, start : start + step] = np.einsum("skn,skn->sn", total, total)
+        squares /= np.float32(1 + self.missing_in_null)
+        return np.sqrt(squares, out=squares)
+
+    def _size_at(self, signs: Array, draws: Array, tests: Array) -> Array:
+        """Get |t| for pairs of a draw and a test."""
+        sums = np.empty((2, 1, self.shape[1], len(tests)))
+        # In the order of the tests, their shares lie close together in memory.
+        order, step = np.argsort(tests), max(_CACHED // self.values[..., 0].size, 1)
+        for pairs in np.split(order, range(step, len(order), step)):
+            shares = self.values.take(tests[pairs], 2) * signs[draws[pairs]].T[:, None]
+            sums[0, 0][:, pairs] = shares.sum(0)
+            sums[1, 0][:, pairs] = np.tensordot(self.leverage, shares, 1)
+        missing = np.broadcast_to(self.missing_in_null, self.shape[2])[tests]
+        return np.abs(self._studentised(sums[0], sums[1], missing)[0])
+
+    def _studentised(self, total: Array, weighted: Array, missing: Array) -> Array:
+        """Get t from Σ s_u and Σ h_u·s_u, each of shape (n_draws, k, n_tests)."""
+        concentration = 1 / self.n_effective
+        error = (1 + missing) + np.einsum(
+            "skn,skn->sn", total, concentration * total - 2 * weighted
+        )
+        size = total[:, 0] if self.shape[1] == 1 else np.sqrt((total**2).sum(1))
+        return size * np.sqrt((1 - concentration) / np.maximum(error, 1e-12))
 
 
 @dataclass(frozen=True)
