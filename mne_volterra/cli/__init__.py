@@ -1,11 +1,11 @@
 """The ``mne-volterra`` command. It loads the library only once it has work to do."""
 
-import signal
 import sys
 from _thread import interrupt_main
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from signal import SIGINT, default_int_handler, getsignal, signal
 from threading import Timer, current_thread, main_thread
 
 from .messages import say
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = Namespace(command=None)
     try:
         with _never_losing_ctrl_c():
-            with _postponing_ctrl_c():
+            with _unmasking_ctrl_c():
                 from .parser import parse
 
                 options = parse(argv)
@@ -40,21 +40,25 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 @contextmanager
-def _postponing_ctrl_c() -> Iterator[None]:
-    """Let imports end first, as they can swallow a Ctrl-C or turn it into an error.
-
-    A second Ctrl-C acts at once.
-    """
-    usual = signal.getsignal(signal.SIGINT)
-    if current_thread() is not main_thread() or not callable(usual):
+def _unmasking_ctrl_c() -> Iterator[None]:
+    """Raise a Ctrl-C again if an import swallows it or turns it into another error."""
+    usual = default_int_handler
+    if current_thread() is not main_thread() or getsignal(SIGINT) is not usual:
         yield
         return
-    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, usual))
+    pressed = []
+
+    def interrupt(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    signal(SIGINT, interrupt)
     try:
         yield
     finally:
-        if signal.signal(signal.SIGINT, usual) is usual:
-            signal.raise_signal(signal.SIGINT)
+        signal(SIGINT, usual)
+        if pressed:
+            raise KeyboardInterrupt from None
 
 
 @contextmanager
