@@ -63,10 +63,9 @@ def against_rest(rng, envelopes, duration, fit, **options):
 
 
 def of_subject(rng, envelopes, duration, fit, **options):
-    """Give four false positives, and the coverage of both kinds of band."""
-    null, real = (invented(rng, envelopes, duration, size) for size in (0, 1))
-    found = finds(mv.contrast_test, fit, null, None, BLOCK, **options)
-    found += finds(mv.contrast_test, fit, real, None, LEFT_RIGHT, **options)
+    """Give the false positives of a difference, and the coverage of both bands."""
+    real = invented(rng, envelopes, duration, 1)
+    found = finds(mv.contrast_test, fit, real, None, LEFT_RIGHT, **options)
     test = mv.contrast_test(fit, real, None, BLOCK, **options)
     truth = smoothed(100 * planted(test.times, duration), np.sum(test.times < 0), SFREQ)
     pointwise, simultaneous = (
@@ -107,8 +106,7 @@ def envelopes_of(runs, band, subtract):
 
 TABLES = {
     "rest": "Max | Cluster",
-    "subject": "Block, max | Block, cluster | Difference, max | Difference, cluster "
-    "| Pointwise band | Simultaneous band",
+    "subject": "Max | Cluster | Pointwise band | Simultaneous band",
     "group": "Tests, max | Tests, cluster | Fits, max | Fits, cluster",
 }
 
@@ -133,7 +131,7 @@ def main():
     parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--durations", type=float, nargs="+", default=[3.0, 4.0])
-    parser.add_argument("--tables", nargs="+", choices=TABLES, default=["subject"])
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=["rest"])
     parser.add_argument("--without-task", action="store_true")
     options = parser.parse_args()
     mne.set_log_level("ERROR")
