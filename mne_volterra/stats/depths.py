@@ -10,7 +10,6 @@ import numpy as np
 from mne import BaseEpochs
 
 from ..adapters.recording.channels import all_bads
-from ..adapters.recording.opening import Selection
 from ..adapters.recording.runs import as_runs, infos_of, listed
 from ..adapters.recording.space import is_source_estimate
 from ..adapters.reporting import reporting
@@ -21,11 +20,10 @@ from ..orf.blocks.conditions import ConditionBlocks
 from ..orf.blocks.splines import LONGEST
 from ..orf.depth.fit import modulation_depth
 from ..orf.depth.learning import LearntCourse, Lesson, learn_courses, read_lesson
+from ..orf.depth.opening import open_envelope
 from ..orf.depth.points import Label, region_rows
 from ..orf.depth.regressors import DepthRegressors
 from ..orf.depth.result import ModulationDepth
-from ..orf.envelope.band import Band
-from ..orf.inputs import BlockRecipe
 from ..results.methods import enumerated
 from ..results.pooling import Subjects, arguments_for
 from .study import fit_subjects
@@ -189,6 +187,8 @@ def _lessons(
 
 
 def _lesson(inst: Recording, learn_from: list[Any], **options: Any) -> Lesson:
+    robust = options["noise"] == "robust"
+    del options["noise"], options["part"], options["verbose"]
     inst = listed(inst)
     runs = as_runs(inst)[0]
     if at_sensors := isinstance(learn_from[0], str):
@@ -198,24 +198,13 @@ def _lesson(inst: Recording, learn_from: list[Any], **options: Any) -> Lesson:
         if not good:
             raise ValueError(f"{listing(learn_from)} are all marked as bad.")
         options |= {"picks": good, "inverse": None}
-
-    def given(names: str) -> list[Any]:
-        return [options[name] for name in names.split()]
-
-    band = Band.create(inst, *given("fmin fmax sfreq inverse method lambda2"))
-    selection = Selection(*given("picks reject flat reject_by_annotation"))
-    blocks, conditions, duration, triggers = given(
-        "blocks conditions duration triggers"
-    )
-    prepared = BlockRecipe.create(
-        selection, band, blocks, conditions, duration, LONGEST, triggers
-    ).prepare(inst, blocks)
+    prepared = open_envelope(inst, memory=LONGEST, **options)[1]
     space = prepared.recording.space
     labels = [None] if at_sensors else learn_from
     rows = np.concatenate([region_rows(space, None, label, None) for label in labels])
     if len(rows) == 0:
         raise ValueError("The labels of learn_from hold no source.")
-    return read_lesson(prepared, np.unique(rows), options["noise"] == "robust")
+    return read_lesson(prepared, np.unique(rows), robust)
 
 
 def _map(inst: Recording, orf: LearntCourse | None, **options: Any) -> ModulationDepth:

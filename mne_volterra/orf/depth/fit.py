@@ -5,8 +5,6 @@ from __future__ import annotations
 from typing import Literal
 
 from ...adapters.markers.triggers import Triggers
-from ...adapters.recording.opening import Selection
-from ...adapters.recording.runs import listed
 from ...adapters.reporting import reporting
 from ...adapters.types import (
     Inverse,
@@ -20,13 +18,12 @@ from ...core.base.checks import check_option
 from ...core.base.journal import note
 from ...core.noise.model import NOISES, Noise
 from ..blocks.conditions import ConditionBlocks, RowNames
-from ..envelope.band import Band
 from ..estimator import ORF, published_estimator
-from ..inputs import BlockRecipe
 from ..laguerre.functions import MODEL_RATE
 from ..result import ORFFit
 from .learning import LearntCourse
 from .methods import DepthSettings
+from .opening import open_envelope
 from .regression import regress
 from .regressors import DepthRegressors
 from .result import ModulationDepth
@@ -151,21 +148,32 @@ def modulation_depth(
     check_option("noise", noise, NOISES)
     check_option("part", part, ("whole", "suppression", "rebound"))
     with reporting(verbose) as summary:
-        inst = listed(inst)
-        band = Band.create(inst, fmin, fmax, sfreq, inverse, method, lambda2)
         shape, regressor, channel = _response(orf)
         regressors = DepthRegressors(shape, part != "whole")
-        selection = Selection(picks, reject, flat, reject_by_annotation)
-        recipe = BlockRecipe.create(
-            selection, band, blocks, conditions, duration, regressors.memory, triggers
+        recipe, prepared = open_envelope(
+            inst,
+            blocks,
+            regressors.memory,
+            fmin=fmin,
+            fmax=fmax,
+            sfreq=sfreq,
+            inverse=inverse,
+            method=method,
+            lambda2=lambda2,
+            conditions=conditions,
+            duration=duration,
+            triggers=triggers,
+            picks=picks,
+            reject=reject,
+            flat=flat,
+            reject_by_annotation=reject_by_annotation,
         )
-        prepared = recipe.prepare(inst, blocks)
         depths = regress(prepared, regressors, noise, int(part == "rebound"))
         note(
             "Noise",
             "autocorrelated" if noise != "ols" else "white (p-values too small)",
         )
-    names = depths.names if recipe.conditions else []
+    band, names = recipe.band, depths.names if recipe.conditions else []
     return ModulationDepth(
         prepared.recording.space,
         sfreq=band.sfreq,
