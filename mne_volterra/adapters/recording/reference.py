@@ -60,11 +60,12 @@ class Reference:
         good = np.isin(names, inst.info["bads"], invert=True)
         # Adding an average projector clears MNE's flag, whatever came before.
         search = declared.custom or any(map(is_average, inst.info["projs"]))
-        votes = Counter(
-            _examine(sample, good, declared.custom, search)
-            for sample in _samples(inst, names)
-            if sample.shape[1] > 2 and (sample != sample[:, :1]).any(1)[good].any()
-        )
+        votes: Counter[tuple[tuple[int, ...], bool]] = Counter()
+        for sample in _samples(inst, names):
+            if sample.shape[1] > 2 and (sample != sample[:, :1]).any(1)[good].any():
+                votes[_examine(sample, good, declared.custom, search)] += 1
+            if 2 in votes.values():  # the third could not outvote them
+                break
         if not votes:
             return declared
         rows, average = votes.most_common(1)[0][0]
@@ -98,9 +99,17 @@ def electrode_kind(types: Collection[str]) -> str | None:
     return next((k for k in ("eeg", "ecog", "seeg", "dbs") if k in types), None)
 
 
+def channel_types(info: mne.Info) -> list[str]:
+    """Name each channel's type. MNE is slow at this, so alike ones are asked once."""
+    keys = [(ch["kind"], ch["unit"], ch["coil_type"]) for ch in info["chs"]]
+    rows = {key: row for row, key in enumerate(keys)}
+    types = {key: mne.channel_type(info, row) for key, row in rows.items()}
+    return [types[key] for key in keys]
+
+
 def electrodes(info: mne.Info, kind: str | None) -> list[str]:
     """Name the channels of a type, good or bad."""
-    types = zip(info["ch_names"], info.get_channel_types(), strict=True)
+    types = zip(info["ch_names"], channel_types(info), strict=True)
     return [name for name, each in types if each == kind]
 
 

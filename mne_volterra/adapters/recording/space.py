@@ -12,7 +12,7 @@ from ..reporting import quiet
 from ..types import Picks, SourceCourses
 from .links import Montage, fsaverage_links, links_among, source_links
 from .quantity import Quantity
-from .reference import Reference
+from .reference import Reference, channel_types
 
 _SCALAR_KINDS = ("SourceEstimate", "VolSourceEstimate", "MixedSourceEstimate")
 _VECTOR_KINDS = (
@@ -130,7 +130,7 @@ class Sensors:
     @property
     def types(self) -> list[str]:
         """The channel type of each row."""
-        return list(self.info.get_channel_types())
+        return channel_types(self.info)
 
     @property
     def unit_types(self) -> list[str]:

@@ -6,10 +6,13 @@ from scipy.ndimage import gaussian_filter1d
 from ..base.arithmetic import inverse_or_zero
 from ..base.journal import is_open, listing, warn
 from ..base.types import Array
+from ..design.gram import Gram
 from ..design.remainders import Remainders
 from ..effects.kernels import Expansion, FittedKernel
 from ..effects.model import Solution
 from ..noise.residuals import Pilot, Residuals
+from ..solve.penalty import Block
+from ..solve.ridge import RidgeSystem
 from .penalised import NormalEquations, PenalisedProblem
 
 # A penalty of this share of a term's power hardly leaks, yet keeps it solvable.
@@ -17,6 +20,9 @@ _SLIGHT = 1e-3
 # A leak is large from this share of a kernel's size, if its power is this many times
 # what noise gives in so many draws.
 _LARGE, _BEYOND_CHANCE, _N_DRAWS = 0.25, 8.0, 16
+# From this many coefficients, a factorisation in single precision saves time. It rules
+# out a large leak if it finds less than this share of one's power.
+_MANY, _CLEARLY_LESS = 1000, 0.9
 #: A leak is kept as this many signed projections, which can be averaged over subjects.
 N_SKETCHES = 8
 
@@ -94,17 +100,25 @@ def warn_of_leak(
         [np.sqrt(power[b.columns, None]) * coef[b.columns] for b in sources]
     )
     mixing = _leading_pattern(own) * scale
-    try:
-        freer = problem.solver.system(xx, blocks, np.where(shrunk, slight, alphas))
-        leak = system.solve(xy @ mixing.T) - (free := freer.solve(xy @ mixing.T))
-    except ValueError:  # with less penalty, the model is beyond the solver
-        return
     # A kernel that is next to nothing is measured against the largest one.
     kernels = [blocks[k] for k in np.flatnonzero(first)]
     sizes = np.array([np.sum(coef[b.columns] ** 2) for b in kernels])
     sizes = np.maximum(sizes, 0.1 * sizes.max())
-    moved = np.array([np.sum(leak[b.columns] ** 2) for b in kernels])
-    if not (large := moved > _LARGE**2 * sizes).any():
+    right, lesser = xy @ mixing.T, np.where(shrunk, slight, alphas)
+
+    def powers(values: Array) -> Array:
+        return np.array([np.sum(values[b.columns] ** 2) for b in kernels])
+
+    try:
+        fitted, rough = system.solve(right), _solve_roughly(xx, blocks, lesser, right)
+        limit = _LARGE**2 * sizes
+        if rough is not None and (powers(fitted - rough) < _CLEARLY_LESS * limit).all():
+            return
+        freer = problem.solver.system(xx, blocks, lesser)
+        moved = powers(fitted - (free := freer.solve(right)))
+    except ValueError:  # with less penalty, the model is beyond the solver
+        return
+    if not (large := moved > limit).any():
         return
     design, data, centre = problem.design, problem.data, problem.centre
     pilot = Pilot.of(free, moments.of_channels(lambda y: y @ mixing.T), centre)
@@ -113,7 +127,7 @@ def warn_of_leak(
     )
     null = Remainders(design, data, moments, centre).cross(draws, _N_DRAWS)
     null = system.solve(null) - freer.solve(null)
-    chance = np.array([np.sum(null[b.columns] ** 2) / _N_DRAWS for b in kernels])
+    chance = powers(null) / _N_DRAWS
     if (large := large & (moved > _BEYOND_CHANCE * chance)).any():
         share = np.sqrt(moved[large] / sizes[large]).max()
         biased = [kernels[k].term for k in np.flatnonzero(large)]
@@ -123,6 +137,20 @@ def warn_of_leak(
             f"{share:.0%} of their size. Before you interpret them, fit with alpha=0, "
             "or use the estimate of contrast_test."
         )
+
+
+def _solve_roughly(
+    xx: Array | Gram, blocks: list[Block], alphas: Array, right: Array
+) -> Array | None:
+    """Solve in single precision, if that is quicker and good to a few digits."""
+    if isinstance(xx, Gram) or len(xx) < _MANY:
+        return None
+    try:
+        with np.errstate(all="ignore"):  # what overflows is refused as singular
+            system = RidgeSystem(xx, blocks, alphas, None, False, np.float32)
+            return system.solve(right)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _leading_pattern(values: Array) -> Array:

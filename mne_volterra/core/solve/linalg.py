@@ -9,6 +9,8 @@ from ..base.types import Array
 
 # An eigenvalue below this share of the typical diagonal value is rounding error.
 _SINGULAR = 1e-11
+# Below this one, single precision no longer gives a few digits of a solution.
+_SINGULAR_IN_SINGLE = 1e-4
 
 
 def matmul(a: Array, b: Array) -> Array:
@@ -34,7 +36,8 @@ class Factor:
     Parameters
     ----------
     matrix : array, shape (p, p)
-        The matrix, which is overwritten.
+        The matrix, which is overwritten. In single precision it serves for a rough
+        answer to one right-hand side, with ``singular_ok=False``.
     scale : array, shape (p,)
         The typical diagonal value of each column's kind, so that units do not decide
         what counts as singular.
@@ -52,10 +55,13 @@ class Factor:
         self._pseudo_inverse: Array | None = None
         root = np.sqrt(np.where(scale > 0, scale, 1.0))
         diagonal = matrix.diagonal().copy()
-        self._cholesky, failed = lapack.dpotrf(
+        single = matrix.dtype == np.float32
+        self._trsv = blas.strsv if single else blas.dtrsv
+        self._cholesky, failed = (lapack.spotrf if single else lapack.dpotrf)(
             matrix.T, lower=1, clean=0, overwrite_a=1
         )
-        if failed or not self._smallest_eigenvalue(root) > _SINGULAR:
+        least = _SINGULAR_IN_SINGLE if single else _SINGULAR
+        if failed or not self._smallest_eigenvalue(root) > least:
             if not singular_ok:
                 raise linalg.LinAlgError("singular normal equations")
             # The factorisation has left the lower triangle as it was.
@@ -67,9 +73,7 @@ class Factor:
         if self._pseudo_inverse is not None:
             return matmul(self._pseudo_inverse, right)
         if right.size == len(right) > 0:  # the routines for matrices copy the factor
-            half = blas.dtrsv(self._cholesky, right.ravel(), lower=1)
-            whole = blas.dtrsv(self._cholesky, half, lower=1, trans=1)
-            return whole.reshape(right.shape)
+            return self._solve_one(right.ravel()).reshape(right.shape)
         if not right.flags.c_contiguous or right.size == 0:
             return lapack.dpotrs(self._cholesky, right, lower=1)[0]
         # Solving from the right takes rows as they lie in memory.
@@ -83,13 +87,16 @@ class Factor:
         lower = lapack.dpotri(self._cholesky, lower=1)[0]
         return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
 
+    def _solve_one(self, right: Array) -> Array:
+        half = self._trsv(self._cholesky, right, lower=1)
+        return self._trsv(self._cholesky, half, lower=1, trans=1)
+
     def _smallest_eigenvalue(self, root: Array) -> float:
         """Estimate it for the scaled matrix, by two steps of inverse iteration."""
         vector = np.sin(np.arange(1, len(root) + 1) ** 2.0)  # like noise, but fixed
         for _ in range(2):
             vector *= root / linalg.norm(vector, check_finite=False)
-            half = blas.dtrsv(self._cholesky, vector, lower=1)
-            vector = root * blas.dtrsv(self._cholesky, half, lower=1, trans=1)
+            vector = root * self._solve_one(vector)
         return 1 / linalg.norm(vector, check_finite=False)
 
     def _decompose(self, matrix: Array, root: Array) -> None:

@@ -56,6 +56,8 @@ class RidgeSystem(System):
         The diagonal of X'X over all the data, if ``xx`` covers only a part.
     singular_ok : bool
         If False, singular equations raise ``LinAlgError``.
+    dtype : type
+        The precision of the factorisation, as in ``Factor``.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class RidgeSystem(System):
         alphas: Array,
         power: Array | None = None,
         singular_ok: bool = True,
+        dtype: type = float,
     ) -> None:
         power = xx.diagonal() if power is None else power
         self._blocks, self._size = blocks, len(xx)
@@ -82,7 +85,8 @@ class RidgeSystem(System):
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         self._penalty = values, (rows, columns)
         kept = self._kept
-        matrix = xx.copy() if kept.all() else xx[kept].compress(kept, axis=1)
+        matrix = xx if kept.all() else xx[kept].compress(kept, axis=1)
+        matrix = matrix.astype(dtype, "C", copy=matrix is xx)
         matrix[rows, columns] += values
         self._factor = Factor(matrix, np.concatenate(scales), singular_ok)
 
