@@ -13,12 +13,11 @@ from ..base.arithmetic import inverse_or_zero
 from ..base.journal import note
 from ..base.types import Array
 from ..series.signals import (
-    ArraySignal,
     Dataset,
     Reader,
-    Signal,
     Span,
     block_size,
+    computed_once,
     in_blocks,
 )
 from .runs import run_levels
@@ -26,8 +25,6 @@ from .runs import run_levels
 # Runs are alike if at most this share of a regressor's power would have to move between
 # them. Levels that differ by 40% then change a percentage by under 2% of itself.
 _ALIKE = 0.05
-# An envelope of up to so many values (256 MB) is kept, and not computed again.
-_KEPT = 2**25
 # Artefacts count towards a level only up to this many times the upper quartile.
 _LARGEST = 3
 
@@ -70,9 +67,7 @@ def at_common_level(data: Dataset, intact: Array, regressors: Reader) -> Dataset
     runs = [_Run(own, regressors) for own in spans.values()]
     if _are_alike(runs):
         return data
-    if data.n_channels * sum(signal.n_times for signal in data.signals) <= _KEPT:
-        kept: list[Signal] = [ArraySignal(s.read(0, s.n_times)) for s in data.signals]
-        data = replace(data, signals=kept)
+    data = replace(data, signals=computed_once(data.signals))
     for run in runs:
         run.read(data)
     found = run_levels(runs)

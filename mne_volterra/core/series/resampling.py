@@ -83,6 +83,7 @@ class ResampledSignal(Signal):
     ) -> None:
         self.source, self.usable, self.period = source, usable, period
         self.n_channels = source.n_channels
+        self.is_costly = period != 1 or type(self) is not ResampledSignal
         self.n_times = max(
             round(source.n_times / period) if n_times is None else n_times, 1
         )
@@ -92,8 +93,8 @@ class ResampledSignal(Signal):
         ]
 
     def read(self, start: int, stop: int) -> Array:
-        unchanged = self.period == 1 and type(self) is ResampledSignal
-        if unchanged and any(s.start <= start and stop <= s.stop for s in self.spans):
+        inside = (s.start <= start and stop <= s.stop for s in self.spans)
+        if not self.is_costly and any(inside):
             return self.source.read_finite(start, stop)
         out = np.full((stop - start, self.n_channels), np.nan)
         size = max(int(self._input_block() / self.period), 1)

@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, Self, TypeAlias, TypeVar
 import numpy as np
 
 from ..base.arithmetic import row_products
+from ..base.shelf import has_room, shelved
 from ..base.types import Array
 
 #: A method's events, blocks or stimulus, as its model takes them.
@@ -111,6 +112,8 @@ class Signal(ABC):
 
     n_channels: int
     n_times: int
+    #: Whether a read filters the data anew, so that keeping its result saves time.
+    is_costly: bool = False
 
     @abstractmethod
     def read(self, start: int, stop: int) -> Array:
@@ -149,6 +152,22 @@ class ArraySignal(Signal):
 
     def read(self, start: int, stop: int) -> Array:
         return np.asarray(self.data[:, start:stop], dtype=float)
+
+
+class BlockSignal(Signal):
+    """A signal held in blocks, of which only the last may be shorter."""
+
+    def __init__(self, blocks: list[Array]) -> None:
+        self._blocks, (self.n_channels, self._size) = blocks, blocks[0].shape
+        self.n_times = sum(block.shape[1] for block in blocks)
+
+    def read(self, start: int, stop: int) -> Array:
+        first = min(start // self._size, len(self._blocks) - 1)
+        parts = [
+            self._blocks[k][:, max(start - k * self._size, 0) : stop - k * self._size]
+            for k in range(first, max(-(-stop // self._size), first + 1))
+        ]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 class ComputedSignal(Signal):
@@ -217,6 +236,17 @@ class Dataset(Generic[Inputs]):
             for k, signal in enumerate(self.signals)
         ]
         return replace(self, signals=signals)
+
+
+def computed_once(signals: list[Signal]) -> list[Signal]:
+    """Keep the values of costly signals, in a temporary file if they are many."""
+    n_channels, runs = signals[0].n_channels, all_rows(signals)
+    if not (any(s.is_costly for s in signals) and has_room(n_channels * n_rows(runs))):
+        return signals
+    pieces = [list(run.blocks(block_size(n_channels))) for run in runs]
+    # Resampling leaves time first in memory, so that is the quicker way to write it.
+    blocks = iter(shelved(signals[k].read(a, b).T for own in pieces for k, a, b in own))
+    return [BlockSignal([next(blocks).T for _ in own]) for own in pieces]
 
 
 def all_rows(signals: Iterable[Signal]) -> Rows:

@@ -130,5 +130,7 @@ def _candidates(markers: Markers, duration: float | str | None) -> dict[str, Arr
 
 
 def _share_near(times: Array, others: Array) -> float:
-    near = np.abs(times[:, None] - others).min(1) < _SLACK
+    others = np.sort(others)
+    first = np.searchsorted(others, times - _SLACK, "right")
+    near = np.searchsorted(others, times + _SLACK) > first
     return float(near.mean()) if len(near) else 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
 
@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from ...core.base.arithmetic import FLAT, inverse_or_zero
 from ...core.base.checks import check_option, check_positive
 from ...core.base.parallel import cores_for_threads
+from ...core.base.shelf import shelved
 from ...core.base.types import Array
 from ...core.fitting.regressor import SeriesRegressor
 from ...core.series.signals import Dataset, Span, block_size
@@ -142,11 +143,22 @@ class EnvelopeGLM(SeriesRegressor):
         """
         check_option("noise", self.noise, ("ar", "ols"))
         check_positive("sfreq", self.sfreq)
+        runs: list[Run] = []
+
+        def read() -> Iterator[Array]:
+            for group in stretches(data, round(_BRIDGE_SECONDS * self.sfreq)):
+                runs.append(Run(data, group, observe))
+                for sums in runs[-1].spectra:
+                    products, sums.with_y = sums.with_y, np.empty(0)
+                    yield products
+
+        # Each run's spectra are needed until the coefficients of all runs are known.
         with cores_for_threads():
-            runs = [
-                Run(data, group, observe)
-                for group in stretches(data, round(_BRIDGE_SECONDS * self.sfreq))
-            ]
+            kept = shelved(read())
+        for sums, products in zip(
+            (s for r in runs for s in r.spectra), kept, strict=True
+        ):
+            sums.with_y = products
         self._solve(runs)
         return self
 
@@ -173,7 +185,7 @@ class EnvelopeGLM(SeriesRegressor):
         self.covariance_ = variance[:, None, None] * inverse
         self.freedom_ = Freedom(inverse[None], np.array([freedom]))
         if self.noise == "ar":
-            bands = [each for run in runs for each in run.residuals(coef, inverse)]
+            bands = (each for run in runs for each in run.residuals(coef, inverse))
             noisy = squares > floor
             self.covariance_[noisy] = self._follow_spectrum(bands, len(runs))[noisy]
         tests = [self.contrast(weights) for weights in np.eye(len(xx))]
@@ -208,17 +220,17 @@ class EnvelopeGLM(SeriesRegressor):
         dof = self.freedom_.of(c)
         return Contrast(effect, t, 2 * stats.t.sf(np.abs(t), dof), dof)
 
-    def _follow_spectrum(self, bands: list[_Residuals], n_runs: int) -> Array:
+    def _follow_spectrum(self, bands: Iterable[_Residuals], n_runs: int) -> Array:
         """Get the coefficients' covariance, and note each band's share in it."""
-        covariance, shares = np.zeros_like(self.covariance_), []
+        covariance, shares, counts = np.zeros_like(self.covariance_), [], []
         for periods, freedom, energy, power in bands:
             gains = np.tensordot(
                 level_weights(periods, freedom, n_runs), energy, (0, 0)
             )
             covariance += np.tensordot(power, gains, (0, 0))
             shares.append(gains * (freedom * periods**_TYPICAL_SLOPE)[:, None, None])
-        counts = np.maximum(np.concatenate([b.freedom for b in bands]), 1)
-        self.freedom_ = Freedom(np.concatenate(shares), counts)
+            counts.append(np.maximum(freedom, 1))
+        self.freedom_ = Freedom(np.concatenate(shares), np.concatenate(counts))
         return covariance
 
     def _inputs(self, segments: list[Array], trials: bool) -> list[Array]:
@@ -265,19 +277,18 @@ class Run:
             size = sum(piece.fresh.size for piece in stretch)
             levels.append(within.add(self._read(data, stretch, observe), size, size))
         overall = between.add([np.transpose(levels)], len(levels), self.size)
-        self._spectra = [sums for sums in (within, between) if sums.counts.any()]
+        self.spectra = [sums for sums in (within, between) if sums.counts.any()]
         zy = np.outer(overall[:n_z], overall[n_z:])
-        zy += sum(sums.zy.sum(0) for sums in self._spectra)
+        zy += sum(sums.zy.sum(0) for sums in self.spectra)
         self.xy, self.y_mean = zy[:-1], zy[-1] / self.size
-        self.yy = overall[n_z:] ** 2 + sum(sums.yy.sum(0) for sums in self._spectra)
+        self.yy = overall[n_z:] ** 2 + sum(sums.yy.sum(0) for sums in self.spectra)
 
     def scale(self, gain: Array) -> None:
         """Make these the sums of each channel times its gain."""
         self.xy, self.y_mean = self.xy * gain, self.y_mean * gain
         self.yy = self.yy * gain**2
-        for sums in self._spectra:
-            sums.zy *= gain
-            sums.yy *= gain**2
+        for sums in self.spectra:
+            sums.gain = sums.gain * gain
 
     def constant(self, coef: Array) -> Array:
         """Get each channel's level where the regressors are zero."""
@@ -285,7 +296,7 @@ class Run:
 
     def residuals(self, coef: Array, inverse: Array) -> Iterator[_Residuals]:
         """Describe the residuals' spectra, given the inverse of the whole fit's xx."""
-        for sums in self._spectra:
+        for sums in self.spectra:
             used = sums.counts > 0
             leverage = inverse @ sums.zz[used, :-1, :-1]
             fitted = np.einsum("bkk->b", leverage) + sums.zz[used, -1, -1] / self.size

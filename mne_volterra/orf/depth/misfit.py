@@ -73,7 +73,7 @@ class FreeCourse:
         for span in (s for group in stretches(data, 0) for s in fresh_spans(group)):
             self._spans.setdefault(span.segment, []).append(span)
         self._n_x, self._n_cycles, self._laid_out = len(self._x[0]), 0, -1
-        self._cycles: list[tuple[int, Array, Array]] = []
+        self._cycles: list[tuple[int, Array]] = []
         self._n_parts = self._n_x // len(kinds)
         # Where the regressors end, each condition's splines, and any shared ones.
         self._ends = np.cumsum([c.shape[1] for c in self._columns(0, np.arange(0))])
@@ -85,28 +85,34 @@ class FreeCourse:
         """Add a block of the envelope, shape (n_channels, n_times)."""
         if span.segment != self._laid_out:
             self._lay_out(span.segment)
-        for fold, rows, z in self._cycles:
-            if rows[0] < span.stop and rows[-1] >= span.start:
-                inside = (rows >= span.start) & (rows < span.stop)
-                part, used = z[inside], z.any(0)
-                self._zz[fold] += part.T @ part
-                at = rows[inside] - span.start
-                unbroken = len(at) and at[-1] - at[0] < len(at)
-                y = block[:, at[0] : at[-1] + 1] if unbroken else block[:, at]
-                self._zy[fold, used] += part[:, used].T @ y.T
+        met = [
+            c for c in self._cycles if c[1][0] < span.stop and c[1][-1] >= span.start
+        ]
+        if not met:
+            return
+        folds, cycles = zip(*met, strict=True)
+        columns = np.hstack(self._columns(span.segment, np.concatenate(cycles)))
+        pieces = np.split(columns, np.cumsum(list(map(len, cycles)))[:-1])
+        for fold, rows, z in zip(folds, cycles, pieces, strict=True):
+            z -= z.mean(0)
+            inside = (rows >= span.start) & (rows < span.stop)
+            part, used = z[inside], z.any(0)
+            self._zz[fold] += part.T @ part
+            at = rows[inside] - span.start
+            unbroken = len(at) and at[-1] - at[0] < len(at)
+            y = block[:, at[0] : at[-1] + 1] if unbroken else block[:, at]
+            self._zy[fold, used] += part[:, used].T @ y.T
 
     def _lay_out(self, segment: int) -> None:
-        """Cut a segment into cycles, and centre the columns in each."""
+        """Cut a segment into cycles, and give each its fold."""
         step = max(int(self._sfreq // _RATE), 1)
         spans = self._spans[segment]
         rows = np.concatenate([np.arange(s.start, s.stop, step) for s in spans])
         starts = self._pooled.cycle_starts(self._blocks[segment])
-        cuts = np.searchsorted(rows / self._sfreq, starts)
-        columns = np.split(np.hstack(self._columns(segment, rows)), cuts)
         self._laid_out, self._cycles = segment, []
-        for own, z in zip(np.split(rows, cuts), columns, strict=True):
+        for own in np.split(rows, np.searchsorted(rows / self._sfreq, starts)):
             if len(own) > 1:
-                self._cycles.append((self._n_cycles % _N_FOLDS, own, z - z.mean(0)))
+                self._cycles.append((self._n_cycles % _N_FOLDS, own))
                 self._n_cycles += 1
 
     def _columns(self, segment: int, rows: Array) -> list[Array]:

@@ -45,8 +45,10 @@ class BandSums:
     periods : array, shape (n_bands,)
         Their mean period in samples.
     zz : array, shape (n_bands, n_z, n_z)
-    zy : array, shape (n_bands, n_z, n_channels)
-    yy : array, shape (n_bands, n_channels)
+    with_y : array, shape (n_bands, n_z + 1, n_channels)
+        ``zy``, and then ``yy``.
+    gain : float | array, shape (n_channels,)
+        A factor on the data, which only ``residual_power`` applies.
     """
 
     def __init__(self, n_z: int, n_channels: int, longest: int) -> None:
@@ -54,8 +56,18 @@ class BandSums:
         n_bands = int(_BANDS_PER_OCTAVE * np.log2(longest)) + 2
         self.counts, self.periods = np.zeros((2, n_bands))
         self.zz = np.zeros((n_bands, n_z, n_z))
-        self.zy = np.zeros((n_bands, n_z, n_channels))
-        self.yy = np.zeros((n_bands, n_channels))
+        self.with_y = np.zeros((n_bands, n_z + 1, n_channels))
+        self.gain: float | Array = 1.0
+
+    @property
+    def zy(self) -> Array:
+        """The products of z and y, shape (n_bands, n_z, n_channels)."""
+        return self.with_y[:, :-1]
+
+    @property
+    def yy(self) -> Array:
+        """The power of y, shape (n_bands, n_channels)."""
+        return self.with_y[:, -1]
 
     def add(self, blocks: Iterable[Array], size: int, duration: float) -> Array:
         """Add one series, and give its constant coefficient, which is in no band.
@@ -75,8 +87,9 @@ class BandSums:
         return self.add(slow, n_frames * _SLOW, duration)
 
     def residual_power(self, weights: Array) -> Array:
-        """Get each band's Σ (y - weights·z)², shape (n_bands, n_channels)."""
-        power = self.yy + ((self.zz @ weights - 2 * self.zy) * weights).sum(1)
+        """Get each band's Σ (gain·y - weights·z)², shape (n_bands, n_channels)."""
+        zy, yy = self.gain * self.zy, self.gain**2 * self.yy
+        power = yy + ((self.zz @ weights - 2 * zy) * weights).sum(1)
         return np.maximum(power, 0)
 
     def _add_fast(self, frame: Array, n_slow: int, duration: float) -> Array:
