@@ -117,7 +117,7 @@ def _repeated_stretches(read: _Series, size: int) -> Iterator[tuple[int, int, in
     if len(firsts) - len(later) < _FEWEST_PATTERNS:
         return
     done = 0
-    for k in memoryview(later):
+    for k in map(int, later):
         if (stop := peaks.item(k + _N_PEAKS) + 1) > done:
             delay = peaks.item(k) - peaks.item(firsts[k])
             if found := _grow(read, size, peaks.item(k), stop, delay):

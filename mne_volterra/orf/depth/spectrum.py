@@ -56,7 +56,7 @@ class BandSums:
         n_bands = int(_BANDS_PER_OCTAVE * np.log2(longest)) + 2
         self.counts, self.periods = np.zeros((2, n_bands))
         self.zz = np.zeros((n_bands, n_z, n_z))
-        self.with_y = np.zeros((n_bands, n_z + 1, n_channels))
+        self.with_y: Array = np.zeros((n_bands, n_z + 1, n_channels))
         self.gain: float | Array = 1.0
 
     @property
