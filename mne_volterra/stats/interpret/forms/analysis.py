@@ -16,6 +16,7 @@ from ....core.base.arithmetic import inverse_or_zero
 from ....core.base.checks import check_flag, check_jobs
 from ....core.base.journal import listing, note
 from ....core.base.limits import check_count
+from ....core.base.parallel import threads_within
 from ....core.base.types import Array
 from ....core.effects.model import Solution
 from ....core.fitting.problem import Problem
@@ -125,7 +126,7 @@ def explain_quadratic(
     check_count("cv", cv, 3, "folds")
     check_flag("margins", margins)
     check_jobs(n_jobs)
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         prepared = fit.recipe.prepare(inst, inputs)
         rivals = Rivals(estimator, prepared.data, margins or estimator.margins)
         if estimator.prior is not None:

@@ -13,6 +13,7 @@ from ....core.base.arithmetic import inverse_or_zero
 from ....core.base.checks import check_option
 from ....core.base.journal import listing, note, warn
 from ....core.base.limits import check_count
+from ....core.base.parallel import threads_within
 from ....core.base.types import Array, Splitter, Term
 from ....core.fitting.problem import Problem
 from ....results.fit import Inputs, VolterraFit
@@ -108,7 +109,7 @@ def partition(
         check_count("cv", cv, 2, "folds")
     check_option("ceiling", ceiling, (True, False, "auto"))
     estimator = refittable(fit)
-    with reporting(verbose) as summary:
+    with reporting(verbose) as summary, threads_within(n_jobs):
         problem = pose(fit, inst, inputs, n_jobs)
         left_out = omissions(problem.model, parts)
         splits = problem.folder.outer_splits(problem.rows, cv)
