@@ -4,13 +4,15 @@ from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, linalg
 
 from ..base.types import Array
 
 # Up to this many series, elementwise products beat a matrix product per frequency.
 _FEW_SERIES = 3
 _TILE = 2**16
+# Up to this memory, a matrix product filters sooner than FFTs.
+_SHORT = 96
 
 
 def fft_length(reach: int) -> int:
@@ -25,11 +27,31 @@ def convolve(
     if len(taps) == 1:
         return series if taps[0] == 1 else series * taps[0]
     size, reach = series.shape[-1], len(taps) - 1
+    if mode == "valid" and reach <= _SHORT and size >= 4 * _SHORT:
+        return _convolve_directly(series, taps)
     first, stop = (reach, size) if mode == "valid" else (0, size + reach)
     n_fft = fft.next_fast_len(stop, real=True)
-    spectrum = fft.rfft(series, n_fft)
-    spectrum *= fft.rfft(taps, n_fft)
-    return fft.irfft(spectrum, n_fft)[..., first:stop]
+    rows, gain = series.reshape(-1, size), fft.rfft(taps, n_fft)
+    out = np.empty((len(rows), stop - first))
+    step = max(_TILE // 2 // n_fft, 4)  # so many rows stay in the CPU's cache
+    for k in range(0, len(rows), step):
+        spectrum = fft.rfft(rows[k : k + step], n_fft)
+        spectrum *= gain
+        out[k : k + step] = fft.irfft(spectrum, n_fft)[:, first:stop]
+    return out.reshape(*series.shape[:-1], stop - first)
+
+
+def _convolve_directly(series: Array, taps: Array) -> Array:
+    """Multiply overlapping stretches by a small Toeplitz matrix."""
+    step = 16
+    matrix = linalg.convolution_matrix(taps[::-1], step)
+    rows = series.reshape(-1, series.shape[-1])
+    stretches = sliding_window_view(rows, len(matrix), axis=1)
+    out = np.empty((len(rows), rows.shape[1] - len(taps) + 1))
+    whole = out[:, : -(out.shape[1] % step) or None].reshape(len(rows), -1, step)
+    np.matmul(stretches[:, ::step].swapaxes(0, 1), matrix, whole.swapaxes(0, 1))
+    out[:, -step:] = stretches[:, -1] @ matrix
+    return out.reshape(*series.shape[:-1], -1)
 
 
 def respond(kernels: Array, series: Array) -> Array:

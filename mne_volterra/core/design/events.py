@@ -1,7 +1,7 @@
 """Normal equations of overlapping responses to weighted events."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement, product
 from typing import Any
@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ..base.types import Array
 from ..series.signals import Reader, Rows, Span
+from .correlation import convolve
 from .gram import Gram, Source
 from .lags import LagDesign
 from .margins import MarginColumns, stacked
@@ -28,6 +29,9 @@ _TILE = 2**17
 _LARGE_WINDOW = 2**12
 # From this many mixtures of the columns, forming them costs more than X'Y does.
 _MANY_MIXTURES = 256
+# Where more windows than this overlap, FFTs beat adding them up. A window that has to
+# be gathered and weighted counts so many times.
+_DEEPEST, _GATHERED = 16, 3
 
 
 def to_position(segment: ArrayLike, sample: ArrayLike) -> Array:
@@ -76,6 +80,17 @@ class Train:
     def n_columns(self) -> int:
         """Number of design columns, ordered by regressor and then by lag."""
         return self.weights.shape[1] * self.n_lags
+
+    @property
+    def is_unweighted(self) -> bool:
+        """Whether there is one waveform, in which every event counts once."""
+        return self.weights.shape[1] == 1 and bool((self.weights == 1).all())
+
+    @property
+    def depth(self) -> float:
+        """How many windows typically overlap, times the cost of adding one."""
+        gap = np.median(np.diff(self.starts)) if len(self.starts) > 1 else np.inf
+        return float(self.n_lags / max(gap, 1) * (self.is_unweighted or _GATHERED))
 
     def reaching(self, start: Any, stop: Any) -> tuple[Any, Any]:
         """Find the range of events whose windows touch ``start`` to ``stop``."""
@@ -186,7 +201,11 @@ class EventDesign(Design):
         return self._as_lags().columns(span)
 
     def filtered(self, taps: Array) -> LagDesign:
-        return self._as_lags().filtered(taps)
+        wide = [replace(t, n_lags=t.n_lags + len(taps) - 1) for t in self.trains]
+        lags = self._as_lags().filtered(taps)
+        if sum(train.depth for train in wide) > _DEEPEST:
+            return lags
+        return _FilteredEvents(lags, EventDesign(wide), taps)
 
     def delays(self) -> tuple[Array, Array]:
         sizes = [t.n_lags for t in self.trains for _ in range(t.weights.shape[1])]
@@ -195,6 +214,21 @@ class EventDesign(Design):
     def _as_lags(self) -> LagDesign:
         """Describe each column as a delayed series of impulses."""
         return LagDesign(impulses(self.trains), *self.delays())
+
+
+class _FilteredEvents(LagDesign):
+    """Filtered trains, whose X'Y is a sum of longer windows, filtered afterwards."""
+
+    def __init__(self, lags: LagDesign, wide: EventDesign, taps: Array) -> None:
+        super().__init__(lags._series, *lags.delays())
+        self._wide, self._taps = wide, taps
+
+    def cross(self, blocks: Iterable[tuple[Span, Array]], n_channels: int) -> Array:
+        sums = self._wide.cross(blocks, n_channels)
+        starts = np.flatnonzero(self._wide.delays()[1] == 0)[1:]
+        return np.vstack(
+            [convolve(own.T, self._taps[::-1]).T for own in np.split(sums, starts)]
+        )
 
 
 def impulses(trains: list[Train]) -> Reader:
@@ -289,6 +323,15 @@ def _add_windows(total: Array, train: Train, block: Array, origin: int) -> None:
     size = block.shape[1]
     events = slice(*train.reaching(origin, origin + size))
     starts, weights = train.starts[events] - origin, train.weights[events]
+    if len(total) == 1 and total.size >= _LARGE_WINDOW and (weights == 1).all():
+        (waveform,) = total
+        for start in starts.tolist():
+            if 0 <= start <= size - train.n_lags:
+                waveform += block[:, start : start + train.n_lags]
+            else:
+                samples, lags = clip(start, train.n_lags, size)
+                waveform[:, lags] += block[:, samples]
+        return
     whole = (starts >= 0) & (starts + train.n_lags <= size)
     for start, weight in zip(starts[~whole].tolist(), weights[~whole], strict=True):
         samples, lags = clip(start, train.n_lags, size)
@@ -296,11 +339,6 @@ def _add_windows(total: Array, train: Train, block: Array, origin: int) -> None:
     if not whole.any():
         return
     starts, weights = starts[whole], weights[whole]
-    if len(total) == 1 and total.size >= _LARGE_WINDOW and (weights == 1).all():
-        (waveform,) = total
-        for start in starts.tolist():
-            waveform += block[:, start : start + train.n_lags]
-        return
     windows = sliding_window_view(block, train.n_lags, axis=1).swapaxes(0, 1)
     # Windows are gathered in tiles that stay in the CPU's cache.
     n_events = min(len(starts), max(_TILE // train.n_lags, 1))

@@ -195,6 +195,10 @@ class Problem(ABC, Generic[Workings]):
             self._moments.update(zip(missing, computed, strict=True))
         return [self._moments[rows] for rows in folds]
 
+    def remember(self, rows: Rows, moments: Moments) -> None:
+        """Take the moments of some rows, which were computed in another way."""
+        self._moments[rows] = moments
+
     def variance(self) -> Array:
         """Get each channel's variance, from the moments in hand if there are any."""
         if parts := list(self._moments.values()):

@@ -13,12 +13,12 @@ from ..effects.model import Solution
 from ..noise.learning import learn_noise
 from ..noise.model import DISCOUNTED, NOISES, Noise, NoiseModel
 from ..noise.residuals import Pilot
+from ..noise.unfiltered import unfiltered_moments
+from ..noise.whitened import WhitenedDesign
 from ..series.signals import Rows, join, n_rows
 from .misfit import departure
 from .problem import Gains, Problem, Regression, Stage, StagedProblem
-
-# A fit that a noise model changes by more than this share, beyond chance, is doubtful.
-_MATTERS = 0.05
+from .ridge import RidgeProblem
 
 
 def with_noise(problem: Problem, kind: Noise) -> Problem:
@@ -49,6 +49,16 @@ class NoiseProblem(StagedProblem[_Stage]):
 
     def work(self, folds: list[Rows]) -> tuple[Solution, _Stage]:
         problem, noise, mixing = self._learn(folds)
+        # A search compares errors, for which the data themselves have to be filtered.
+        fixed = isinstance(problem, RidgeProblem) and not problem.penalty.axes
+        if (
+            fixed
+            and folds == [noise.rows]
+            and (design := problem.design) is not self.design
+        ):
+            assert isinstance(design, WhitenedDesign)
+            if moments := unfiltered_moments(design, self.data, *self.moments(folds)):
+                problem.remember(noise.rows, moments)
         solution, workings = problem.work(folds)
         solution = replace(self._unanchored(solution), noise=noise)
         return solution, _Stage(problem, solution, workings, mixing)
@@ -66,7 +76,7 @@ class NoiseProblem(StagedProblem[_Stage]):
         assert solution.noise is not None
         note("Noise", self._describe(solution.noise))
         gains = super().review(solution, workings)
-        if (change := departure(workings.problem, workings.mixing)) > _MATTERS:
+        if change := departure(workings.problem, workings.mixing):
             warn(
                 f"The noise model changes the response by {change:.0%}, more than "
                 "noise explains. Unless a few artefacts dominate the data, the "

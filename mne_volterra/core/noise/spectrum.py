@@ -1,19 +1,29 @@
 """Measure the colour of the noise."""
 
-import numpy as np
-from scipy import fft
+import math
+from dataclasses import replace
 
+import numpy as np
+from scipy import fft, special
+
+from ..base.arithmetic import inverse_or_zero
 from ..base.types import Array
+from ..design.correlation import convolve
 from ..series.signals import Rows, n_rows
 from .model import NoiseModel
 from .residuals import Residuals, spread_windows
-from .whitener import prediction_errors
+from .whitener import predictors
 
 # The filter's memory in seconds, and the most samples that it may take.
 _MEMORY, _LONGEST = 4.0, 2048
+# A shorter memory than this many samples would save no work.
+_SHORTEST = 16
 # Each coefficient costs about 1 / n_samples of precision, so this bounds the loss.
 _SAMPLES_PER_TAP = 50
-_N_WINDOWS = 64
+# The sample is at most so many windows, and no more than cover so many seconds.
+_N_WINDOWS, _SAMPLE_SECONDS = 64, 512
+# A burst is where the power over so many seconds is so many times the usual.
+_BURST_SECONDS, _BURST = 1.0, 2.0
 # White noise of this share of the variance per Hz is added. Without it the stop band of
 # filtered data would seem to be free of noise.
 _FLOOR = 1e-4
@@ -28,29 +38,36 @@ def learn_spectrum(
 ) -> NoiseModel:
     """Fit an autoregression to tapered windows, unless the noise looks white.
 
-    With ``robust``, no window counts for more than a typical one.
+    With ``robust``, no window counts for more than a typical one, and bursts are turned
+    down, since the filter is for the data that the weights will keep.
     """
     longest = max(span.size for span in rows)
     order = min(round(_MEMORY * sfreq), _LONGEST, n_rows(rows) // _SAMPLES_PER_TAP)
     size = min(max(4 * order, 32), longest)
     order = min(order, size - 1)
     n_fft = 2 * fft.next_fast_len(-(-(size + order) // 2), real=True)
-    windows = spread_windows(rows, size, max(size // 2, 1), _N_WINDOWS)
-    powers = np.array([_periodogram(residuals.read(span), n_fft) for span in windows])
+    most = min(math.ceil(_SAMPLE_SECONDS * sfreq / size), _N_WINDOWS)
+    windows = spread_windows(rows, size, max(size // 2, 1), most)
+    n_smoothed = round(_BURST_SECONDS * sfreq / 2) if robust else None
+    powers = np.array(
+        [_periodogram(residuals.read(span), n_fft, n_smoothed) for span in windows]
+    )
     sizes = np.array([span.size for span in windows])
     if robust:
         level = powers.sum(1) / sizes
         powers /= np.maximum(level / np.median(level[level > 0]), 1)[:, None]
     power = powers.sum(0)
     power /= fft.irfft(power, n_fft)[0]
-    autocorrelation, gain = np.ones(1), np.ones(len(power))
-    errors = prediction_errors(_autocorrelation(power, order, sfreq)).diagonal()
-    deviance = 2 * min(sizes.sum(), n_rows(rows)) * np.log(errors)
-    if np.max(deviance - 2 * np.arange(order + 1)) >= _EVIDENCE:
+    autocorrelation = np.ones(1)
+    n_samples = min(sizes.sum(), n_rows(rows))
+    fits = enumerate(predictors(_autocorrelation(power, order, sfreq)))
+    if any(-n_samples * np.log(error) - 2 * k >= _EVIDENCE for k, (_, error) in fits):
         autocorrelation = _autocorrelation(_without_high_pass(power), order, sfreq)
-        gain = np.abs(fft.rfft(prediction_errors(autocorrelation)[-1], n_fft)) ** 2
-    spectra = np.array([fft.rfftfreq(n_fft, 1 / sfreq), power, power * gain])
-    return NoiseModel(rows, sfreq, autocorrelation, spectra)
+        autocorrelation = autocorrelation[: _useful_order(autocorrelation) + 1]
+    noise = NoiseModel(rows, sfreq, autocorrelation, np.empty((3, 0)))
+    after = power * np.abs(fft.rfft(noise.taps, n_fft)) ** 2
+    spectra = np.array([fft.rfftfreq(n_fft, 1 / sfreq), power, after])
+    return replace(noise, spectra=spectra)
 
 
 def _autocorrelation(power: Array, order: int, sfreq: float) -> Array:
@@ -58,6 +75,19 @@ def _autocorrelation(power: Array, order: int, sfreq: float) -> Array:
     values /= values[0] * (1 + _FLOOR * sfreq / 2)
     values[0] = 1
     return values
+
+
+def _useful_order(autocorrelation: Array) -> int:
+    """Find the memory beyond which coefficients only fit chance, by Akaike's criterion.
+
+    The series are correlated and come in bursts, so what a coefficient gains by chance
+    cannot be counted. It is read from the median gain in the far half of the memory.
+    """
+    gain = -np.log([error for _, error in predictors(autocorrelation)])
+    if len(gain) <= 4 * _SHORTEST:
+        return len(gain) - 1
+    chance = np.median(np.diff(gain)[len(gain) // 2 :]) / special.chdtri(1, 0.5)
+    return max(int(np.argmax(gain - 2 * chance * np.arange(len(gain)))), _SHORTEST)
 
 
 def _without_high_pass(power: Array) -> Array:
@@ -73,7 +103,13 @@ def _without_high_pass(power: Array) -> Array:
     return filled
 
 
-def _periodogram(series: Array, n_fft: int) -> Array:
+def _periodogram(series: Array, n_fft: int, burst: int | None) -> Array:
+    """Sum the series' power, with any bursts found over ``burst`` samples each way."""
     taper = np.sin(np.pi * (np.arange(series.shape[1]) + 0.5) / series.shape[1])
+    if burst is not None:
+        power = np.pad(np.einsum("st,st->t", series, series), burst, "symmetric")
+        power = np.maximum(convolve(power, np.hanning(2 * burst + 1)), 0)
+        room = _BURST * np.median(power) * inverse_or_zero(power)
+        taper *= np.sqrt(np.minimum(room, 1))
     transform = fft.rfft(series * taper, n_fft)
     return (transform.real**2 + transform.imag**2).sum(0)

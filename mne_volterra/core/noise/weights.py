@@ -28,7 +28,7 @@ from scipy import special
 
 from ..base.arithmetic import inverse_or_zero
 from ..base.types import Array
-from ..series.signals import Span, in_blocks
+from ..series.signals import in_blocks
 from .model import BAND_STARTS, FRAME_RATE, NoiseModel, bands
 from .residuals import Residuals
 from .whitener import Whitener
@@ -102,7 +102,7 @@ def _measure(residuals: Residuals, whitener: Whitener) -> _Frames:
     size = max(residuals.block_size, 4 * whitener.noise.order)
     for piece in in_blocks(whitener.noise.rows, size + -size % frame):
         cells = whitener.cells(whitener.filter(residuals.read, piece))
-        constant = whitener.cells(whitener.filter(_ones, piece))
+        constant = whitener.cells(whitener.constant(piece))
         before = np.concatenate([before[:, -_APART:], cells], axis=1)
         power, echo = (
             np.add.reduceat(np.einsum("sfk,sfk->fk", cells, other), starts, axis=1)
@@ -110,10 +110,6 @@ def _measure(residuals: Residuals, whitener: Whitener) -> _Frames:
         )
         parts.append((power, echo, np.vstack([cells[..., 0], constant[:, 0]]).T))
     return _Frames(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _ones(span: Span) -> Array:
-    return np.ones(span.size)
 
 
 def _around(values: Array, edges: Array) -> Array:

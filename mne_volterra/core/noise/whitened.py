@@ -1,9 +1,10 @@
 """A design, data and penalty seen through a noise model, to be solved as usual."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,8 +16,13 @@ from ..design.matrix import Design, OuterSum
 from ..design.toeplitz import Layout, Operator, Patches
 from ..series.signals import Dataset, Rows, Span, block_size, in_blocks
 from ..solve.penalty import PenaltyPlan
-from .model import BAND_STARTS, NoiseModel
+from .model import NoiseModel
+from .weighted import weighted_gram
 from .whitener import Whitener
+
+# From so many times the filter's memory, a block meets filtered regressors sooner than
+# it is filtered itself.
+_LONG = 3
 
 
 def whiten(design: Design, data: Dataset, noise: NoiseModel) -> tuple[Design, Dataset]:
@@ -31,15 +37,17 @@ def whiten(design: Design, data: Dataset, noise: NoiseModel) -> tuple[Design, Da
 class WhitenedDesign(Design):
     """The columns of another design, whitened.
 
-    Where the filter is steady, X'X is that of filtered series on their fast path, plus
-    a correction for each cosine whose weight is not 1. Only other rows are built.
+    Where the filter is steady, the columns are delayed copies of filtered series, whose
+    products have fast paths. Only other rows are built.
     """
 
     def __init__(
         self, design: Design, whitener: Whitener, baselines: list[int]
     ) -> None:
-        self._design, self._whitener = design, whitener
+        self.original, self.whitener = design, whitener
         self._filtered = design.filtered(whitener.taps)
+        delays = design.delays()
+        self._n_series = delays[0].max() + 1 if delays else np.inf
         if margins := design.margins:
             self.margins = margins._replace(read=partial(whitener.apply, margins.read))
         self._baselines, self._sizes = baselines, Counter[int]()
@@ -47,58 +55,68 @@ class WhitenedDesign(Design):
             self._sizes[baselines[span.segment]] += span.size
 
     def block_size(self, n_channels: int) -> int:
-        return self._design.block_size(n_channels)
+        noise = self.whitener.noise
+        size = max(self.original.block_size(n_channels), _LONG * noise.order)
+        return size + -size % noise.frame
 
     def columns(self, span: Span) -> Array:
-        return self._whitener.apply(self._design.columns, span)
+        return self.whitener.apply(self.original.columns, span)
 
     def constant(self, span: Span) -> Array:
-        return self._whitener.apply(lambda piece: np.ones(piece.size), span)
+        return self.whitener.weighted(self.whitener.constant, span)
 
     def anchor(self, span: Span) -> float:
-        anchor = self._whitener.noise.anchor
+        anchor = self.whitener.noise.anchor
         share = span.size / self._sizes[self._baselines[span.segment]]
         return anchor * share if np.isfinite(anchor) else 0.0
 
     def predict(self, coef: Array, span: Span) -> Array:
-        return self._whitener.apply(partial(self._design.predict, coef), span)
+        return self.whitener.apply(partial(self.original.predict, coef), span)
 
     def cross(self, blocks: Iterable[tuple[Span, Array]], n_channels: int) -> Array:
-        spread = (self._whitener.transpose(span, block) for span, block in blocks)
-        return self._design.cross(spread, n_channels)
+        total = None
+        for design, run in groupby(self._routed(blocks), lambda each: each[0]):
+            own = design.cross((each[1] for each in run), n_channels)
+            total = own if total is None else total + own
+        return self.original.cross((), n_channels) if total is None else total
 
     def gram(self, rows: Rows) -> tuple[Array, Array]:
         first = rows[0]._replace(stop=rows[0].start + 1)
-        n_columns = self._design.columns(first).size
-        size = max(block_size(n_columns), 2 * self._whitener.noise.order)
-        added, removed, steady = OuterSum(n_columns), OuterSum(n_columns), []
-        for span in rows:
+        shape = self.original.columns(first).shape[:-1]
+        n_columns = int(np.prod(shape))
+        size = max(block_size(n_columns), 2 * self.whitener.noise.order)
+        built, steady = OuterSum(n_columns), {}
+        sums = np.zeros((len(rows), *shape))
+        for k, span in enumerate(rows):
             rest = [span]
-            if self._filtered and (middle := self._whitener.steady_part(span)).size:
-                steady.append(middle)
+            if self._filtered and (middle := self.whitener.steady_part(span)).size:
+                steady[k] = middle
                 rest = [span._replace(stop=middle.start)]
                 rest.append(span._replace(start=middle.stop))
             for piece in in_blocks(rest, size):
-                added.add(self.columns(piece))
-        xx: Array | float = 0.0
-        if self._filtered and steady:
-            xx = self._filtered.gram(tuple(steady))[0]
-            if self._whitener.noise.weights is not None:
-                size += -size % self._whitener.noise.frame
-                for piece in in_blocks(steady, size):
-                    self._reweigh(self._filtered.columns(piece), piece, added, removed)
-        sums = np.array([self._column_sums(span) for span in rows])
-        return np.asarray(xx + added.result() - removed.result()), sums
+                built.add(columns := self.columns(piece))
+                sums[k] += columns @ self.constant(piece)
+        xx = built.result()
+        if steady:
+            assert isinstance(self._filtered, LagDesign)
+            weighted = partial(weighted_gram, self._filtered, self.whitener)
+            plain = self.whitener.noise.weights is None
+            own, own_sums = (self._filtered.gram if plain else weighted)(
+                tuple(steady.values())
+            )
+            xx += own
+            sums[list(steady)] += own_sums * self.whitener.taps.sum()
+        return np.asarray(xx), sums
 
     def structured_gram(self, rows: Rows) -> tuple[Gram, Array]:
         """Take the filtered series for the Toeplitz part, and correct it exactly."""
         assert self._filtered is not None
         steady, _ = self._filtered.structured_gram(rows)
-        power, noise = steady.power.copy(), self._whitener.noise
+        power, noise = steady.power.copy(), self.whitener.noise
         size = max(block_size(len(power)), 2 * noise.order)
         correction: Operator
         if noise.weights is None:
-            built = [s for s in map(self._whitener.starting_part, rows) if s.size]
+            built = [s for s in map(self.whitener.starting_part, rows) if s.size]
             correction = partial(_add_up, self._start_ups(built))
         else:
             built, correction = list(rows), partial(self._excess, steady, rows)
@@ -112,13 +130,13 @@ class WhitenedDesign(Design):
 
     def _start_ups(self, spans: list[Span]) -> list[Operator]:
         """Swap the filtered rows of some spans for those with a shorter memory."""
-        plain, filtered = self._design.filtered(np.ones(1)), self._filtered
+        plain, filtered = self.original.filtered(np.ones(1)), self._filtered
         assert isinstance(plain, LagDesign)
         assert isinstance(filtered, LagDesign)
         if not spans:
             return []
-        layout, order = Layout(*plain.delays()), self._whitener.noise.order
-        homes = [self._whitener.home(span) for span in spans]
+        layout, order = Layout(*plain.delays()), self.whitener.noise.order
+        homes = [self.whitener.home(span) for span in spans]
         whole = [home._replace(stop=home.start + order) for home in homes]
         counted = np.zeros((len(spans), layout.reach + order))
         for row, span, home in zip(counted, spans, homes, strict=True):
@@ -128,7 +146,7 @@ class WhitenedDesign(Design):
             for design in (plain, filtered)
         )
         return [
-            Patches(true, counted, self._whitener.start_up).operator(layout),
+            Patches(true, counted, self.whitener.start_up).operator(layout),
             Patches(taken, -counted).operator(layout),
         ]
 
@@ -139,21 +157,22 @@ class WhitenedDesign(Design):
         fitted = ((piece, self.predict(coef, piece)) for piece in pieces)
         return self.cross(fitted, coef.shape[1]) - steady @ coef
 
-    def _reweigh(
-        self, columns: Array, span: Span, added: OuterSum, removed: OuterSum
-    ) -> None:
-        """Add what the weights of whole frames change in X'X."""
-        excess = self._whitener.weights(span) - 1
-        frames = columns.reshape(len(columns), *excess.shape)
-        # The top band has most of the cosines, and a weight of 1 in most frames.
-        for part in (slice(BAND_STARTS[-1]), slice(BAND_STARTS[-1], None)):
-            changed = excess[:, part].any(1)
-            own = frames if changed.all() else frames[:, changed]
-            change = excess[changed, part].ravel()
-            cells = own.reshape(-1, excess.shape[1]) @ self._whitener.cosines[part].T
-            cells = cells.reshape(len(columns), -1) * np.sqrt(np.abs(change))
-            added.add(cells.compress(change > 0, axis=1))
-            removed.add(cells.compress(change < 0, axis=1))
+    def _routed(
+        self, blocks: Iterable[tuple[Span, Array]]
+    ) -> Iterator[tuple[Design, tuple[Span, Array]]]:
+        """Pair each block with the filtered regressors, or filter it for the others."""
+        whitener, filtered = self.whitener, self._filtered
+        for each in blocks:
+            span, block = whitener.weigh(*each)
+            n = whitener.starting_part(span).size
+            short = span.size - n < (_LONG - 1) * whitener.noise.order
+            if filtered is None or short or len(block) < self._n_series:
+                yield self.original, whitener.transpose(span, block)
+                continue
+            if n:
+                head = whitener.starting_part(span)
+                yield self.original, whitener.transpose(head, block[:, :n])
+            yield filtered, (span._replace(start=span.start + n), block[:, n:])
 
     def _column_sums(self, span: Span) -> Array:
         pieces = span.blocks(self.block_size(1))
