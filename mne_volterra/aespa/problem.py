@@ -57,6 +57,13 @@ class PooledProblem(RidgeProblem):
             )
         return super().solve_reduced(folds, omissions)
 
+    def approximate(
+        self, folds: list[Rows], weights: Array, fitted: Solution
+    ) -> list[Solution] | None:
+        if self.model.decoded is not None:  # patterns are not linear in the data
+            return None
+        return super().approximate(folds, weights, fitted)
+
     def review(self, solution: Solution, workings: NormalEquations) -> Gains:
         if dropped := n_rows(self.data.rows) - n_rows(self.rows):
             note(
@@ -138,6 +145,9 @@ class PerRunProblem(PooledProblem):
         margins = mean(fitted) if fitted else None
         solution = Solution(coef, intercept, alphas, details=details, margins=margins)
         return solution, equations
+
+    def approximate(self, folds: list[Rows], weights: Array, fitted: Solution) -> None:
+        return None
 
     def review_design(self, solution: Solution, workings: NormalEquations) -> None:
         # The workings are those of the last run, which stands for all.

@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import blas
 
 from ..base.arithmetic import FLAT, add_up, dots
 from ..base.parallel import n_cores, on_all_cores
@@ -111,6 +112,38 @@ class Moments(Generic[XX]):
     def column_background(self, centre: bool) -> Background:
         """Fit the margins, and any intercepts, to each column of X."""
         return self._regress(self.x_sums, self.margins and self.margins.zx, centre)
+
+    def residuals_by_part(
+        self, parts: Sequence["Moments[XX]"], coef: Array, centre: bool
+    ) -> "Moments[XX]":
+        """Make channels that hold the residuals in one part, and zeros elsewhere.
+
+        These moments are the sum of the parts. The new channels go by part and then by
+        channel, and their Y'Y tells only which are flat.
+        """
+        levels, margins = self.background(coef, centre)
+        xy, zy = [], []
+        sums = np.zeros((len(parts), len(levels), coef.shape[1]))
+        for part, own in zip(parts, sums, strict=True):
+            rows = np.searchsorted(self.baselines, part.baselines)
+            (xx, left, _), level = part.products, levels[rows]
+            left = left - xx @ coef - part.x_sums.T @ level
+            own[rows] = part.y_sums - part.x_sums @ coef - part.counts[:, None] * level
+            if part.margins and margins is not None:
+                zx, products, zz, ridge = part.margins
+                left -= zx.T @ margins
+                own[rows] -= part.z_sums @ margins
+                fitted = zx @ coef + (zz + np.diag(ridge)) @ margins
+                zy.append(products - fitted - part.z_sums.T @ level)
+            xy.append(left)
+        # Twice the data's power is more than centring can take from any residuals.
+        yy = 2 * np.tile(self.spread() if centre else self.products.yy, len(parts))
+        return replace(
+            self,
+            products=Products(self.products.xx, np.hstack(xy), yy),
+            y_sums=np.hstack(list(sums)),
+            margins=self.margins and self.margins._replace(zy=np.hstack(zy)),
+        )
 
     def whiten_margins(self, products: Array, centre: bool) -> Array:
         """Make products with Z, shape (n, q, k), those with orthonormal margins."""
@@ -238,9 +271,12 @@ def combine(
 
 
 def _total(arrays: Sequence[Array], weights: Array) -> Array:
-    total = np.zeros_like(arrays[0])
+    total = np.zeros(arrays[0].shape)
     for weight, array in zip(weights, arrays, strict=True):
-        total += array if weight == 1 else weight * array
+        if weight == 1:
+            total += array
+        else:  # in place, which takes a third of the time
+            blas.daxpy(array.ravel(), total.ravel(), a=weight)
     return total
 
 

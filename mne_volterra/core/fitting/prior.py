@@ -85,6 +85,13 @@ class PriorProblem(StagedProblem[Stage]):
         own = problem.resample(folds, weights, fitted)
         return replace(own, coef=own.coef + mean)
 
+    def approximate(
+        self, folds: list[Rows], weights: Array, fitted: Solution
+    ) -> list[Solution] | None:
+        problem, mean, _ = self._whole
+        solutions = problem.approximate(folds, weights, fitted)
+        return solutions and [replace(own, coef=own.coef + mean) for own in solutions]
+
     def review(self, solution: Solution, workings: Stage) -> Gains:
         text = "ignored, since it does not predict these data"
         if scale := solution.details["prior_scale"].item():

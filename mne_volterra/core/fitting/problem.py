@@ -147,6 +147,15 @@ class Problem(ABC, Generic[Workings]):
         """
         raise ValueError("This solver cannot leave terms out. Use solver='time'.")
 
+    def approximate(
+        self, folds: list[Rows], weights: Array, fitted: Solution
+    ) -> list[Solution] | None:
+        """Do as ``resample`` does for each row of weights, to first order about 1.
+
+        None means that the problem has no such approximation.
+        """
+        return None
+
     def joint_gain(self, solution: Solution, workings: Workings) -> JointGain | None:
         """Give the covariance between kernels; None takes them for independent."""
         return None

@@ -1,5 +1,6 @@
 """Penalised least squares by the normal equations, and the noise in its kernels."""
 
+from collections.abc import Iterable
 from copy import copy
 
 import numpy as np
@@ -37,7 +38,41 @@ class RidgeProblem(PenalisedProblem[NormalEquations]):
     def work_fixed(
         self, folds: list[Rows], weights: Array | None, alphas: Array
     ) -> tuple[Solution, NormalEquations]:
-        total = combine(self.moments(folds), weights)
+        return self._solve(combine(self.moments(folds), weights), alphas)
+
+    def approximate(
+        self, folds: list[Rows], weights: Array, fitted: Solution
+    ) -> list[Solution] | None:
+        """Add up the folds' influences, which one factorisation gives for all.
+
+        With M = X'X + P and the residuals r, the weights w move the coefficients by
+        about M⁻¹ Σ (w_u - 1)·X_u'r_u. Each term of that sum is a fit to a channel that
+        holds one fold's residuals, and zeros elsewhere. The runs keep their shares in
+        the mean intercept.
+        """
+        assert fitted.alphas is not None
+        parts, alphas = self.moments(folds), fitted.alphas
+        whole, equations = self._solve(combine(parts), alphas)
+        residuals = equations.moments.residuals_by_part(parts, whole.coef, self.centre)
+        tiled = alphas if alphas.shape[1] == 1 else np.tile(alphas, len(parts))
+        influence = self._solve(residuals, tiled)[0]
+
+        def moved(values: Array, by: Array) -> Array:
+            by = by.reshape(*by.shape[:-1], len(parts), -1)
+            changes = np.tensordot(weights - 1, by, (1, -2))
+            return np.add(changes, values, out=changes)
+
+        coefs = moved(whole.coef, influence.coef)
+        intercepts = moved(whole.intercept, influence.intercept)
+        margins: Iterable[Array | None] = [None] * len(weights)
+        if whole.margins is not None and influence.margins is not None:
+            margins = moved(whole.margins, influence.margins)
+        return [
+            Solution(coef, intercept, alphas, margins=own)
+            for coef, intercept, own in zip(coefs, intercepts, margins, strict=True)
+        ]
+
+    def _solve(self, total: Moments, alphas: Array) -> tuple[Solution, NormalEquations]:
         products = self.products(total)
         coef: Array = np.empty(products.xy.shape)
         distinct, which, uses = np.unique(

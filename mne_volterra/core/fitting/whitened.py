@@ -72,6 +72,12 @@ class NoiseProblem(StagedProblem[_Stage]):
         # What a reduced model misses is response, so the noise is the whole model's.
         return self._learn(folds)[0].solve_reduced(folds, omissions)
 
+    def approximate(
+        self, folds: list[Rows], weights: Array, fitted: Solution
+    ) -> list[Solution] | None:
+        solutions = self._whole.approximate(folds, weights, fitted)
+        return solutions and [self._unanchored(each) for each in solutions]
+
     def review(self, solution: Solution, workings: _Stage) -> Gains:
         assert solution.noise is not None
         note("Noise", self._describe(solution.noise))

@@ -85,15 +85,17 @@ def degrees_of_freedom(shares: Array) -> float:
     return float((1 - squares) ** 2 / (squares - 2 * cubes + squares**2))
 
 
-def variance_seen(shares: Array, weights: Array) -> float:
+def variance_seen(shares: Array, weights: Array, linear: bool = False) -> float:
     """Get the share of its true variance that reweighting shows of a weighted mean.
 
     If the mean has variance 1, a unit with the share s has variance 1 / s. A resample
     with weights w mixes the units in the proportions m = w·s / Σ w·s, so the expected
     variance over resamples is Σ var(m) / s. With Dirichlet weights and n equal units
     that is about (n - 1) / (n + 1). ``weights`` has shape (n_resamples, n_units).
+    If the resamples were ``linear`` in the weights, m = s·(1 + w - Σ w·s).
     """
     held = shares > 0
     mixed = weights[:, held] * shares[held]
-    mixed /= mixed.sum(1, keepdims=True)
+    total = mixed.sum(1, keepdims=True)
+    mixed = mixed + shares[held] * (1 - total) if linear else mixed / total
     return float(np.sum(mixed.var(0, ddof=1) / shares[held]))

@@ -51,6 +51,9 @@ class ShrunkProblem(RidgeProblem):
         solution, equations = super().work_fixed(folds, weights, alphas)
         return at_pole(solution, self._pole), equations
 
+    def approximate(self, folds: list[Rows], weights: Array, fitted: Solution) -> None:
+        return None  # with so few coefficients, a refit costs no more
+
     def gains(self, solution: Solution, workings: NormalEquations) -> Gains:
         if self.model.kind != "boxcar":
             note("Pole", f"{self._pole.item():.4f}")

@@ -10,26 +10,31 @@ import numpy as np
 
 from ...adapters.reporting import reporting
 from ...adapters.types import Recording, Verbose
-from ...core.base.checks import check_memory, check_option
-from ...core.base.journal import warn
+from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.checks import check_flag, check_memory, check_option
+from ...core.base.journal import note, warn
 from ...core.base.limits import check_count
 from ...core.base.parallel import threads_within
 from ...core.base.types import Array, Seed, Term
 from ...core.design.events import Train
-from ...core.effects.model import Solution
+from ...core.effects.model import Model, Solution
 from ...core.fitting.problem import Problem
 from ...core.folds.evidence import Pieces
 from ...core.folds.folder import Folder
 from ...core.folds.units import cut_units
 from ...core.series.signals import Rows, by_segment
 from ...results.fit import Inputs, VolterraFit
-from ..resampling.draws import dirichlet_weights, generator
+from ..resampling.draws import dirichlet_weights, generator, random_signs
 from ..validation import over_problem, pose, read_folds, refittable
 from .result import Bootstrap, JointEvidence
 
 # The default number of units, and the length they aim for.
 _FEWEST, _MOST, _SECONDS = 10, 50, 5.0
 _N_TASKS = 10
+# The linear approximation is checked by so many refits, whose weights lie this far
+# from 1. It is kept if a resample would lie within this many standard errors of its
+# refit. Their scatter, which is all that counts, then agrees within a few percent.
+_N_CHECKS, _STEP, _CLOSE = 6, 0.25, 0.5
 
 Units: TypeAlias = int | Literal["auto", "runs", "trials"]
 
@@ -41,11 +46,12 @@ def bootstrap(
     *,
     n_resamples: int = 200,
     units: Units = "auto",
+    exact: bool = False,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> Bootstrap:
-    """Estimate the sampling error of a fit's kernels by refitting to resampled data.
+    """Estimate the sampling error of a fit's kernels from resampled data.
 
     Parameters
     ----------
@@ -56,12 +62,15 @@ def bootstrap(
     inputs : object
         Their events, blocks or stimulus; None looks them up by name.
     n_resamples : int
-        The number of refits.
+        The number of resamples.
     units : "auto" | "runs" | "trials" | int
         What is resampled. A number cuts the data into that many blocks, of whole runs
         or trials where there are enough. ``"auto"`` makes 10 to 50 such blocks, of 5 s
         or more where the data allow, and splits no trial. It adds more where a
         condition is confined to a few.
+    exact : bool
+        Whether to fit every resample in full, even where a linear approximation gives
+        nearly the same errors many times faster.
     random_state : int | numpy.random.Generator | None
         The seed.
     n_jobs : int | None
@@ -81,9 +90,20 @@ def bootstrap(
     again. Penalties and the noise model stay as fitted; poles and amplitudes are
     estimated anew.
 
-    **Error and band.** The standard error is the scatter of the refits. Reweighted data
-    vary less than new data would, by about (n - 1) / (n + 1) for n units that hold a
-    kernel's events, so the variance is divided by that share. A band is the estimate,
+    **The linear approximation.** To first order, a resample moves the coefficients by
+    Σ (w - 1)·d, where w is a unit's weight and d is the fit to that unit's residuals
+    alone. That takes one factorisation for all resamples. It is used if at least 10
+    units hold each kind of event, and if six refits with fixed weights show that, for
+    every waveform, a resample would lie within half a standard error of its refit. A
+    unit that dominates a waveform fails that check. Every resample is fitted in full
+    otherwise, and also if there are at most 12, and for an ORF, fitted amplitudes,
+    Hansen's solver, a backward model or a mean of runs' own fits, or if the
+    approximation would exceed ``max_memory``. The summary and ``methods()`` say which
+    was done.
+
+    **Error and band.** The standard error is the scatter of the resamples. Reweighted
+    data vary less than new data would, by about (n - 1) / (n + 1) for n units that hold
+    a kernel's events, so the variance is divided by that share. A band is the estimate,
     less and plus Student's quantile times the error. Its degrees of freedom are
     Satterthwaite's count of those units.
 
@@ -110,6 +130,7 @@ def bootstrap(
         check_option("units", units, ("auto", "runs", "trials"))
     else:
         check_count("units", units, 2, "folds")
+    check_flag("exact", exact)
     rng = generator(random_state)
     with reporting(verbose) as summary, threads_within(n_jobs):
         problem = pose(fit, inst, inputs, n_jobs, same_model=True)
@@ -126,13 +147,67 @@ def bootstrap(
             problem.resample(pieces, np.ones(len(pieces)), fitted), fitted
         )
         weights = dirichlet_weights(n_resamples, len(pieces), rng)
-        batches = np.array_split(weights, min(_N_TASKS, n_resamples))
-        done = over_problem(
-            partial(_refit, pieces, fitted), problem, batches, "Resampling"
-        )
-    solutions = [solution for batch in done for solution in batch]
+        # The approximation holds a few copies of each unit's products and levels.
+        n_rows = len(fitted.coef) + len(set(problem.data.baselines))
+        size = (n_resamples + 4.0 * len(pieces)) * n_rows * problem.data.n_channels
+        exact = exact or 8e-9 * size > estimator.max_memory
+        solutions = None if exact else _approximated(problem, pieces, weights, fitted)
+        linear = solutions is not None
+        if solutions is None:
+            note("Resamples", "each was fitted in full")
+            solutions = _refitted(problem, pieces, weights, fitted)
     evidence = problem.evidence(pieces), _joint_evidence(problem.folder, pieces)
-    return Bootstrap(fit, solutions, len(pieces), weights, *evidence, summary)
+    return Bootstrap(fit, solutions, len(pieces), weights, *evidence, summary, linear)
+
+
+def _refitted(
+    problem: Problem, pieces: list[Rows], weights: Array, fitted: Solution
+) -> list[Solution]:
+    batches = np.array_split(weights, min(_N_TASKS, len(weights)))
+    done = over_problem(partial(_refit, pieces, fitted), problem, batches, "Resampling")
+    return [solution for batch in done for solution in batch]
+
+
+def _approximated(
+    problem: Problem, pieces: list[Rows], weights: Array, fitted: Solution
+) -> list[Solution] | None:
+    """Resample to first order in the weights, if a few refits bear that out."""
+    held = Pieces(pieces).holding(list(problem.folder.kinds.values())).sum(1)
+    fewest = held[held > 0].min(initial=len(pieces))
+    if fewest < _FEWEST or len(weights) <= 2 * _N_CHECKS:
+        return None
+    # These are the same in every call, so that the seed does not choose the method.
+    signs = random_signs(_N_CHECKS, len(pieces), np.random.default_rng(0))
+    checks = 1 + _STEP * (signs - signs.mean(1, keepdims=True))
+    rows = np.vstack([np.ones(len(pieces)), checks, weights])
+    if (solutions := problem.approximate(pieces, rows, fitted)) is None:
+        return None
+    whole, *linear = (each.coef for each in solutions[: 1 + _N_CHECKS])
+    refits = [each.coef for each in _refitted(problem, pieces, checks, fitted)]
+    # The change grows with the step, and what it misses with the step's square.
+    missed, change = np.subtract(refits, linear) / _STEP, np.subtract(linear, whole)
+    if _worst_ratio(problem.model, missed, change) > _CLOSE**2:
+        return None
+    note(
+        "Resamples", f"from a linear approximation, checked by {_N_CHECKS} full refits"
+    )
+    return solutions[1 + _N_CHECKS :]
+
+
+def _worst_ratio(model: Model, missed: Array, change: Array) -> float:
+    """Compare the power of two sets of coefficients, shape (n, p, n_channels).
+
+    Channels count alike. Each waveform is judged alone, so that common conditions
+    cannot hide a rare one.
+    """
+    starts = {place.start for place in model.columns().values()}
+    starts |= {first for _, first in model.lagged_columns() or []}
+    missed, change = (
+        np.add.reduceat((each**2).sum(0), sorted(starts)) for each in (missed, change)
+    )
+    # A flat channel, or a term that the penalty removed, has no change to compare with.
+    n_live = np.maximum(np.count_nonzero(change, axis=1), 1)
+    return float(np.max((missed * inverse_or_zero(change)).sum(1) / n_live))
 
 
 def _joint_evidence(folder: Folder, pieces: list[Rows]) -> dict[str, JointEvidence]:

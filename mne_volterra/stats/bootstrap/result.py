@@ -51,17 +51,19 @@ class Bootstrap(Result):
     fit : VolterraFit
         The fit.
     solutions : list
-        The refitted coefficients.
+        The coefficients of each resample.
     n_units : int
         The number of independent pieces that were resampled.
     weights : array, shape (n_resamples, n_units) | None
-        The weight of each piece in each refit.
+        The weight of each piece in each resample.
     evidence : dict of term to array, shape (n_units, k, k)
         How much each piece holds of a term's events; equal amounts if not given.
     joint_evidence : dict of str to (dict of term to int, array)
         The same for all of an event's terms together, after the columns of each.
     summary : object
         The ``warnings`` given.
+    linear : bool
+        Whether the resamples came from a linear approximation, and not from refits.
     """
 
     fit: VolterraFit
@@ -71,11 +73,12 @@ class Bootstrap(Result):
     evidence: dict[Term, Array] = field(default_factory=dict)
     joint_evidence: dict[str, JointEvidence] = field(default_factory=dict)
     summary: Summary = field(default_factory=Summary)
+    linear: bool = False
 
     file_kind, section = "bootstrap", "Standard errors"
     file_layout = layout(
         dict,
-        "n_units weights evidence joint_evidence",
+        "n_units weights evidence joint_evidence linear",
         fit=nested("fit"),
         solutions=list_of(SOLUTION),
         summary=SUMMARY,
@@ -268,17 +271,23 @@ class Bootstrap(Result):
         # Reweighted data vary less than new data would.
         seen = freedom / (freedom + 2)
         if self.weights is not None:
-            seen = variance_seen(shares, self.weights)
+            seen = variance_seen(shares, self.weights, self.linear)
         return replace(estimate, data=np.sqrt(variance / seen))
 
     def _headline(self) -> str:
         return f"{len(self.solutions)} resamples of {self.n_units} units"
 
     def _sentences(self) -> list[str]:
+        kind = "resamples" if self.linear else "refits"
+        approximation = (
+            "The resamples were not refitted, but computed to first order in the "
+            "weights, after that approximation had been checked against full refits."
+        )
         return [
-            f"Standard errors came from {len(self.solutions):,} refits, in which "
+            f"Standard errors came from {len(self.solutions):,} {kind}, in which "
             f"{self.n_units:,} runs, trials or blocks of the data had random weights "
             f"(the Bayesian bootstrap; {_RUBIN.short}). Penalties stayed as fitted.",
+            *[approximation] * self.linear,
             "Confidence bands were pointwise, from Student's t with degrees of freedom "
             "for the number of those units that held each kernel's events.",
         ]
