@@ -82,7 +82,7 @@ class Result(ABC):
 
         The file opens with :func:`~mne_volterra.read_fit`, ``read_check``,
         ``read_test``, ``read_depth``, ``read_scan``, ``read_bootstrap``,
-        ``read_forms`` or ``read_design``.
+        ``read_partition``, ``read_forms`` or ``read_design``.
 
         Parameters
         ----------

@@ -151,9 +151,11 @@ def _bars(ax: Axes, values: Array, names: list[str], marked: Array, label: str) 
 
 
 def alike_rows(space: Space, channel: Channels) -> Array:
-    """List the rows of a channel's type. Those of no type may be unlike things."""
+    """List the rows of a channel's type. Regions, and rows of no type, stand alone."""
     kind = space.types[channel.rows[0]]
-    return channel.rows if kind == "misc" else rows_by_type(space, None)[kind]
+    if kind == "misc" or (isinstance(space, Sensors) and space.regions):
+        return channel.rows
+    return rows_by_type(space, None)[kind]
 
 
 def plot_group_values(

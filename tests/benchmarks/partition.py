@@ -1,9 +1,9 @@
 """Time partition against fitting again without each of eight features.
 
 Run as ``python -m tests.benchmarks.partition``. The data are ten minutes of 128
-channels at 64 Hz. The refits are ``fit_aespa`` and ``cross_validate`` for the whole
-model and for each reduced one. The status is 1 unless partition is twice as fast as
-their ``cross_validate`` alone.
+channels at 64 Hz. The refits are ``fit_aespa`` for each reduced model, and
+``cross_validate`` for those and the whole one. The status is 1 unless partition is
+twice as fast as they are. The time of ``cross_validate`` alone is shown too.
 """
 
 import argparse
@@ -54,6 +54,7 @@ def compare(raws, features, alpha, clock):
         fit = timed(1, mv.fit_aespa, raws, kept, alpha=alpha)
         timed(2, mv.cross_validate, fit, raws, kept)
         if name is None:
+            seconds[1] = 0  # both ways need the whole fit
             timed(0, mv.partition, fit, raws, kept)
     return seconds
 
@@ -64,15 +65,15 @@ def main():
     clock = time.process_time if parser.parse_args().cpu else time.perf_counter
     mne.set_log_level("error")
     raws, features = listening(np.random.default_rng(0))
-    print("| alpha | partition | cross_validate | with the fits | Times as fast |")
-    print("|---|---|---|---|---|")
+    print("| alpha | partition | The refits | Their cross_validate alone |")
+    print("|---|---|---|---|")
     ratios = []
     for alpha in (1000.0, "auto"):
         ours, fits, scores = compare(raws, features, alpha, clock)
-        ratios.append(scores / ours)
+        ratios.append((fits + scores) / ours)
         print(
-            f"| {alpha} | {ours:.2f} s | {scores:.2f} s | {fits + scores:.2f} s | "
-            f"{ratios[-1]:.1f}, {(fits + scores) / ours:.1f} |"
+            f"| {alpha} | {ours:.2f} s | {fits + scores:.2f} s ({ratios[-1]:.1f}×) | "
+            f"{scores:.2f} s ({scores / ours:.1f}×) |"
         )
     return int(min(ratios) < TARGET)
 

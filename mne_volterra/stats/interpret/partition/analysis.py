@@ -116,7 +116,7 @@ def partition(
         folds = list(dict.fromkeys(test for _, test in splits))
         read_folds(fit, problem, folds)
         limit = noise_ceiling(problem, folds) if ceiling else None
-        if limit is None and ceiling is True:
+        if limit is None and ceiling and ceiling != "auto":
             raise ValueError(
                 "A noise ceiling needs a continuous stimulus that is presented more "
                 "than once, with every feature the same, and these data have none. "
