@@ -7,7 +7,6 @@ channels, lags and draws of the invented events.
 
 import argparse
 import os
-import time
 import warnings
 from functools import cache, partial
 from pathlib import Path
@@ -19,11 +18,11 @@ from scipy.signal import lfilter
 import mne_volterra as mv
 
 from .. import recordings, reference
-from . import workloads
 from .recordings import motor_scores
 
 RATE, NOISES = 80, ("ols", "ar", "robust")
 NAMES = ("eeglab", "S001", "S002", "S003", "oddball", "speech")
+MOTOR = (1, 2, 3, *range(6, 15))
 THRESHOLDS = (75, 100, 150, 200, 300, 500)
 
 
@@ -229,27 +228,35 @@ def orf(n):
             print(subject, noise, {k: round(float(v), 3) for k, v in scores.items()})
 
 
-def speed(n):
-    """Time E1 and A1 as they are, and with noise that is coloured and bursts."""
-
-    def roughen(raw):
-        loud = np.random.default_rng(0).random(raw.n_times // 100 + 1) < 0.05
-        level = 1 + 5 * np.repeat(loud, 100)[: raw.n_times]
-        return raw.apply_function(lambda x: lfilter([1], [1, -0.95], x * level))
-
-    for name in ("E1", "A1"):
-        for label, store in (("white", lambda raw: raw), ("rough", roughen)):
-            run, seconds = workloads.build(name, None, store=store).ours, []
-            for noise in NOISES * 3:
-                start = time.process_time()
-                run(noise=noise)
-                seconds.append(time.process_time() - start)
-            best = np.reshape(seconds, (3, 3)).min(0)
-            print(name, label, best.round(2), (best / best[0]).round(1), flush=True)
+def with_margins(n):
+    """Measure the gain of "robust" and its amplitude, in all twelve motor subjects."""
+    cases = {
+        "5 µV": {},
+        "5 µV, high-passed with the noise": {"high_pass": 0.5},
+        "20 µV, lasting 1.6 s": {"length": 1.6, "size": 4},
+    }
+    robust, ratios, sizes, slopes = {"noise": "robust", "margins": True}, [], [], []
+    for subject in MOTOR:
+        runs, errors = load(f"S{subject:03}"), np.zeros(2)
+        for seed in range(1000 * subject, 1000 * subject + n):
+            fit, truth = erv(runs, seed)
+            kernels = fit(margins=True)[0], fit(**robust)[0]
+            errors += [np.sum((kernel - truth) ** 2) for kernel in kernels]
+            sizes.append([share(kernel, truth) for kernel in kernels])
+        ratios.append(errors[0] / errors[1])
+        blank = erv(runs, seed, size=0)[0](**robust)[0]
+        planted = (erv(runs, seed, **options) for options in cases.values())
+        slopes.append([share(fit(**robust)[0] - blank, true) for fit, true in planted])
+    print("Gains:", np.round(ratios, 2), f"median {np.median(ratios):.2f}")
+    for title, own in zip(cases, np.transpose(slopes), strict=True):
+        print(f"{title}: {own.mean():.3f} ({own.min():.3f} to {own.max():.3f})")
+    error = np.std(sizes, 0) / np.sqrt(len(sizes))
+    print("With the noise in:", np.mean(sizes, 0).round(3), "±", error.round(3))
 
 
 def main():
-    studies = precision, continuous, no_loss, white, amplitude, offset, orf, speed
+    studies = precision, continuous, no_loss, white, amplitude, offset, orf
+    studies += (with_margins,)
     studies = {study.__name__: study for study in studies}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=", ".join(studies))
