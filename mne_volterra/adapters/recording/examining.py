@@ -125,7 +125,8 @@ def examine_envelope(recording: Segmented, doubts: bool = True) -> Quantity:
     strict = measured or mixed or baselined
     strict = strict or np.median(negative) > _MANY_NEGATIVE
     lost = negative > (_FEW_NEGATIVE if strict else _MANY_NEGATIVE)
-    below, above = (sum((s * x).clip(0).sum(1) for x in sample) for s in (-1, 1))
+    below = -sum(np.minimum(x, 0).sum(1) for x in sample)
+    above = below + sum(x.sum(1) for x in sample)
     lost |= (below > _HEAVY * above) | _lost_in_a_run(recording)
     if mixed and (kind := electrode_kind(space.types)):
         lost[np.array(space.types) == kind] |= _is_referenced_anew(recording, kind)
@@ -224,10 +225,12 @@ def _shape(sample: list[Array]) -> tuple[float, float]:
     """Get the typical mean, in standard deviations, and skew of the rows that vary."""
     found = []
     for x in sample:
-        x = x[x.std(1) > 1e-3 * np.abs(x.mean(1))]
-        mean, spread = x.mean(1, keepdims=True), x.std(1, keepdims=True)
-        z = (x - mean) / spread
-        found.append(np.column_stack([mean / spread, (z * z * z).mean(1)]))
+        centred = x - (mean := x.mean(1))[:, None]
+        squares = centred**2
+        spread, third = np.sqrt(squares.mean(1)), np.vecdot(squares, centred)
+        varies = spread > 1e-3 * np.abs(mean)
+        mean, spread, third = mean[varies], spread[varies], third[varies] / x.shape[1]
+        found.append(np.column_stack([mean / spread, third / spread**3]))
     both = np.vstack(found)
     level, skew = np.median(both, axis=0) if len(both) else (np.inf, 0.0)
     return level, skew

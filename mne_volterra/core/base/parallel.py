@@ -240,13 +240,16 @@ def n_cores() -> int:
     if not _is_main_thread():
         return 1
     lent = _lent.get()
-    blas = [lent] if lent else [pool["num_threads"] for pool in _blas().info()]
+    # Counting cores reads files, and what was lent already allows for them.
+    cores = (
+        [lent] if lent else [cpu_count(), *(p["num_threads"] for p in _blas().info())]
+    )
     # OpenMP takes a list, for nested levels.
     texts = (os.getenv(name, "").split(",")[0].strip() for name in _THREAD_VARIABLES)
     asked = [int(text) for text in texts if text.isdecimal()]
     if fft.get_workers() > 1:  # 1 is SciPy's default, and so asks for nothing
         asked.append(fft.get_workers())
-    return min(limit for limit in (_allowed.get(), cpu_count(), *blas, *asked) if limit)
+    return min(limit for limit in (_allowed.get(), *cores, *asked) if limit)
 
 
 @contextmanager

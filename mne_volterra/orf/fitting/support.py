@@ -74,7 +74,8 @@ def cut_channels(
         peak = np.where(left > 0, response[-_N_TIMES:].max(0), -response.min(0))
         peak = np.maximum(peak, _SLIGHT * np.abs(response).max(0))
         variance = (x[:, None] @ inverse @ x[..., None])[:, 0, 0] * equations.yy
-        cut |= (np.abs(left) > peak / 2) & is_clear(left**2 * inverse_or_zero(variance))
+        if (unfinished := np.abs(left) > peak / 2).any():  # judging reads the data
+            cut |= unfinished & is_clear(left**2 * inverse_or_zero(variance))
     return cut
 
 
