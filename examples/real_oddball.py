@@ -54,6 +54,14 @@ print(
 )
 
 # %%
+# Did the response grow, or move? It is about twice as large and hardly shifted, but the
+# warning says that this is no full account: its shape changes too.
+change = mv.gain_and_latency(
+    fit, runs, events, effect=late, reference=soon, picks=["TP9", "TP10"]
+)
+print(change)
+
+# %%
 # The band holds at each time taken alone. The marked times are significant after
 # correction over all channels and times.
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.25), sharey=True, layout="constrained")

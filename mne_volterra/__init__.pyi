@@ -47,6 +47,8 @@ from .stats.depths import study_depths
 from .stats.group.average import average_fits, stack_kernels
 from .stats.interpret.forms.analysis import explain_quadratic
 from .stats.interpret.forms.result import QuadraticForms, read_forms
+from .stats.interpret.gain.analysis import gain_and_latency
+from .stats.interpret.gain.result import GainAndLatency, read_gain
 from .stats.interpret.partition.analysis import partition
 from .stats.interpret.partition.result import Partition, read_partition
 from .stats.prediction.result import ModelComparison, PermutationTest
@@ -69,6 +71,7 @@ __all__ = [
     "Effect",
     "EnvelopeGLM",
     "FitCheck",
+    "GainAndLatency",
     "Impulses",
     "InteractionKernel",
     "Kernel",
@@ -108,6 +111,7 @@ __all__ = [
     "fit_erv",
     "fit_orf",
     "fit_subjects",
+    "gain_and_latency",
     "group_test",
     "modulated_noise",
     "modulation_depth",
@@ -125,6 +129,7 @@ __all__ = [
     "read_event_table",
     "read_fit",
     "read_forms",
+    "read_gain",
     "read_partition",
     "read_scan",
     "read_stimulus",

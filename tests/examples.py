@@ -66,7 +66,9 @@ def test_aespa(data_dir):
 
 
 def test_the_p300_grows_with_the_wait(data_dir):
-    names = runpy.run_path(EXAMPLES / "real_oddball.py")
+    with pytest.warns(RuntimeWarning, match="shapes of the responses differ"):
+        names = runpy.run_path(EXAMPLES / "real_oddball.py")
+    assert names["change"].gain_interval[0] > 1 and abs(names["change"].latency) < 0.01
     assert 0.3 < names["test"].times[names["peak"][1]] < 0.4
     assert names["size"] > 1 and names["p"] < 0.05
     assert names["fit"].estimator.margins and names["upper"][names["peak"][1]] < 0

@@ -64,6 +64,7 @@ class AESPAModel(Model[Features]):
     decoded: list[str] | None
     own_lags: list[Lags] | None = None
     margins: dict[str, Margins] | None = None
+    takes_margins = True
 
     @property
     def n_lags(self) -> int:

@@ -44,6 +44,7 @@ class ERVModel(Model[EventTable]):
     incomplete: dict[str, Incomplete] = field(default_factory=dict)
     collinear: dict[str, Array] = field(default_factory=dict)
     margins: dict[str, Margins] | None = None
+    takes_margins = True
 
     def terms_of(self, event: str) -> list[EventTerm]:
         """List an event's own kernel, then the terms that change it."""

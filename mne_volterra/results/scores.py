@@ -64,14 +64,11 @@ class Scores(NamedTuple):
     ) -> Self:
         """Give scores whose rows are no channels, with one unit or one for each.
 
-        Units that differ are written into the rows' names, as in "latency (s)".
+        A row's own unit is ``"s"`` or ``"unitless"``.
         """
-        units = [unit] if isinstance(unit, str) else list(unit)
-        if len(set(units)) > 1:
-            names = [f"{name} ({own})" for name, own in zip(names, units, strict=True)]
-            units = ["as in each row's name"]
-        space = Sensors.named(list(names), 1.0)
-        return cls(label, units[0], space, np.asarray(values, float), origin, **more)
+        shared, own = (unit, ()) if isinstance(unit, str) else ("{}", unit)
+        space = Sensors.named(list(names), 1.0, own)
+        return cls(label, shared, space, np.asarray(values, float), origin, **more)
 
 
 class Scored(Result):

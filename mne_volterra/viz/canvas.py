@@ -83,10 +83,10 @@ class Channels(NamedTuple):
         return self.scale * data[self.rows].mean(0)
 
 
-def rows_by_type(space: Space, picks: Picks) -> dict[str, Array]:
-    """Group the picked rows by channel type."""
+def rows_by_type(space: Space, picks: Picks, by_unit: bool = False) -> dict[str, Array]:
+    """Group the picked rows by channel type, or by what decides their unit."""
     rows = space.indices(picks)
-    types = np.array(space.types)[rows]
+    types = np.array(space.unit_types if by_unit else space.types)[rows]
     return {kind: rows[types == kind] for kind in dict.fromkeys(types.tolist())}
 
 
@@ -122,7 +122,7 @@ def time_axes(ax: Axes, ylabel: str, title: str, xlabel: str = "Time (s)") -> No
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def legend_below(ax: Axes) -> None:
+def legend_below(ax: Axes, title: str | None = None) -> None:
     """Put a legend under the axis and its label, where it hides nothing."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
@@ -130,6 +130,8 @@ def legend_below(ax: Axes) -> None:
             bbox_to_anchor=(0.5, 0),
             borderaxespad=4 if ax.get_xlabel() else 0.5,
             ncols=2,
+            title=title,
+            title_fontsize="small",
             frameon=False,
             fontsize="small",
         )
@@ -189,7 +191,7 @@ def thin_colour_bars(figure: Figure) -> None:
 def display_unit(unit: Unit, ch_type: str) -> tuple[float, str]:
     """Get the scaling and label of a unit, for one of a space's ``unit_types``."""
     if not unit.linear:
-        return 1.0, unit.label
+        return 1.0, unit.label.replace("{}", ch_type)
     scale = mne.defaults.DEFAULTS["scalings"].get(ch_type, 1.0)
     return scale, _spelled(unit, ch_type, "units")
 
@@ -200,7 +202,7 @@ def si_unit(unit: Unit, ch_type: str) -> str:
 
 
 def _spelled(unit: Unit, ch_type: str, table: str) -> str:
-    names = mne.defaults.DEFAULTS[table] | {"px": "px"}
+    names = mne.defaults.DEFAULTS[table] | {own: own for own in ("px", "s", "unitless")}
     return unit.label.format(names.get(ch_type, "AU"))
 
 

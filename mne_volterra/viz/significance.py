@@ -65,13 +65,14 @@ def plot_significance(
     test: Tested, picks: Picks, vlim: Limits, axes: Canvas, show: bool
 ) -> Figure:
     """Draw a row for each channel type: its strongest channel, beside all of them."""
-    groups = rows_by_type(test.space, picks)
+    by_unit = set(test.space.types) == {"misc"}  # as scores are
+    groups = rows_by_type(test.space, picks, by_unit)
     apart = test.subjects is not None and test.subjects.compared
     if (
         axes is not None and np.asarray(axes).size == 2
     ):  # room for the strongest type only
-        kind = test.space.types[test.strongest(test.space.indices(picks)).rows[0]]
-        groups, apart = {kind: groups[kind]}, False
+        (best,) = test.strongest(test.space.indices(picks)).rows
+        groups, apart = {k: rows for k, rows in groups.items() if best in rows}, False
     figure, axes = make_axes(axes, len(groups), 2 + apart, height=3.6)
     over_time = len(test.times) > 1
     for k, (kind, rows) in enumerate(groups.items()):
@@ -84,7 +85,7 @@ def plot_significance(
             else:
                 plot_points(first[0], test.subjects, channel)
         if len(test.space.indices(picks)) == 1:
-            rows = rows_by_type(test.space, None)[kind]
+            rows = rows_by_type(test.space, None, by_unit)[kind]
         if over_time:
             _t_image(last, test, rows, vlim)
         else:

@@ -1,5 +1,6 @@
 """What the rows of a data array are: channels, or sources."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import mne
@@ -28,6 +29,10 @@ _TRACKER_UNITS = {
     ("eyegaze", FIFF.FIFF_UNIT_NONE): "AU",
     ("pupil", FIFF.FIFF_UNIT_PX): "px",
     ("pupil", FIFF.FIFF_UNIT_NONE): "AU",
+}
+_SCORE_UNITS = {
+    ("misc", FIFF.FIFF_UNIT_SEC): "s",
+    ("misc", FIFF.FIFF_UNIT_UNITLESS): "unitless",
 }
 
 
@@ -118,9 +123,15 @@ class Sensors:
     montage: Montage | None = None
 
     @classmethod
-    def named(cls, names: list[str], sfreq: float) -> "Sensors":
-        """Make channels of no particular type."""
-        return cls(mne.create_info(names, sfreq, "misc"))
+    def named(
+        cls, names: list[str], sfreq: float, units: Iterable[str] = ()
+    ) -> "Sensors":
+        """Make channels of no particular type, with any of the units of scores."""
+        info = mne.create_info(names, sfreq, "misc")
+        codes = {name: code for (_, code), name in _SCORE_UNITS.items()}
+        for channel, unit in zip(info["chs"], units, strict=False):
+            channel["unit"] = codes[unit]
+        return cls(info)
 
     @property
     def names(self) -> list[str]:
@@ -134,10 +145,10 @@ class Sensors:
 
     @property
     def unit_types(self) -> list[str]:
-        """What decides each row's unit: its type, or an eye tracker's own unit."""
+        """What decides each row's unit: its type, unless it has a unit of its own."""
         units = (channel["unit"] for channel in self.info["chs"])
         pairs = zip(self.types, units, strict=True)
-        return [_TRACKER_UNITS.get(pair, pair[0]) for pair in pairs]
+        return [(_TRACKER_UNITS | _SCORE_UNITS).get(pair, pair[0]) for pair in pairs]
 
     @property
     def quantity(self) -> Quantity:

@@ -101,6 +101,8 @@ class Model(ABC, Generic[Inputs]):
     margins: dict[str, Margins] | None = None
     #: Whether kernels are zero after their last lag, rather than not estimated there.
     ends_at_zero = False
+    #: Whether ``with_margins`` can add them.
+    takes_margins = False
 
     @abstractmethod
     def columns(self) -> dict[Term, slice]:

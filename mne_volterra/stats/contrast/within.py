@@ -294,13 +294,7 @@ def _test(
     shapes, first_lag = whole[:, window], reading.first_lag + window.start
     units = finest_units(problem.folder, regression.rows, model.sfreq)
     channels = mapping.inputs if mapping else tests.rows
-    if (lost := regression.without_rest) is not None and lost[channels].any():
-        raise ValueError(
-            "There is no resting level to take a percent of at "
-            f"{listing(np.array(fit.ch_names)[channels[lost[channels]]], 5)}. Use an "
-            "envelope that was not baseline-corrected or filtered, or leave those "
-            "channels out with picks."
-        )
+    require_rest(regression.without_rest, channels, fit.ch_names)
     size = 2.0 * len(units) * len(channels) * (len(reading.axes) + shapes[..., 0].size)
     n_orientations = len(mapping.matrix) if mapping else 1
     if mapping:  # the matrix, the estimate, and a batch of resamples
@@ -397,6 +391,17 @@ def _test(
     return ContrastTest.of(
         contrast, wrapper, waveform, n_columns, t, p, tests, Summary(), **more
     )
+
+
+def require_rest(lost: Array | None, channels: Array, names: list[str]) -> None:
+    """Refuse a percent at channels that have ``lost`` their resting level."""
+    if lost is not None and lost[channels].any():
+        raise ValueError(
+            "There is no resting level to take a percent of at "
+            f"{listing(np.array(names)[channels[lost[channels]]], 5)}. Use an "
+            "envelope that was not baseline-corrected or filtered, or leave those "
+            "channels out with picks."
+        )
 
 
 def _kept(

@@ -1,0 +1,1 @@
+"""Whether one response is a scaled and shifted copy of another."""
