@@ -82,11 +82,7 @@ class Result(ABC):
 
         The file opens with :func:`~mne_volterra.read_fit`, ``read_check``,
         ``read_test``, ``read_depth``, ``read_scan``, ``read_bootstrap``,
-<<<<<<< HEAD
-        ``read_partition``, ``read_forms`` or ``read_design``.
-=======
         ``read_forms``, ``read_gain``, ``read_partition`` or ``read_design``.
->>>>>>> aa84083 (Add gain_and_latency)
 
         Parameters
         ----------
