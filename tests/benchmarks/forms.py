@@ -115,11 +115,12 @@ def draw(rng, system, stimulus, strength):
     return mv.explain_quadratic(fit, runs, stimuli)
 
 
-def confusions(n_draws, seed, strength):
+def confusions(planted, n_draws, seed, strength):
     """Print a row for each form and stimulus, whose draws take the variants in turn."""
     names = [*list(SYSTEMS)[:-1], None]
     print("| Planted | Stimulus |", *(f"{n} |" for n in names), "Tied | Left over |")
-    for form, variants in SYSTEMS.items():
+    for form in planted:
+        variants = SYSTEMS[form]
         for kind, stimulus in STIMULI.items():
             rng = np.random.default_rng([seed, crc32(f"{form} {kind}".encode())])
             named, misses, n_tied, n_left = Counter(), [], 0, 0
@@ -169,6 +170,7 @@ def listeners(folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--planted", nargs="+", choices=SYSTEMS, default=list(SYSTEMS))
     parser.add_argument("--draws", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--strength", type=float, default=NONLINEAR)
@@ -179,4 +181,4 @@ if __name__ == "__main__":
         flicker(Path(os.environ["MNE_VOLTERRA_DATA"]))
         listeners(Path(os.environ["MNE_VOLTERRA_DATA"]))
     else:
-        confusions(options.draws, options.seed, options.strength)
+        confusions(options.planted, options.draws, options.seed, options.strength)

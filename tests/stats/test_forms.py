@@ -13,10 +13,7 @@ from sklearn.linear_model import Ridge
 
 import mne_volterra as mv
 from mne_volterra.stats.interpret.forms.candidates import candidates
-from mne_volterra.stats.interpret.forms.intervals import (
-    mostly_positive,
-    ratio_interval,
-)
+from mne_volterra.stats.interpret.forms.intervals import ratio_interval
 
 RATE, SIZE, ALPHA = 20, 400, 3.0
 WINDOW = {"tmin": 0, "tmax": 0.15, "alpha": ALPHA}
@@ -190,7 +187,7 @@ def test_ties_and_uneven_gains_are_told(planted):
     uneven = replace(forms, blocks=forms.blocks | {"quadratic": spoilt})
     assert uneven.best == "compression"
     assert np.isnan(uneven.share["compression"])
-    assert "too uneven" in uneven.verdict
+    assert "too uncertain" in uneven.verdict
 
 
 def test_a_file_holds_everything(planted, tmp_path):
@@ -243,9 +240,7 @@ def test_forms_are_causal_and_free_of_units(seed, unit, signed):
 
 
 @given(st.integers(0, 999))
-def test_intervals_and_ranks_agree_with_scipy(seed):
-    above, below, weak = np.random.default_rng(seed).normal([1, 2, 0.4], 1, (30, 3)).T
+def test_a_share_ends_where_a_t_test_rejects_it(seed):
+    above, below = np.random.default_rng(seed).normal([1, 2], 1, (30, 2)).T
     for end in ratio_interval(above, below):
         assert stats.ttest_1samp(above - end * below, 0).pvalue == pytest.approx(0.05)
-    p = stats.wilcoxon(weak, alternative="greater", method="approx").pvalue
-    assert mostly_positive(weak) == (p < 0.025)

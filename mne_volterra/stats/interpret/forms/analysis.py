@@ -95,9 +95,9 @@ def explain_quadratic(
     holds the values s for which that of (form's gain - s × quadratic gain) holds zero,
     which is Fieller's method. Two forms are told apart if the interval of their
     difference lies above zero, and the quadratic term helps if that of its gain does.
-    A few extreme values of the stimulus can spoil that gain. So the term also helps if
-    its blocks' signed ranks are above chance (one-sided, 2.5%) and the leading form's
-    interval lies above zero; the shares are then NaN.
+    If the leading form's interval lies above zero, the response is known not to be
+    linear. The term then also helps if it gains overall or in the median block, since a
+    few extreme values of the stimulus can spoil its sum. Shares are NaN in that case.
 
     **Assumptions.** The blocks are independent. The intervals are approximate, since
     the folds train one another. The best form is the best of these three, and another

@@ -27,13 +27,6 @@ def ratio_interval(above: Array, below: Array) -> Interval:
     return float((b - half) / a), float((b + half) / a)
 
 
-def mostly_positive(blocks: Array) -> bool:
-    """Tell whether the signed ranks of blocks are above chance, one-sided at 2.5%."""
-    signs = np.sign(blocks[np.argsort(np.abs(blocks))])
-    ranks = signs[signs != 0] * np.arange(1, np.count_nonzero(signs) + 1)
-    return bool(ranks.sum() > 1.96 * np.linalg.norm(ranks))
-
-
 def _factor(n_blocks: int) -> float:
     """Turn the variance of one block into the squared half-width for their sum."""
     return float(n_blocks * stdtrit(n_blocks - 1, 0.975) ** 2)

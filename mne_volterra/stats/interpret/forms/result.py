@@ -27,7 +27,7 @@ from ....results.tables import table
 from ....viz.canvas import Canvas, finish, make_axes
 from .candidates import FORMS, Form, Levels
 from .features import transformed
-from .intervals import Interval, mostly_positive, ratio_interval, sum_interval
+from .intervals import Interval, ratio_interval, sum_interval
 from .plot import draw_bars, draw_curve, draw_time_constants
 
 if TYPE_CHECKING:
@@ -131,13 +131,15 @@ class QuadraticForms(Scored):
 
     @property
     def helps(self) -> bool:
-        """Whether the quadratic model clearly predicts better than the linear one.
+        """Whether the quadratic model predicts better than the linear one.
 
-        A parabola goes far astray at a few extreme values of the stimulus. So it is
-        enough that it is better in most blocks, if a form is clearly better overall.
+        Its gain must be clear, unless a form's clear gain already shows that the
+        response is not linear. It is then enough to gain overall, or in most blocks.
         """
-        in_most = mostly_positive(self._pooled("quadratic"))
-        return self._has_shares or (in_most and _is_clear(self._pooled(self._leader)))
+        blocks = self._pooled("quadratic")
+        # A parabola goes far astray at extreme values, which can spoil the sum.
+        gains = bool(max(blocks.sum(), np.median(blocks)) > _ROUNDING)
+        return self._has_shares or (gains and _is_clear(self._pooled(self._leader)))
 
     @property
     def still_helps(self) -> bool:
@@ -361,8 +363,8 @@ class QuadraticForms(Scored):
         if not self._has_shares:
             share = ""
             yield (
-                "The quadratic term improves the prediction of most held-out data, but "
-                "its gain is too uneven to divide into shares."
+                "A form clearly improves the prediction of held-out data, but the "
+                "quadratic model's own gain is too uncertain to divide into shares."
             )
         if self.best is None:
             yield f"No form explains the gain. The nearest is {leader}{share}."
@@ -421,8 +423,6 @@ class QuadraticForms(Scored):
             f"from {len(self.blocks['linear'])} blocks of the held-out data, by "
             "Student's t for gains and by Fieller's method for shares."
         )
-        if self.helps and not self._has_shares:
-            yield "The quadratic model's gain was judged by the blocks' signed ranks."
 
     def _references(self) -> list[Reference]:
         return [_NESTED]
