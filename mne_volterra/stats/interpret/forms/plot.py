@@ -61,7 +61,7 @@ def draw_time_constants(ax: Axes, tried: Array, form: Form, named: bool) -> None
     ax.axhline(0, color=_GUIDE, linewidth=0.8)
     ax.axvline(form.value, color=_GUIDE, linestyle="--")
     ax.semilogx(*tried, "o-", color=_NAMED if named else _OTHER)
-    ax.set_xticks(tried[0], [f"{value:g}" for value in tried[0]])
+    ax.set_xticks(tried[0, ::2], [f"{value:g}" for value in tried[0, ::2]])
     ax.minorticks_off()
     title = f"Adaptation: {form.value:g} s"
     _label(ax, title, "Time constant (s)", "Gain in cross-validated R²")
