@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from scipy.special import chdtri
 
-from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.arithmetic import inverse_or_zero, row_products
 from ...core.base.types import Array
 from ...core.series.signals import Dataset, Rows, in_blocks
 
@@ -52,8 +52,10 @@ class Clarity:
         for piece in islice(pieces, _N_STRETCHES):
             n_seconds = piece.size // size
             y = self.data.read(piece)[:, : n_seconds * size]
-            slow += y.reshape(len(y), n_seconds, size).mean(2).var(1, ddof=1)
-            total += y.var(1)
+            y = y - y[:, :1]  # so that a level does not round the variance away
+            means = np.einsum("cst->cs", y.reshape(len(y), n_seconds, size)) / size
+            slow += means.var(1, ddof=1)
+            total += row_products(y, y) / y.shape[1] - means.mean(1) ** 2
         seconds = np.where(total > 0, slow * inverse_or_zero(total), 1)
         return np.maximum(seconds, _FASTEST) * size
 
