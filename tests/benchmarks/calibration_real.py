@@ -191,7 +191,10 @@ def measure(design, what, seed, noise="ols"):
         options = {"n_permutations": 199, "random_state": seed}
         for name in what:
             if name == "coverage":
-                errors = mv.bootstrap(model, *data, n_resamples=50, random_state=seed)
+                # calibration_bootstrap.py compares the approximation with these.
+                errors = mv.bootstrap(
+                    model, *data, n_resamples=50, exact=True, random_state=seed
+                )
                 lower, upper = errors.confidence_band(draw.term)
                 outcomes.append(np.mean((lower.data <= 0) & (upper.data >= 0)))
             elif name == "comparison":
