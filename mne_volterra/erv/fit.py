@@ -197,8 +197,9 @@ def fit_erv(
       out. Several penalties are searched one at a time, until none improves.
     - *Noise model.* ``"ar"`` fits one autoregression, with up to 4 s of memory, to the
       residuals of all channels. It filters data and regressors by that, and fits again
-      (after Cochrane and Orcutt, 1949). Noise that looks white is left alone. The
-      penalty is filtered too, so that ``alpha`` shrinks as much as it does without.
+      (after Cochrane and Orcutt, 1949). Akaike's criterion chooses the memory, and
+      noise that looks white is left alone. The penalty is filtered too, so that
+      ``alpha`` shrinks as much as it does without.
     - *Robust weights.* ``"robust"`` also weighs each eighth of a second, in four
       frequency bands, by the inverse of the noise's variance around it. Those variances
       are drawn towards their typical value as in Smyth (2004), and no weight exceeds 2.

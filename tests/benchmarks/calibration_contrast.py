@@ -186,11 +186,12 @@ def main():
     parser.add_argument("--designs", nargs="*", choices=DESIGNS, default=DESIGNS)
     parser.add_argument("--noise", choices=["ols", "ar", "robust"], default="ols")
     parser.add_argument("--power", action="store_true")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--n-jobs", type=int, default=1)
     args = parser.parse_args()
 
     def row(name, measure):
-        jobs = (delayed(measure)(seed) for seed in range(args.draws))
+        jobs = (delayed(measure)(args.first_seed + k) for k in range(args.draws))
         rates = np.mean(Parallel(args.n_jobs)(jobs), axis=0)
         print(
             f"| {name} |", " | ".join(f"{rate:.1%}" for rate in rates), "|", flush=True

@@ -213,6 +213,7 @@ def main():
     parser.add_argument("--measures", nargs="+", choices=measures, default=measures)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     parser.add_argument("--noise", choices=["ols", "ar", "robust"], default="ols")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--n-jobs", type=int, default=1)
     args = parser.parse_args()
     # The measures of the null share their draws.
@@ -224,7 +225,7 @@ def main():
         for what in batches:
             jobs = (
                 delayed(measure)(design, what, seed, args.noise)
-                for seed in range(args.draws)
+                for seed in range(args.first_seed, args.first_seed + args.draws)
             )
             rates += list(np.mean(Parallel(args.n_jobs)(jobs), axis=0))
         print(f"| {design} |", " | ".join(f"{r:.1%}" for r in rates), "|", flush=True)

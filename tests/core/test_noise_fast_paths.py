@@ -137,3 +137,15 @@ def test_slow_bursts_hardly_colour_the_robust_filter():
         data[:, start : start + 30] += 15 * np.hanning(30)
     assert learnt(data, "ar").autocorrelation[1] > 0.9
     assert learnt(data, "robust").autocorrelation[1] < 0.75
+
+
+@pytest.mark.filterwarnings("ignore:.*a few artefacts")
+def test_a_sample_of_the_frames_shows_the_level_that_blinks_leave(monkeypatch):
+    data = 0.3 * np.random.default_rng(0).standard_normal((3, 6000))
+    for start in range(100, 5900, 400):
+        data[:, start : start + 30] += 15 * np.hanning(30)
+    data -= data.mean(1, keepdims=True)
+    whole = learnt(data, "robust")
+    monkeypatch.setattr("mne_volterra.core.noise.weights._MOST_MEANS", 200)
+    sampled = learnt(data, "robust")
+    assert sampled.anchor == pytest.approx(whole.anchor, rel=0.3)

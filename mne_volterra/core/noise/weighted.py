@@ -74,22 +74,19 @@ def _steps(
     cosines, frame, reach = whitener.cosines, whitener.noise.frame, delay.max()
 
     def by_edge(values: Array) -> Array:
-        return sliding_window_view(values, reach + 1, axis=-1)[..., ::frame, :]
+        """Give what lies up to ``reach`` before each edge, with the edges first."""
+        windows = sliding_window_view(values, reach + 1, axis=-1)
+        return np.moveaxis(windows[..., ::frame, :], -2, 0)
 
     plain = by_edge(np.diff(-series, prepend=0, append=0))
     # What each band gives the first sample of a frame, and then the last.
     ends = [cosines[b, k] @ cosines[b] for k in (0, -1) for b in bands(frame)]
     frames = sliding_window_view(series, series.shape[1] - frame + 1, axis=1)
     parts = by_edge(np.array(ends) @ np.ascontiguousarray(frames))
-    parts = parts.reshape(len(series), 2, -1, *parts.shape[2:]).swapaxes(2, 3)
-    weights = whitener.weights(span)[:, None]
-    first, last = (weights @ parts)[..., 0, :].swapaxes(0, 1)
-    weighted = np.zeros(plain.shape)
-    weighted[:, 1:] = last
-    weighted[:, :-1] -= first
+    first, last = np.split(parts, 2, axis=2)
+    weights, weighted = whitener.weights(span)[:, None, None], np.zeros(plain.shape)
+    np.matmul(weights, last, weighted[1:, :, None])
+    weighted[:-1, :, None] -= weights @ first
     place = source * (reach + 1) + reach - delay
-    a, b = (
-        each.swapaxes(0, 1).reshape(each.shape[1], -1).take(place, axis=1)
-        for each in (plain, weighted)
-    )
+    a, b = (x.reshape(len(x), -1).take(place, axis=1) for x in (plain, weighted))
     return a, b

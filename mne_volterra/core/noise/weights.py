@@ -48,13 +48,15 @@ _OUTLYING, _SUDDEN = 1e-3, 4.0
 _APART = 5
 # Candidates for the degrees of freedom of the variance, and the frames that choose one.
 _STEADINESS, _N_FITTED = 2.0 ** np.arange(1, 14), 2000
+# The level of the weighted noise is measured in at most so many frames.
+_MOST_MEANS = 2**15
 
 
 class _Frames(NamedTuple):
     """Sums over series and over each band's cosines, shape (n_frames, n_bands).
 
     ``echo`` is the inner product with the frame ``_APART`` before. ``means`` has the
-    first cosine of each series, and then of a whitened constant.
+    first cosine of each series, and then of a whitened constant, in the kept frames.
     """
 
     power: Array
@@ -70,20 +72,20 @@ def learn_weights(
     ``baselines`` labels the segments of a model that has no intercepts of its own.
     """
     framed = replace(noise, frame=max(round(noise.sfreq / FRAME_RATE), 1))
-    frames, edges = _measure(residuals, Whitener(framed)), framed.frame_edges()
-    filled = np.ones((edges[-1], 1))
-    filled[edges[1:] - 1, 0] = [(s.size - 1) % framed.frame + 1 for s in noise.rows]
+    edges = framed.frame_edges()
+    kept = np.arange(edges[-1]) % -(-edges[-1] // _MOST_MEANS) == 0
+    frames, filled = _measure(residuals, Whitener(framed), kept), np.ones(edges[-1])
+    filled[edges[1:] - 1] = [(s.size - 1) % framed.frame + 1 for s in noise.rows]
     filled[edges[1:] - 1] /= framed.frame
-    extent, power, echo = (_around(x, edges) for x in (filled, *frames[:2]))
-    norms = power[_APART:] * power[:-_APART]
-    cosines = echo[_APART:] ** 2 * inverse_or_zero(norms)
-    weights = np.ones(power.shape)
+    extent, weights = _around(filled, edges), np.ones(frames.power.shape)
     for k, band in enumerate(bands(framed.frame)):
-        if cosines[:, k].any():
+        power, echo = (_around(x[:, k], edges) for x in frames[:2])
+        norms = power[_APART:] * power[:-_APART]
+        if cosines := np.sum(echo[_APART:] ** 2 * inverse_or_zero(norms)):
             # The squared cosine between independent vectors is 1 / their dimension.
-            dof = max(np.count_nonzero(norms[:, k]) / cosines[:, k].sum(), 1)
-            around = power[:, k] * inverse_or_zero(extent[:, 0])
-            weights[:, k] = _precisions(around, frames.power[:, k] / filled[:, 0], dof)
+            dof = max(np.count_nonzero(norms) / cosines, 1)
+            power *= inverse_or_zero(extent)
+            weights[:, k] = _precisions(power, frames.power[:, k] / filled, dof)
         if band.start == BAND_STARTS[-1]:
             weights[weights[:, k] > _BURST, k] = 1
     if (weights == 1).all():
@@ -91,11 +93,11 @@ def learn_weights(
     anchor = np.inf
     if baselines is not None:
         labels = np.repeat([baselines[s.segment] for s in noise.rows], np.diff(edges))
-        anchor = _anchor(frames.means, weights[:, 0], labels)
+        anchor = _anchor(frames.means, weights[kept, 0], labels[kept])
     return replace(framed, weights=weights, anchor=anchor)
 
 
-def _measure(residuals: Residuals, whitener: Whitener) -> _Frames:
+def _measure(residuals: Residuals, whitener: Whitener, kept: Array) -> _Frames:
     frame, parts = whitener.noise.frame, []
     starts = [band.start for band in bands(frame)]
     before = np.zeros((len(residuals.mixing), _APART, frame))
@@ -108,7 +110,8 @@ def _measure(residuals: Residuals, whitener: Whitener) -> _Frames:
             np.add.reduceat(np.einsum("sfk,sfk->fk", cells, other), starts, axis=1)
             for other in (cells, before[:, :-_APART])
         )
-        parts.append((power, echo, np.vstack([cells[..., 0], constant[:, 0]]).T))
+        own, kept = np.split(kept, [len(power)])
+        parts.append((power, echo, np.vstack([cells[:, own, 0], constant[own, 0]]).T))
     return _Frames(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -116,7 +119,7 @@ def _around(values: Array, edges: Array) -> Array:
     """Add up each frame's neighbours within the same span."""
     span, total = np.repeat(edges[:-1], np.diff(edges)), np.zeros(values.shape)
     for step, share in enumerate(_NEIGHBOURS, 1):
-        joined = share * (span[step:] == span[:-step])[:, None]
+        joined = share * (span[step:] == span[:-step])
         total[step:] += joined * values[:-step]
         total[:-step] += joined * values[step:]
     return total
