@@ -21,7 +21,7 @@ from ..reference import assert_close
 from .test_noise import WINDOWS, background, recording, whitening_matrix
 
 N_TIMES = 700
-# Spans that are longer than the filter, about twice as long, and shorter.
+# Spans that are long enough for the fast paths, or too short, even for the filter.
 ROWS = (Span(0, 3, 500), Span(0, 505, 517), Span(0, 520, 524), Span(0, 530, 690))
 seeds = st.integers(0, 2**32 - 1)
 

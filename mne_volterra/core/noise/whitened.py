@@ -20,9 +20,8 @@ from .model import NoiseModel
 from .weighted import weighted_gram
 from .whitener import Whitener
 
-# From so many times the filter's memory, a block meets filtered regressors sooner than
-# it is filtered itself.
-_LONG = 3
+# Fewer rows than this are not worth a fast path.
+_FEW = 256
 
 
 def whiten(design: Design, data: Dataset, noise: NoiseModel) -> tuple[Design, Dataset]:
@@ -48,6 +47,8 @@ class WhitenedDesign(Design):
         self._filtered = design.filtered(whitener.taps)
         delays = design.delays()
         self._n_series = delays[0].max() + 1 if delays else np.inf
+        reach = delays[1].max() if delays else 0
+        self._shortest = max(2 * (whitener.noise.order + reach), _FEW)
         if margins := design.margins:
             self.margins = margins._replace(read=partial(whitener.apply, margins.read))
         self._baselines, self._sizes = baselines, Counter[int]()
@@ -56,7 +57,7 @@ class WhitenedDesign(Design):
 
     def block_size(self, n_channels: int) -> int:
         noise = self.whitener.noise
-        size = max(self.original.block_size(n_channels), _LONG * noise.order)
+        size = max(self.original.block_size(n_channels), 3 * noise.order)
         return size + -size % noise.frame
 
     def columns(self, span: Span) -> Array:
@@ -89,7 +90,8 @@ class WhitenedDesign(Design):
         sums = np.zeros((len(rows), *shape))
         for k, span in enumerate(rows):
             rest = [span]
-            if self._filtered and (middle := self.whitener.steady_part(span)).size:
+            middle = self.whitener.steady_part(span)
+            if self._filtered and middle.size >= self._shortest:
                 steady[k] = middle
                 rest = [span._replace(stop=middle.start)]
                 rest.append(span._replace(start=middle.stop))
@@ -165,7 +167,7 @@ class WhitenedDesign(Design):
         for each in blocks:
             span, block = whitener.weigh(*each)
             n = whitener.starting_part(span).size
-            short = span.size - n < (_LONG - 1) * whitener.noise.order
+            short = span.size - n < self._shortest
             if filtered is None or short or len(block) < self._n_series:
                 yield self.original, whitener.transpose(span, block)
                 continue
