@@ -4,9 +4,12 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal
+from scipy import signal, stats
 
 import mne_volterra as mv
+from mne_volterra.stats.contrast.steady import Steady, directions
+from mne_volterra.stats.resampling.draws import sign_flips
+from mne_volterra.stats.resampling.statistics import Sum
 
 from ..reference import make_raw
 
@@ -52,3 +55,15 @@ def test_bursts_that_few_blocks_miss_are_no_suppression():
         test = run_test(raw, fit, n_permutations=99)
         found.append((test.mask() & (test.estimate.data < 0)).any())
     assert sum(found) <= 1
+
+
+@pytest.mark.parametrize("n_units", [6, 15])
+def test_few_blocks_give_the_null_of_many_normal_tests(n_units):
+    rng, n_tests = np.random.default_rng(2), 500
+    shares = Sum.of(rng.standard_normal((n_units, 1, n_tests)))
+    statistic = Steady(shares.values, shares, 1.0, np.ones(n_tests))
+    draws = directions(sign_flips(2000, n_units, rng), 2000, rng).values
+    largest = statistic.largest(draws)
+    assert_allclose(largest, np.abs(statistic.t(draws)).max(1))
+    expected = stats.t.isf((1 - 0.95 ** (1 / n_tests)) / 2, (n_units - 1) ** 2)
+    assert_allclose(np.quantile(largest, 0.95), expected, rtol=0.05)

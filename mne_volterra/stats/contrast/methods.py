@@ -140,7 +140,8 @@ class Steps:
             yield (
                 "The variance was at least that which the autocovariance of all the "
                 "residuals implied. Each sign was given the size of a standard normal "
-                "number, and the resamples were not studentised again."
+                "number, and each resample's t was turned into a nearly normal value "
+                "with about the same p."
             )
         if self.retuned:
             yield (

@@ -22,7 +22,8 @@ from ...core.design.remainders import Remainders
 from ...core.fitting.problem import Regression
 from ...core.series.signals import Span, in_blocks
 from ...core.solve.linalg import Factor
-from ..resampling.draws import Draws
+from ..resampling.correction import maxima
+from ..resampling.draws import FEWEST_UNITS, Draws
 from ..resampling.statistics import Statistic, Sum
 
 # The weights hardly change within this many seconds, so samples are summed over them.
@@ -30,6 +31,8 @@ _BIN = 0.05
 # Lags count fully for half this many lengths of the response, and then fade out. Longer
 # ones are poorly known, and fitting regular blocks has bent the residuals there.
 _REACH = 4
+# The draws whose sums are held at a time.
+_BATCH = 32
 
 
 def steady_variance(
@@ -91,7 +94,12 @@ class Steady(Statistic):
     """A sum of shares, over the larger of their standard error and a known one.
 
     So large an error is hardly ever too small by chance, which makes t nearly normal.
-    The draws are therefore normal weights of the shares, and are not studentised.
+    The null must be so too, but normal weights of n shares will not do: their sums span
+    only n dimensions, so the largest over many tests is too small. The angles between
+    the weights and each test's shares are as independent as the tests. So each angle
+    gives a Student's t, which is turned into one of about the same p with the square of
+    its degrees of freedom. That was set by simulation: it is normal for all but a few
+    blocks, whose short recording leaves the floor uncertain.
 
     Attributes
     ----------
@@ -119,16 +127,33 @@ class Steady(Statistic):
         return self.shares.dof
 
     def t(self, draws: Array | None = None) -> Array:
-        weights = np.ones((1, len(self.values))) if draws is None else draws
-        sums = self.shares.blocks(np.tensordot(weights, self.values, 1))
-        total = np.hstack([part[:, 0] for _, part in sums])
         if draws is not None:
-            return total
+            return self._nearly_normal(self._sums(draws))
+        total = self._sums(np.ones((1, len(self.values))))
         own = self.shares.t() / np.sqrt(self.inflation)
-        floor = self.variance * inverse_or_zero(self.shares.power)
+        # Fitting the mean of n blocks has taken one part in n out of the residuals.
+        floor = self.variance * (1 + 1 / self.dof) * inverse_or_zero(self.shares.power)
         return np.divide(total, np.sqrt(floor), own, where=total**2 < own**2 * floor)
 
+    def largest(self, draws: Array) -> Array:
+        batches = np.split(draws, range(_BATCH, len(draws), _BATCH))
+        return self._nearly_normal(maxima(map(self._sums, batches)))
 
-def as_normal(signs: Draws, rng: np.random.Generator) -> Draws:
-    """Give each sign the size of a standard normal number."""
-    return Draws(signs.values * np.abs(rng.standard_normal(signs.values.shape)))
+    def _sums(self, weights: Array) -> Array:
+        sums = self.shares.blocks(np.tensordot(weights, self.values, 1))
+        return np.hstack([part[:, 0] for _, part in sums])
+
+    def _nearly_normal(self, cosines: Array) -> Array:
+        """Match p through z² ≈ (dof - ½)·log(1 + t² / dof), and its inverse."""
+        dof = len(self.values) - 1
+        squares = (0.5 - dof) * np.log1p(-np.minimum(cosines**2, 1 - 1e-15))
+        return np.copysign(dof * np.sqrt(np.expm1(squares / (dof**2 - 0.5))), cosines)
+
+
+def directions(signs: Draws, n_draws: int, rng: np.random.Generator) -> Draws:
+    """Draw weights of unit length in place of signs, evenly in all directions."""
+    n_patterns, n_units = signs.values.shape
+    # Too few units get no smaller a p than their signs could give.
+    n_draws = n_patterns if n_units < FEWEST_UNITS else n_draws
+    weights = rng.standard_normal((n_draws, n_units))
+    return Draws(weights / np.linalg.norm(weights, axis=1, keepdims=True))

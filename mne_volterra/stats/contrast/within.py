@@ -37,7 +37,7 @@ from .bands import Uncertainty
 from .methods import Procedure, Steps
 from .result import ContrastTest, check_contrast
 from .shares import Shares, Stretches, split_estimate
-from .steady import Steady, as_normal, steady_variance
+from .steady import Steady, directions, steady_variance
 from .tails import review_tails
 from .variance import Tie, floored, untied, variance_floor
 
@@ -198,8 +198,9 @@ def contrast_test(
       units that carry the contrast. The null keeps half of what this adds.
     - *A floor for a block against rest.* A few blocks can miss an envelope's bursts, or
       keep step with a cycle of its own. So the variance is at least what the
-      autocovariance of all the residuals implies. That makes t nearly normal, and the
-      resamples weight the shares by normal numbers.
+      autocovariance of all the residuals implies. That makes t nearly normal. So the
+      resamples weight the shares by normal numbers, and each t of theirs is turned into
+      a nearly normal value with about the same p.
     - *Shrinking the contrast.* If the tested term had a penalty, and correlated
       regressors inflate its variance over tenfold, the contrast alone is shrunk by an
       amount that the design sets. It stays zero under the null.
@@ -348,7 +349,7 @@ def _test(
         course = whole[0] @ reading.axes
         floor = steady_variance(regression, course, channels, mixing, model.sfreq)
         statistic = Steady(total.values, total, inflation, floor[:, window].ravel())
-        signs, inflation = as_normal(signs, rng), 1.0
+        signs, inflation = directions(signs, n_permutations, rng), 1.0
     t, p, _, how = run(statistic, signs, tests, inflation=inflation)
     del total, statistic  # to make room for the errors
 
