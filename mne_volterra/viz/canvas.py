@@ -122,13 +122,13 @@ def time_axes(ax: Axes, ylabel: str, title: str, xlabel: str = "Time (s)") -> No
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def legend_below(ax: Axes, title: str | None = None) -> None:
-    """Put a legend under the axis and its label, where it hides nothing."""
+def legend_below(ax: Axes, title: str | None = None, further: float = 0) -> None:
+    """Put a legend under the axis and its label, and ``further`` lines down."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            borderaxespad=4 if ax.get_xlabel() else 0.5,
+            borderaxespad=further + (4 if ax.get_xlabel() else 0.5),
             ncols=2,
             title=title,
             title_fontsize="small",

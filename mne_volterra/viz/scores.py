@@ -27,7 +27,7 @@ from .canvas import (
     plain,
     rows_by_type,
 )
-from .subjects import plot_each
+from .subjects import legend_below_names, plot_each
 
 _MOST_LABELS, _FEW_SITES = 32, 16
 _MARK = {"marker": "o", "markerfacecolor": "w", "markeredgecolor": "k", "markersize": 5}
@@ -184,12 +184,12 @@ def plot_group_values(
         ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
         ax.set(xlabel="Subject", ylabel=label, title="Each subject")
         ax.spines[["top", "right"]].set_visible(False)
-        legend_below(ax)
+        legend_below_names(ax)
     return finish(figure, show)
 
 
 def plot_partition(
-    total: Array,
+    totals: dict[str, Array],
     unique: dict[str, Array],
     ceiling: Array | None,
     mapped: tuple[str, Array],
@@ -202,19 +202,19 @@ def plot_partition(
     """Draw shares of the variance as bars, beside the ``mapped`` title and values."""
     (title, values), label = mapped, "Held-out variance explained (%)"
     channels = choose(space, picks, SIGNAL, values)._replace(scale=100.0)
-    height = max(3.1, 1.5 + 0.25 * len(unique))
+    height = max(3.1, 2 + 0.25 * len(unique))
     figure, (ax, beside) = make_axes(axes, 1, 2, height)
-    places = np.arange(len(unique)) + 1.3
-    ax.barh(0, channels.mean(total), color="0.4")
+    above = [*totals, *["Noise ceiling"] * (ceiling is not None)]
+    tops, places = np.arange(len(above)), np.arange(len(unique)) + len(above) + 0.3
+    ax.barh([*range(len(totals))], [*map(channels.mean, totals.values())], color="0.4")
     sizes = [channels.mean(own) for own in unique.values()]
     ax.barh(places, sizes, color="C0", label="Unique to one part")
     if ceiling is not None:
-        place = float(channels.mean(ceiling))
-        ax.axvline(place, color="C3", ls="--", label="Noise ceiling")
+        ax.barh(tops[-1], channels.mean(ceiling), color="w", edgecolor="0.4")
     for bars in ax.containers:
         ax.bar_label(bars, fmt="%.3g", padding=2, fontsize="small")  # type: ignore[arg-type]
     ax.axvline(0, color="k", linewidth=0.8)
-    ax.set_yticks([0, *places], ["Whole model", *map(plain, unique)])
+    ax.set_yticks([*tops, *places], [*above, *map(plain, unique)])
     ax.set(xlabel=label, title=f"At {channels.name}", xmargin=0.2)
     ax.invert_yaxis()
     ax.spines[["top", "right"]].set_visible(False)

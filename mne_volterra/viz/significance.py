@@ -29,7 +29,14 @@ from .canvas import (
 )
 from .cortex import plot_cortex
 from .scores import alike_rows, has_topography, topography
-from .subjects import Subjects, plot_each, plot_points, plot_traces, strip
+from .subjects import (
+    Subjects,
+    legend_below_names,
+    plot_each,
+    plot_points,
+    plot_traces,
+    strip,
+)
 
 _MOST_LABELS = 16
 _SHADES = "0.88", "0.72"
@@ -161,7 +168,7 @@ def _interval(ax: Axes, test: Tested, channel: Channels) -> None:
         _intervals(ax, test, channel.rows, channel)
         ax.set(xticks=[], xlim=(-1, 1))
     ax.set_title(_title(test, channel))
-    legend_below(ax)
+    legend_below_names(ax)
 
 
 def _intervals(

@@ -150,6 +150,12 @@ def plot_each(
     return last
 
 
+def legend_below_names(ax: Axes) -> None:
+    """Put the legend below the subjects' names, which may stand upright."""
+    upright = [text.get_text() for text in ax.get_xticklabels() if text.get_rotation()]
+    legend_below(ax, further=0.55 * max(map(len, upright), default=0))
+
+
 def strip(ax: Axes, place: float, values: Array, colour: str) -> Line2D:
     """Draw points at one place, spread sideways so that few hide one another."""
     offsets = np.linspace(-0.12, 0.12, len(values))

@@ -284,7 +284,8 @@ def test_a_partition_is_listed_drawn_and_saved(group, tmp_path):
     same(table[table.part == "z × z"].value, parts.unique["z", "z"])
     same(table[table.measure == "ceiling"].value, parts.ceiling)
     widths = [bar.get_width() for bar in parts.plot("z", picks="E1").axes[0].patches]
-    same(widths, [100 * own[1] for own in (parts.total, *parts.unique.values())])
+    bars = parts.total, *parts.unique.values(), parts.ceiling
+    same(widths, [100 * own[1] for own in bars])
     parts.save(tmp_path / "parts.h5")
     again = mv.read_partition(tmp_path / "parts.h5")
     assert again.to_data_frame().equals(table)
@@ -342,3 +343,17 @@ def test_figures_of_a_group_name_every_subject_by_rank(group, tmp_path):
     ):
         assert [each.get_text() for each in ax.get_xticklabels()] == [*ranked, "Mean"]
         same([bar.get_height() for bar in ax.patches], gains, 1e-6)
+
+
+def test_a_partial_ceiling_is_compared_with_the_score_in_the_repeats(tmp_path):
+    noisy, same_story = listening(10, 3, 1500, repeated=True, noise=4)
+    raws, others = listening(11, 6, 1500)
+    features = {name: same_story[name] + others[name] for name in others}
+    parts = ceiling_of(noisy + raws, features)
+    clean = listening(10, 3, 1500, repeated=True, noise=0)[0][0].get_data().var(1)
+    same([parts.ceiling, parts.total_in_repeats], [clean / (clean + 16)] * 2, 0.03)
+    assert parts.total[0] > parts.ceiling[0] + 0.15
+    assert f"{parts.total_in_repeats[0]:.3g} in the repeats" in repr(parts)
+    same(parts.plot().axes[0].patches[1].get_width(), 100 * parts.total_in_repeats[0])
+    parts.save(tmp_path / "parts.h5")
+    assert repr(mv.read_partition(tmp_path / "parts.h5")) == repr(parts)

@@ -16,6 +16,7 @@ from ....core.base.limits import check_count
 from ....core.base.parallel import threads_within
 from ....core.base.types import Array, Splitter, Term
 from ....core.fitting.problem import Problem
+from ....core.series.signals import Rows
 from ....results.fit import Inputs, VolterraFit
 from ...validation import Split, over_problem, pose, read_folds, refittable
 from .ceiling import noise_ceiling
@@ -85,7 +86,8 @@ def partition(
     variance. That power is the mean covariance of two presentations, and two in one run
     are paired only if no other run has the stimulus. No model can be expected to
     explain more of single trials, if the response is the same each time and the noise
-    is independent.
+    is independent. It holds only for the data that repeat, so compare it with
+    ``total_in_repeats``, which is the whole model's R² in those.
 
     **Tests.** These are effect sizes, without a p. Give each subject's result to
     :func:`group_test`. It counts only a mean above zero, which shows that a part
@@ -122,11 +124,12 @@ def partition(
                 "than once, with every feature the same, and these data have none. "
                 "Give each presentation as a run or an epoch, or leave ceiling out."
             )
-        score = partial(_explained, omitted=list(left_out.values()))
+        repeats = limit.rows if limit else {}
+        score = partial(_explained, omitted=list(left_out.values()), repeats=repeats)
         scored = over_problem(score, problem, splits, "Refitting")
         sums = np.sum([products for products, _ in scored], 0)
         shared, predicted, _ = (sums * inverse_or_zero(sums[:, 2:])).swapaxes(0, 1)
-        total, *reduced = 2 * shared - predicted
+        total, *reduced, in_repeats = 2 * shared - predicted
         settings = Settings(
             len(splits),
             problem.model.terms(),
@@ -154,6 +157,7 @@ def partition(
         total,
         {name: total - own for name, own in zip(left_out, reduced, strict=True)},
         limit.values if limit else None,
+        in_repeats if limit else None,
         left_out,
         settings,
         summary,
@@ -161,13 +165,16 @@ def partition(
 
 
 def _explained(
-    problem: Problem, split: Split, omitted: list[list[Term]]
+    problem: Problem, split: Split, omitted: list[list[Term]], repeats: dict[Rows, Rows]
 ) -> tuple[Array, bool]:
-    """Get ŷ'y, ŷ'ŷ and y'y in one fold, shape (n_models, 3, n_channels).
+    """Get ŷ'y, ŷ'ŷ and y'y in one fold, shape (n_models + 1, 3, n_channels).
 
-    Also tells whether penalties were searched for.
+    The last is the whole model again, in the rows that repeat. Also tells whether
+    penalties were searched for.
     """
     train, test = split
     solutions = problem.solve_reduced(train, omitted)
     products = [problem.explained(each, test) for each in solutions]
-    return np.array(products), bool(solutions[0].curves)
+    whole, rows = solutions[0], repeats.get(test)
+    again = problem.explained(whole, rows) if rows else np.zeros_like(products[0])
+    return np.array([*products, again]), bool(whole.curves)

@@ -15,6 +15,7 @@ from ....core.series.signals import (
     Span,
     block_size,
     by_segment,
+    join,
     n_rows,
 )
 
@@ -25,27 +26,31 @@ _LEAST = 0.01
 
 
 class Ceiling(NamedTuple):
-    """The ceiling of R² at each channel, and the share of the data that it rests on."""
+    """The ceiling of R² at each channel, and the data that it rests on.
+
+    ``rows`` are those of each fold that repeat, and ``coverage`` is their share.
+    """
 
     values: Array
+    rows: dict[Rows, Rows]
     coverage: float
 
 
 def noise_ceiling(problem: Problem, folds: list[Rows]) -> Ceiling | None:
     """Measure the ceiling in held-out folds; None if the stimulus does not repeat."""
-    data = problem.data
-    sums, n_used = np.zeros((2, data.n_channels)), 0
-    for fold, moments in zip(folds, problem.moments(folds), strict=True):
+    repeats = {fold: own for fold in folds if (own := list(_repeats(problem, fold)))}
+    rows = {fold: join(own) for fold, own in repeats.items()}
+    coverage = sum(map(n_rows, rows.values())) / sum(map(n_rows, folds))
+    if coverage < _LEAST:
+        return None
+    sums = np.zeros((2, problem.data.n_channels))
+    for fold, moments in zip(rows, problem.moments([*rows.values()]), strict=True):
         # The same means are taken off as for R², so that the two can be compared.
         means = moments.y_sums / moments.counts[:, None]
         levels = dict(zip(moments.baselines.tolist(), means[..., None], strict=True))
-        for spans in _repeats(problem, fold):
-            sums += _powers(data, spans, levels) * (moments.spread() > 0)
-            n_used += n_rows(spans)
-    coverage = n_used / sum(map(n_rows, folds))
-    if coverage < _LEAST:
-        return None
-    return Ceiling(sums[0] * inverse_or_zero(sums[1]), coverage)
+        for spans in repeats[fold]:
+            sums += _powers(problem.data, spans, levels) * (moments.spread() > 0)
+    return Ceiling(sums[0] * inverse_or_zero(sums[1]), rows, coverage)
 
 
 def _powers(data: Dataset, spans: Rows, levels: dict[int, Array]) -> Array:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_NAMED = 8
+# If a smaller share of the data repeats, its own R² is shown beside the ceiling.
+_MOST = 0.9
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,9 @@ class Settings:
         if self.amplitudes:
             yield "Amplitudes", "1 for every event, and not fitted"
         if self.coverage:
-            share = f"{self.coverage:.0%} of the data"
-            yield "Ceiling", f"from the {share} in which the stimulus repeats"
+            text = f"the stimulus repeats in {self.coverage:.0%} of the data"
+            advice = ", so compare the ceiling with total_in_repeats"
+            yield "Ceiling", text + advice * (self.coverage < _MOST)
 
     def scoring(self) -> Iterator[str]:
         """Say how any of the models was fitted and scored."""
@@ -103,6 +106,8 @@ class Partition(Scored):
     ceiling : array, shape (n_channels,) | None
         The R² that a perfect model would reach, if the stimulus repeats. It is an
         estimate, so it can be negative where there is no response.
+    total_in_repeats : array, shape (n_channels,) | None
+        The whole model's held-out R² in only the data that the ceiling rests on.
     left_out : dict of str | tuple of str to list
         The terms that were left out for each part.
     settings : object
@@ -115,6 +120,7 @@ class Partition(Scored):
     total: Array
     unique: dict[Term, Array]
     ceiling: Array | None
+    total_in_repeats: Array | None
     left_out: dict[Term, list[Term]]
     settings: Settings
     summary: Summary
@@ -122,7 +128,7 @@ class Partition(Scored):
     file_kind, section = "partition", "Variance explained"
     file_layout = layout(
         dict,
-        "total unique ceiling left_out",
+        "total unique ceiling total_in_repeats left_out",
         channels=("space", CHANNELS),
         settings=layout(
             Settings, "n_folds terms margins noise tuned prior amplitudes coverage"
@@ -147,7 +153,7 @@ class Partition(Scored):
         steps = list(self.settings.scoring())
         model = f"the terms {listing(sorted(self.settings.terms, key=str), 100)}"
         if isinstance(contrast, str | tuple):
-            label = f"the held-out R² unique to {term_label(contrast)}"
+            label = f"held-out R² unique to {term_label(contrast)}"
             model += f" less {listing(sorted(self.left_out[contrast], key=str), 100)}"
             steps += self._describe_parts([contrast])
         return Scores(
@@ -185,8 +191,11 @@ class Partition(Scored):
             The figure.
         """
         title = "Whole model" if part is None else f"Unique to {term_label(part)}"
+        totals = {"Whole model": self.total}
+        if (in_repeats := self._apart) is not None:
+            totals["In the repeats"] = in_repeats
         return plot_partition(
-            self.total,
+            totals,
             {term_label(name): own for name, own in self.unique.items()},
             self.ceiling,
             (title, self._values(part)),
@@ -203,16 +212,24 @@ class Partition(Scored):
         Returns
         -------
         table : DataFrame
-            With the columns ``channel``, ``measure`` (``"total"``, ``"unique"`` or
-            ``"ceiling"``), ``part`` (empty unless unique), ``value`` and its ``unit``.
+            With the columns ``channel``, ``measure`` (``"total"``, ``"unique"``,
+            ``"ceiling"`` or ``"total_in_repeats"``), ``part`` (empty unless unique),
+            ``value`` and its ``unit``.
         """
         rows = [("total", "", self.total)]
         rows += [("unique", term_label(k), own) for k, own in self.unique.items()]
-        rows += [] if self.ceiling is None else [("ceiling", "", self.ceiling)]
+        if self.ceiling is not None and self.total_in_repeats is not None:
+            rows += [("ceiling", "", self.ceiling)]
+            rows += [("total_in_repeats", "", self.total_in_repeats)]
         return stacked(
             channel_table(self.space, measure=what, part=as_text(k), value=v, unit="R²")
             for what, k, v in rows
         )
+
+    @property
+    def _apart(self) -> Array | None:
+        """The R² in the repeats, if they cannot stand for all the data."""
+        return self.total_in_repeats if self.settings.coverage < _MOST else None
 
     def _values(self, part: Contrast | None) -> Array:
         if part is None:
@@ -250,6 +267,8 @@ class Partition(Scored):
     def _headline(self) -> str:
         best = int(np.argmax(self.total))
         text = f"at {self.ch_names[best]}, held-out R² = {self.total[best]:.3g}"
+        if self._apart is not None:
+            text += f", and {self._apart[best]:.3g} in the repeats"
         if self.ceiling is not None:
             text += f", with a ceiling of {self.ceiling[best]:.3g}"
         largest = sorted(self.unique, key=lambda name: -self.unique[name][best])
