@@ -121,14 +121,16 @@ def pose(
     return problem
 
 
-def read_folds(
-    fit: VolterraFit, problem: Problem, folds: list[Rows], copies: int = 3
-) -> None:
-    """Compute the moments of some folds, if that many ``copies`` fit in memory."""
+def check_folds(fit: VolterraFit, problem: Problem, n_held: int) -> None:
+    """Refuse folds whose moments would not fit in memory."""
     remedy = "Use fewer folds or units, a smaller model"
     shape = problem.model.n_columns, problem.data.n_channels
-    limit = refittable(fit).max_memory
-    problem.solver.check_size(shape, len(folds) * copies // 3, limit, remedy)
+    problem.solver.check_size(shape, n_held, refittable(fit).max_memory, remedy)
+
+
+def read_folds(fit: VolterraFit, problem: Problem, folds: list[Rows]) -> None:
+    """Compute the moments of some folds, if they fit in memory."""
+    check_folds(fit, problem, len(folds))
     problem.moments(folds)
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_volterra as mv
+from mne_volterra.core.fitting.problem import Problem
 from mne_volterra.core.folds.evidence import variance_seen
 from mne_volterra.stats.resampling.draws import dirichlet_weights
 from mne_volterra.stats.validation import pose
@@ -93,6 +94,35 @@ def test_resamples_are_refitted_where_few_units_decide(case):
     )
     assert not found.linear
     assert_array_equal(found.solutions[-1].coef, exact.solutions[-1].coef)
+
+
+def test_a_band_covers_at_the_edge_of_a_predictor():
+    rng = np.random.default_rng(0)
+    a = np.arange(20, 10000, 50)
+    gaps = 3 + np.minimum(rng.exponential(3, len(a)).astype(int), 30)
+    raw = reference.make_raw(rng.standard_normal((60, 10050)), 50)
+    reference.annotate(raw, a=a, b=a + gaps)
+    fit = mv.fit_erv(raw, WINDOWS, order=2, interactions=[("b", "a")], alpha=0)
+    errors = mv.bootstrap(fit, raw, n_resamples=50, random_state=0)
+    late = mv.Effect("b", a=np.quantile(gaps, 0.98) / 50)
+    lower, upper = errors.confidence_band(late - mv.Effect("b", a=0.06))
+    assert errors.linear
+    covered = (lower.data < 0) & (upper.data > 0)
+    assert covered.mean() == pytest.approx(0.95, abs=0.03)
+
+
+def test_units_are_read_only_under_the_noise_model(monkeypatch):
+    raw, whitened, read = recording(0), [], Problem.moments
+    fit = mv.fit_erv(raw, WINDOWS, noise="ar", fit_intercept=True)
+
+    def watched(problem, folds):
+        if len(folds) > 1:
+            whitened.append(problem.noise is not None)
+        return read(problem, folds)
+
+    monkeypatch.setattr(Problem, "moments", watched)
+    mv.bootstrap(fit, raw, n_resamples=15)
+    assert set(whitened) == {True}
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)

@@ -64,6 +64,7 @@ class AmplitudeProblem(StagedProblem[Stage]):
         return self._alternate(stage.problem, stage.problem.solve(folds), folds)
 
     def resample(self, folds: list[Rows], weights: Array, fitted: Solution) -> Solution:
+        self.moments(folds)  # on as many cores as were asked for
         start = self._plain.resample(folds, weights, fitted)
         return self._alternate(self._plain, start, folds, weights)[0]
 

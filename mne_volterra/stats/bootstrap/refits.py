@@ -25,7 +25,7 @@ from ...core.folds.units import cut_units
 from ...core.series.signals import Rows, by_segment
 from ...results.fit import Inputs, VolterraFit
 from ..resampling.draws import dirichlet_weights, generator, random_signs
-from ..validation import over_problem, pose, read_folds, refittable
+from ..validation import check_folds, over_problem, pose, refittable
 from .result import Bootstrap, JointEvidence
 
 # The default number of units, and the length they aim for.
@@ -99,7 +99,9 @@ def bootstrap(
     otherwise, and also if there are at most 12, and for an ORF, fitted amplitudes,
     Hansen's solver, a backward model or a mean of runs' own fits, or if the
     approximation would exceed ``max_memory``. The summary and ``methods()`` say which
-    was done.
+    was done. The check does not see an Effect far out in a predictor's range, which can
+    rest on a few units. Its error is rough by either method, and the two can differ
+    widely at single points.
 
     **Error and band.** The standard error is the scatter of the resamples. Reweighted
     data vary less than new data would, by about (n - 1) / (n + 1) for n units that hold
@@ -109,7 +111,8 @@ def bootstrap(
 
     **Assumptions.** Units are independent, and the estimate is about normal. Bands are
     pointwise, and leave out a penalty's bias: fit with ``alpha=0`` where they have to
-    cover the true kernel.
+    cover the true kernel. They are too narrow if only a few trials tell two overlapping
+    responses apart, in which case the fit warns that these are barely separable.
 
     References
     ----------
@@ -142,7 +145,8 @@ def bootstrap(
             f"Keeping {n_resamples:,} resamples",
             "Use fewer resamples or channels, or raise max_memory",
         )
-        read_folds(fit, problem, pieces, copies=1)
+        # Resamples hold one copy of each unit's moments, where folds hold three.
+        check_folds(fit, problem, len(pieces) // 3)
         _require_same_data(
             problem.resample(pieces, np.ones(len(pieces)), fitted), fitted
         )
