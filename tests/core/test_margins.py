@@ -344,9 +344,8 @@ def test_the_noise_that_margins_absorb_is_made_up_for():
     products = MarginProducts(None, None, z @ z.T, np.full(4, 1e-12))
     moments = Moments(None, [0], np.array([30]), None, None, z.sum(1)[None], products)
     absorption = Absorption(moments, False, np.arange(1))
-    for unit in units:
-        absorption.next_unit()
-        absorption.add(z[:, unit], 0, np.ones(6), weights[:, unit], rest[:, unit])
+    for k, unit in enumerate(units):
+        absorption.add(k, z[:, unit], 0, np.ones(6), weights[:, unit], rest[:, unit])
 
     def power(series):
         return sum(np.sum((weights[:, u] @ series[0, u]) ** 2) for u in units)

@@ -59,7 +59,7 @@ def test_blinks_do_not_pass_for_a_difference(n_rare, gain, most):
         errors = shares - leverage[:, None, None] * shares.sum(0)
         sums = [
             floored(Sum.of(shares.copy(), leverage), floor)
-            for floor in (variance_floor(errors, leverage), 0)
+            for floor in (variance_floor(errors[:, 0] ** 2, 1, leverage), 0)
         ]
         found.append(
             [run(s, sign_flips(39, len(shares), rng)).p.min() <= 0.05 for s in sums]

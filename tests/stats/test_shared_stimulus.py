@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 import mne_volterra as mv
 from mne_volterra.aespa.folds.landmarks import cuts
 from mne_volterra.core.series.signals import ArraySignal
-from mne_volterra.stats.contrast import within
+from mne_volterra.stats.contrast import waveforms
 
 RATE, N, SIZE = 32, 8, 32 * 45
 INFO = mne.create_info(["Fz", "Cz", "Pz"], RATE, "eeg")
@@ -216,7 +216,7 @@ def test_tests_that_cannot_allow_for_it_draw_a_warning(raws, tests, monkeypatch)
     short = [mv.contrast_test(fit, raw, cycle, "stimulus", **FEW) for raw in raws]
     with pytest.warns(RuntimeWarning, match=f"{SHARED}.*too few distinct stretches"):
         mv.group_test(short, **FEW)
-    monkeypatch.setattr(within, "_MOST_KEPT", 100)
+    monkeypatch.setattr(waveforms, "_MOST_KEPT", 100)
     large = analyse(raws[0], story(0))[1]
     with pytest.warns(RuntimeWarning, match=rf"{SHARED}.*fits\[0\].*fewer channels"):
         mv.group_test([large, *tests[1:]], **FEW)

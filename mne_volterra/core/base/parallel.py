@@ -32,6 +32,8 @@ Result = TypeVar("Result")
 
 # Each thread holds its own blocks, and memory bandwidth runs out before cores do.
 _MOST_THREADS = 4
+# Results that are held at a time, when they are used as they come.
+_AT_A_TIME = 48
 # Each BLAS reads only some of these, and only when it is loaded.
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -299,3 +301,15 @@ def on_all_cores(
             return track(outcomes, len(jobs), label) if label else outcomes
 
         return _relaying(call, run)
+
+
+def map_on_cores(
+    function: Callable[[Item], Result], items: Sequence[Item], worth_threads: bool
+) -> Iterator[Result]:
+    """Do as ``map`` does, but on all cores if the items are worth threads."""
+    if not worth_threads or len(items) == 1:
+        yield from map(function, items)
+        return
+    for start in range(0, len(items), _AT_A_TIME):
+        batch = items[start : start + _AT_A_TIME]
+        yield from on_all_cores([partial(function, item) for item in batch])

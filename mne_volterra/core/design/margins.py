@@ -183,10 +183,13 @@ class MarginColumns(NamedTuple):
 
 
 def _run_ends(lengths: list[int], reach: int, span: Span) -> Array:
-    length, samples = lengths[span.segment], np.arange(span.start, span.stop)
-    lines = np.maximum(1 - np.array([samples, length - 1 - samples]) / reach, 0)
+    length = lengths[span.segment]
     # In short segments, such waves would stand in for the responses.
-    return np.vstack([lines**power for power in _FADES]) * (length >= 2 * reach)
+    if length < 2 * reach or reach <= span.start <= span.stop <= length - reach:
+        return np.zeros((2 * len(_FADES), span.size))
+    samples = np.arange(span.start, span.stop)
+    lines = np.maximum(1 - np.array([samples, length - 1 - samples]) / reach, 0)
+    return np.vstack([lines**power for power in _FADES])
 
 
 def stacked(readers: Sequence[Reader], span: Span) -> Array:

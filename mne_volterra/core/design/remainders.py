@@ -13,7 +13,8 @@ from .moments import Moments
 class Remainders:
     """The regressors whose products ``moments.equations(centre)`` gives.
 
-    With ``mixing``, shape (r, p), they are replaced by r weighted sums of them.
+    With ``mixing``, shape (r, p), they are replaced by r weighted sums of them, and
+    the products have its precision.
     """
 
     def __init__(
@@ -66,5 +67,4 @@ class Remainders:
         if margins is not None:
             held = np.vstack([held, margins])
         taken = np.vstack([*sums.values(), products])
-        left = total - np.dot(held.T.astype(total.dtype), taken.astype(total.dtype))
-        return left.astype(float, copy=False)
+        return total - np.dot(held.T.astype(total.dtype), taken.astype(total.dtype))

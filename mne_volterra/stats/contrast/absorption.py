@@ -30,29 +30,31 @@ class Absorption:
         self._moments, self._centre = moments, centre
         self._means = centre * moments.z_sums / moments.counts[:, None]
         self._channels = channels[:: -(-len(channels) // _N_CHANNELS)]
-        self._units: list[list[Array]] = []
-
-    def next_unit(self) -> None:
-        """Begin a unit."""
-        self._units.append([np.zeros(())] * 3)
+        self._units: dict[int, list[Array]] = {}
 
     def add(
         self,
+        unit: int,
         margins: Array,
         baseline: int,
         constant: Array,
         weights: Array,
         rest: Array,
     ) -> None:
-        """Add a piece of the unit, given Z', a few a' and the residuals r' there."""
-        z = margins - np.outer(self._means[baseline], constant)
+        """Add a piece of a unit, given Z', a few a' and the residuals r' there."""
         rest = rest[self._channels]
-        parts = z @ weights.T, z @ rest.T, weights @ rest.T
-        self._units[-1] = [a + b for a, b in zip(self._units[-1], parts, strict=True)]
+        series = np.vstack([weights, rest])
+        centred = margins @ series.T - np.outer(
+            self._means[baseline], series @ constant
+        )
+        parts = *np.split(centred, [len(weights)], axis=1), weights @ rest.T
+        before = self._units.get(unit, [np.zeros(())] * 3)
+        self._units[unit] = [a + b for a, b in zip(before, parts, strict=True)]
 
     def inflation(self) -> float:
         """Get the factor that restores the variance of the shares, 1 or more."""
-        za, zr, shares = map(np.array, zip(*self._units, strict=True))
+        units = (self._units[unit] for unit in sorted(self._units))
+        za, zr, shares = map(np.array, zip(*units, strict=True))
         za, zr = (self._moments.whiten_margins(z, self._centre) for z in (za, zr))
         own = np.einsum("uqk,uqc->ukc", za, zr)
         weights = np.hstack(list(za))

@@ -10,13 +10,14 @@ import numpy as np
 from scipy import linalg
 
 from ...core.base.journal import track, warn
+from ...core.base.parallel import map_on_cores, n_cores
 from ...core.base.types import Array
 from ...core.design.moments import Moments
 from ...core.design.remainders import Remainders
 from ...core.effects.mixing import Readout
 from ...core.fitting.problem import Regression
 from ...core.folds.units import Cuts
-from ...core.series.signals import Rows, Span
+from ...core.series.signals import Rows, Span, n_rows
 from ...core.solve.linalg import Factor
 from .absorption import Absorption
 
@@ -24,8 +25,10 @@ from .absorption import Absorption
 _ILL_CONDITIONED = 10.0
 # Random directions of the contrast, whose predictions show where its evidence lies.
 _N_PROBES = 4
+# From this many residuals in a unit, threads gain more than they wait for each other.
+_WORTH_THREADS = 2**16
 # From this many multiplications, the shares are worth finding in single precision,
-# unless their terms have this many times their variance, and so largely cancel.
+# unless what cancels in them has this many times the variance of what is left.
 _LARGE, _CANCELLING = 2e10, 1e3
 
 
@@ -90,12 +93,16 @@ def split_estimate(
     channels: Array,
     may_shrink: bool,
     cuts: Cuts | None = None,
+    may_round: bool = False,
 ) -> Shares:
     """Estimate a contrast unit by unit.
 
     No other coefficient is penalised, since what a penalty leaves of a confound would
     pass for the contrast. Shrinking the contrast itself keeps it zero under the null,
     and the amount depends on the design alone.
+
+    ``may_round`` lets a large product run in single precision. It is not for channels
+    that will be mixed, since their rounding stays when what they share cancels.
     """
     moments = regression.moments
     xx, xy, yy = moments.equations(regression.centre)
@@ -113,30 +120,24 @@ def split_estimate(
         influence = (axes * kept) @ axes.T @ influence
     probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(axes), _N_PROBES))
     estimate = influence @ xy[:, channels]
+    covariance = (axes * variances * kept**2) @ axes.T
+    if may_round and 2.0 * influence.size * len(channels) * len(units) > _LARGE:
+        noise = yy[channels] - np.einsum("pc,pc->c", whole, xy[:, channels])
+        is_noisy = (yy[channels] <= _CANCELLING * noise).all()
+        if is_noisy and _suits_single_precision(influence, covariance, moments):
+            influence = influence.astype(np.float32)
     # One pass serves both models, with each channel in it twice.
     channels = np.tile(channels, 2)
-    covariance = (axes * variances * kept**2) @ axes.T
-    is_large = float(influence.size) * len(channels) * len(units) > _LARGE
-    if is_large and _suits_single_precision(influence, covariance, moments):
-        influence = influence.astype(np.float32)
     passing = _Pass(regression, np.hstack([null, whole]), influence, probes, channels)
-    shares = np.zeros((len(units), len(axes), len(channels)))
-    by_set = np.zeros((cuts.n_sets if cuts else 0, *estimate.shape))
-    energy = np.zeros((len(units), cuts.n_sets if cuts else 1))
-    for k, unit in enumerate(track(units, len(units), "Reading")):
-        passing.absorption.next_unit()
-        for label, rows in (cuts.split(unit) if cuts else {0: unit}).items():
-            share, energy[k, label] = passing.over(rows)
-            shares[k] += share
-            if cuts:
-                by_set[label] += share[:, estimate.shape[1] :]
+    shares, energy, by_set = passing.by_unit(units, cuts)
     energy /= energy.sum()
     # Where the null model fits exactly, what is left is rounding error.
     floor = 1e-22 * variances.sum() * yy[channels] / moments.counts.sum()
-    shares[..., np.einsum("urc,urc->c", shares, shares) <= floor] = 0
+    power = np.einsum("urc,urc->c", shares, shares)
+    shares[..., power <= floor] = 0
     first, second = np.split(shares, 2, axis=2)
     if regression.design.margins:
-        _warn_if_lost(first.sum(0), estimate, second)
+        _warn_if_lost(first.sum(0), estimate, np.split(power, 2)[1].sum())
     return Shares(
         first,
         second,
@@ -163,13 +164,13 @@ def _suits_single_precision(
     return bool(x + y < 20)  # orders of magnitude from 1, of the 38 that there are
 
 
-def _warn_if_lost(total: Array, estimate: Array, errors: Array) -> None:
+def _warn_if_lost(total: Array, estimate: Array, variance: float) -> None:
     """Warn if margins repeat part of the contrast, which only their ridge then holds.
 
     Otherwise the shares add up to the estimate, far within its error.
     """
     # A tenth of the standard error, or a hundredth of the size if there is no noise.
-    slack = 0.01 * np.einsum("urc,urc->", errors, errors) + 1e-4 * np.sum(total**2)
+    slack = 0.01 * variance + 1e-4 * np.sum(total**2)
     if np.sum((total - estimate) ** 2) > slack:
         warn(
             "Part of this contrast cannot be told from the margins, because the events "
@@ -211,12 +212,14 @@ class _Pass:
     ) -> None:
         design, data, centre = regression.design, regression.data, regression.centre
         moments = regression.moments.of_channels(lambda y: y[..., channels])
-        if margins := design.margins:  # each piece's are needed twice in a row
+        if margins := design.margins:  # a thread needs each piece's twice in a row
             design = copy(design)
-            design.margins = margins._replace(read=lru_cache(1)(margins.read))
+            read = lru_cache(2 * n_cores() - 1)(margins.read)
+            design.margins = margins._replace(read=read)
         whole_model = np.arange(len(channels) // 2, len(channels))
         self.absorption = Absorption(moments, centre, whole_model)
         self._design, self._data, self._channels = design, data, channels
+        self._n_axes = len(influence)
         self._remainders = Remainders(design, data, moments, centre, influence)
         # A probe is a fit to a channel of zeros.
         n_probes = (0, probes.shape[1])
@@ -225,8 +228,34 @@ class _Pass:
             lambda y: np.pad(y, [*[(0, 0)] * (y.ndim - 1), n_probes])
         ).background(self._coef, centre)
 
-    def over(self, rows: Rows) -> tuple[Array, float]:
-        """Get the rows' share, shape (r, n_channels), and the probes' energy."""
+    def by_unit(self, units: list[Rows], cuts: Cuts | None) -> tuple[Array, ...]:
+        """Get the shares, the probes' energy by unit and set, and the errors by set."""
+        n_channels, n_sets = len(self._channels), cuts.n_sets if cuts else 0
+        shares = np.empty((len(units), self._n_axes, n_channels))
+        energy = np.zeros((len(units), max(n_sets, 1)))
+        by_set = np.zeros((n_sets, self._n_axes, n_channels // 2))
+
+        def read(k: int) -> dict[int, Array]:
+            errors, shares[k] = {}, 0
+            for label, rows in (
+                cuts.split(units[k]) if cuts else {0: units[k]}
+            ).items():
+                share, energy[k, label] = self._over(k, rows)
+                shares[k] += share
+                if cuts:
+                    errors[label] = share[:, n_channels // 2 :]
+            return errors
+
+        is_large = n_channels * sum(map(n_rows, units)) > _WORTH_THREADS * len(units)
+        done = map_on_cores(read, range(len(units)), is_large)
+        # Sums over units are taken here, in an order that no thread can change.
+        for errors in track(done, len(units), "Reading"):
+            for label, error in errors.items():
+                by_set[label] += error
+        return shares, energy, by_set
+
+    def _over(self, unit: int, rows: Rows) -> tuple[Array, float]:
+        """Get the share, (r, n_channels), and the probes' energy in part of a unit."""
         design, n_channels, energies = self._design, len(self._channels), []
 
         def residuals() -> Iterator[tuple[Span, Array]]:
@@ -245,7 +274,7 @@ class _Pass:
                 np.subtract(observed, block, out=block)
                 energies.append(np.sum(probes**2))
                 if design.margins:
-                    self.absorption.add(columns[1:], k, constant, probes, block)
+                    self.absorption.add(unit, columns[1:], k, constant, probes, block)
                 yield piece, block
 
         levels = self._levels[:, :n_channels]

@@ -86,7 +86,7 @@ def _lacking(units: Sum, missing: Array) -> Sum:
     return replace(units, missing=missing, missing_in_null=_KEPT * missing)
 
 
-def variance_floor(errors: Array, leverage: Array) -> Array:
+def variance_floor(squares: Array, k: int, leverage: Array) -> Array:
     """Predict the sum of squares of one channel's errors from all of its units.
 
     Each unit counts alike, as z_u = error_u / sqrt(leverage_u), in the course of the
@@ -96,8 +96,10 @@ def variance_floor(errors: Array, leverage: Array) -> Array:
 
     Parameters
     ----------
-    errors : array, shape (n_units, k, n_times)
-        The shares of the whole model's residuals, over the whole window.
+    squares : array, shape (n_units, n_times)
+        The squared shares of the whole model's residuals, over the whole window.
+    k : int
+        The number of columns over which those squares were summed.
     leverage : array, shape (n_units,)
         As in ``Sum``.
 
@@ -106,7 +108,6 @@ def variance_floor(errors: Array, leverage: Array) -> Array:
     floor : array, shape (n_times,)
         Zero if the noise has no heavier tails than normal noise, and so hides nothing.
     """
-    squares = np.einsum("ukt,ukt->ut", errors, errors)
     # A unit that has no bearing on the estimate says nothing of the noise either.
     z2 = squares / (leverage + 1e-3 * leverage.mean())[:, None]
     is_common = leverage < 1.01 * leverage.mean()
@@ -117,5 +118,5 @@ def variance_floor(errors: Array, leverage: Array) -> Array:
     common /= common.mean()
     course = common.sum(0) + (rare.sum(0) / rare.mean() if rare.any() else 0)
     kurtosis = np.mean(common**2) / np.mean(common.mean(0) ** 2)
-    weight = np.interp(kurtosis / (1 + 2 / errors.shape[1]), _TAILS, (0, 1))
+    weight = np.interp(kurtosis / (1 + 2 / k), _TAILS, (0, 1))
     return weight * course * (squares.sum() / course.sum())

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy import linalg, sparse
 
 from ...adapters.reporting import reporting
 from ...adapters.types import Inverse, InverseMethod, Picks, Recording, Verbose
@@ -20,6 +18,7 @@ from ...core.base.types import Array, Seed
 from ...core.effects.effect import Contrast
 from ...core.effects.kernels import ByLevel, Waveform
 from ...core.effects.mixing import Readout, readout, terms_of
+from ...core.effects.model import Model
 from ...core.effects.spill import model_to_test
 from ...core.fitting.problem import Problem, Regression
 from ...core.folds.units import finest_units
@@ -31,26 +30,20 @@ from ..resampling.engine import run
 from ..resampling.maps import ChannelMap, Regions, refuse_both
 from ..resampling.neighbours import Adjacency
 from ..resampling.scope import Baseline, Scope, Tests
-from ..resampling.statistics import MappedSum, Statistic, Sum
+from ..resampling.statistics import Statistic
 from ..validation import refittable
 from .bands import Uncertainty
 from .methods import Procedure, Steps
 from .result import ContrastTest, check_contrast
-from .shares import Shares, Stretches, split_estimate
+from .shares import split_estimate
 from .steady import Steady, directions, steady_variance
 from .tails import review_tails
-from .variance import Tie, floored, untied, variance_floor
+from .waveforms import UnitWaveforms
 
 # A tie between neighbours is beyond doubt from this z.
 _CERTAIN = 3.5
 # From this corrected p, regressors may be tuned to the contrast.
 _ESTABLISHED = 0.05
-# Channels or sources whose errors are held at a time.
-_CHUNK = 16
-# Below this share of values other than zero, a sparse product is the faster.
-_SPARSE = 0.02
-# A test keeps at most this many errors by stretch of the stimulus.
-_MOST_KEPT = 2**23
 
 
 def contrast_test(
@@ -151,8 +144,8 @@ def contrast_test(
     The contrast is estimated by least squares, under the fit's noise model. That is a
     weighted sum of the data, and is split into a share for each unit: a trial, or a
     stretch of five windows where responses span trials. The shares come from the
-    residuals of the model in which the contrast is zero. For a large term they are
-    found in single precision, which leaves about five digits of the estimate and of t.
+    residuals of the model in which the contrast is zero. For a large term in noisy
+    channels they are found in single precision, which can move t by about 0.0001.
 
     **Regions and sources.** These are linear maps of the shares, after any pending
     projectors, so the test is that of the mapped data under the fit's model. A Label's
@@ -292,33 +285,21 @@ def _test(
     reading = regression.readout or readout(model, contrast, regression.solution)
     whole, window = _shapes(reading, scope, model.sfreq)
     whole = whole * _direction(fit, contrast, len(whole))
-    shapes, first_lag = whole[:, window], reading.first_lag + window.start
+    shapes = whole[:, window]
     units = finest_units(problem.folder, regression.rows, model.sfreq)
     channels = mapping.inputs if mapping else tests.rows
     require_rest(regression.without_rest, channels, fit.ch_names)
-    size = 2.0 * len(units) * len(channels) * (len(reading.axes) + shapes[..., 0].size)
-    n_orientations = len(mapping.matrix) if mapping else 1
-    if mapping:  # the matrix, the estimate, and a batch of resamples
-        own = 2 * len(channels) + 3 * whole[..., 0].size + len(reading.axes)
-        size += len(tests.rows) * (n_orientations * own + 32 * shapes.shape[1])
-    check_memory(
-        size,
-        estimator.max_memory,
-        f"A test of {tests.space.describe()} at {shapes.shape[1]:,} times",
-        "Narrow it with picks, tmin and tmax, or raise max_memory",
-    )
+    _check_size(shapes, whole, len(units), mapping, tests, estimator.max_memory)
     penalised = any(np.any(estimator.alpha_[term]) for term in reading.terms)
     cuts = model.stimulus_cuts(problem.data, reading.terms)
-    split = split_estimate(regression, reading, units, channels, penalised, cuts)
+    split = split_estimate(
+        regression, reading, units, channels, penalised, cuts, may_round=not mapping
+    )
     gain = float(np.sum(shapes @ split.covariance * shapes) / shapes.shape[1])
     matrix = mapping.weights(tests.rows, gain) if mapping else None
-    tested = _decorrelated(whole, split.uncertainty) if len(whole) > 1 else whole
+    waveforms = UnitWaveforms(split, whole, matrix, window, regression.slow_noise)
 
-    # The floor draws on the whole window, so that t does not depend on tmin and tmax.
-    band_floor = _floor(split, matrix, whole, window)
-    floor = band_floor if tested is whole else _floor(split, matrix, tested, window)
-    as_sum = partial(_as_sum, split.leverage, matrix, regression.slow_noise)
-    total, tie = as_sum(split.shares, tested[:, window], floor)
+    total, tie = waveforms.shares()
     steps = Steps(
         len(units),
         len(total.values),
@@ -338,7 +319,7 @@ def _test(
     evidence = tie.evidence
     if regression.slow_noise and evidence > _CERTAIN:
         # A strong response to blocks ties the shares by itself, but not the errors.
-        evidence = as_sum(split.errors, shapes, band_floor)[1].evidence
+        evidence = waveforms.errors()[1].evidence
     _review(steps, evidence, penalised)
     same_rng = deepcopy(rng)
     signs = sign_flips(n_permutations, steps.n_units, rng)
@@ -353,42 +334,18 @@ def _test(
     t, p, _, how = run(statistic, signs, tests, inflation=inflation)
     del total, statistic  # to make room for the errors
 
-    # The band comes from residuals that hold none of the effect.
-    errors, tie = as_sum(split.errors, shapes, band_floor)
+    errors, tie = waveforms.errors()
     signs = sign_flips(n_permutations, len(errors.values), same_rng)
     inflation = tie.inflation * split.inflation
     n_columns, localisation = errors.shape[1], mapping.localisation if mapping else None
-    more: dict[str, Any] = {
-        "uncertainty": Uncertainty.of(errors, signs.values, inflation, split.shrunk),
-        "procedure": Procedure(
-            how, n_columns, scope.baseline, steps, localisation=localisation
-        ),
-    }
-
-    def as_kernel(parts: Array) -> Any:
-        coef = reading.axes.T @ parts
-        return model.kernel(reading.terms[0], replace(regression.solution, coef=coef))
-
-    def as_values(parts: Array) -> Array:
-        return (shapes[0] @ parts).T if len(shapes) == 1 else as_kernel(parts).coef
-
-    summed = split.shares.sum(0)[None]
-    if matrix is not None:
-        summed = summed @ matrix.swapaxes(1, 2)
-    if n_orientations > 1 and not isinstance(contrast, tuple):
-        more["family"] = _as_vector(
-            whole @ summed, reading.first_lag, model.sfreq, gain
-        )
-    elif n_orientations == 1 and isinstance(contrast, tuple):
-        more["family"] = as_kernel(summed[0])
-    if split.stretches:
-        more["stretches"] = _kept(split, matrix, as_values)
-    estimate = np.concatenate([shapes @ part for part in summed])
-    data = estimate[0] if n_columns == 1 else np.linalg.norm(estimate, axis=0)
+    waveform, more = _estimate(contrast, model, regression, reading, waveforms, gain)
+    more["uncertainty"] = Uncertainty.of(errors, signs.values, inflation, split.shrunk)
+    more["procedure"] = Procedure(
+        how, n_columns, scope.baseline, steps, localisation=localisation
+    )
     wrapper = replace(fit.wrapper(contrast), space=tests.space, uneven=False)
     if mapping:
         wrapper = replace(wrapper, variance=None)
-    waveform = Waveform(data.T, first_lag, model.sfreq, gain)
     return ContrastTest.of(
         contrast, wrapper, waveform, n_columns, t, p, tests, Summary(), **more
     )
@@ -405,20 +362,56 @@ def require_rest(lost: Array | None, channels: Array, names: list[str]) -> None:
         )
 
 
-def _kept(
-    split: Shares, matrix: Array | None, read: Callable[[Array], Array]
-) -> Stretches:
-    """Keep what ``read`` makes of the errors by stretch, at the tested rows."""
-    assert split.stretches is not None and split.stretches.errors is not None
-    errors, kept = split.stretches.errors * np.sqrt(split.inflation), None
-    n_orientations, n_rows = (
-        (1, errors.shape[2]) if matrix is None else matrix.shape[:2]
+def _check_size(
+    shapes: Array,
+    whole: Array,
+    n_units: int,
+    mapping: ChannelMap | None,
+    tests: Tests,
+    max_memory: float,
+) -> None:
+    """Refuse a test whose shares and waveforms would not fit in memory."""
+    k, n_times, n_axes = shapes.shape
+    n_channels = len(mapping.inputs if mapping else tests.rows)
+    size = 2.0 * n_units * n_channels * (n_axes + k * n_times)
+    if mapping:  # the matrix, the estimate, and a batch of resamples
+        own = 2 * n_channels + 3 * whole[..., 0].size + n_axes
+        size += len(tests.rows) * (len(mapping.matrix) * own + 32 * n_times)
+    check_memory(
+        size,
+        max_memory,
+        f"A test of {tests.space.describe()} at {n_times:,} times",
+        "Narrow it with picks, tmin and tmax, or raise max_memory",
     )
-    size = len(errors) * n_rows * read(errors[0, :, :1]).size
-    if n_orientations == 1 and size <= _MOST_KEPT:
-        errors = errors if matrix is None else errors @ matrix[0].T
-        kept = np.array([read(each) for each in errors], np.float32)
-    return replace(split.stretches, errors=kept)
+
+
+def _estimate(
+    contrast: Contrast,
+    model: Model,
+    regression: Regression,
+    reading: Readout,
+    waveforms: UnitWaveforms,
+    gain: float,
+) -> tuple[Waveform, dict[str, Any]]:
+    """Get the estimate, and the ``family`` and ``stretches`` that a group needs."""
+    whole, window, summed = waveforms.shapes, waveforms.window, waveforms.summed()
+    shapes, first_lag = whole[:, window], reading.first_lag
+
+    def as_kernel(parts: Array) -> Any:
+        coef = reading.axes.T @ parts
+        return model.kernel(reading.terms[0], replace(regression.solution, coef=coef))
+
+    def as_values(parts: Array) -> Array:
+        return (shapes[0] @ parts).T if len(shapes) == 1 else as_kernel(parts).coef
+
+    more: dict[str, Any] = {"stretches": waveforms.stretches(as_values)}
+    if len(summed) > 1 and not isinstance(contrast, tuple):
+        more["family"] = _as_vector(whole @ summed, first_lag, model.sfreq, gain)
+    elif len(summed) == 1 and isinstance(contrast, tuple):
+        more["family"] = as_kernel(summed[0])
+    columns = np.concatenate([shapes @ part for part in summed])
+    data = columns[0] if len(columns) == 1 else np.linalg.norm(columns, axis=0)
+    return Waveform(data.T, first_lag + window.start, model.sfreq, gain), more
 
 
 def _as_vector(parts: Array, first_lag: int, sfreq: float, gain: float) -> ByLevel:
@@ -448,58 +441,6 @@ def _direction(fit: VolterraFit, contrast: Contrast, n_columns: int) -> float:
     return -1.0 if rise.sum() < 0 else 1.0
 
 
-def _as_sum(
-    leverage: Array,
-    matrix: Array | None,
-    slow_noise: bool,
-    parts: Array,
-    shapes: Array,
-    floor: Array,
-) -> tuple[Sum, Tie]:
-    """Read the shares or the errors out at every tested row and time."""
-    shares = _read_out(parts, shapes)
-    if matrix is None:
-        total = Sum.of(shares.reshape(len(parts), len(shapes), -1), leverage)
-    else:
-        total = MappedSum.through(matrix, shares, leverage)
-    return untied(floored(total, floor), slow_noise)
-
-
-def _read_out(parts: Array, shapes: Array) -> Array:
-    """Make waveforms of (n_units, r, n_rows), shape (n_units, k, n_rows, n_times)."""
-    k, n_times, n_axes = shapes.shape
-    flat: Any = shapes.reshape(-1, n_axes)
-    if np.count_nonzero(flat) < _SPARSE * flat.size:  # as where each lag has an axis
-        flat = sparse.csr_array(flat)
-    waveforms = np.empty((len(parts), k, parts.shape[2], n_times))
-    for unit, part in zip(waveforms, parts, strict=True):
-        unit[:] = (flat @ part).reshape(k, n_times, -1).swapaxes(1, 2)
-    return waveforms
-
-
-def _floor(split: Shares, matrix: Array | None, shapes: Array, window: slice) -> Array:
-    """Get the floor on the variance at every tested row and time."""
-    n_units, n_times = len(split.errors), shapes.shape[1]
-    floors = [
-        variance_floor(errors.reshape(n_units, -1, n_times), split.leverage)[window]
-        for errors in _by_row(split.errors, matrix, shapes)
-    ]
-    return np.concatenate(floors)
-
-
-def _by_row(errors: Array, matrix: Array | None, shapes: Array) -> Iterator[Array]:
-    """Yield each tested row's errors, shape (n_units, k, n_orientations, n_times)."""
-    n_rows = errors.shape[2] if matrix is None else matrix.shape[1]
-    for start in range(0, n_rows, _CHUNK):
-        rows = slice(start, min(start + _CHUNK, n_rows))
-        if matrix is None:
-            part = errors[..., rows]
-        else:
-            part = errors @ matrix[:, rows].reshape(-1, matrix.shape[2]).T
-        waveforms, size = _read_out(part, shapes), rows.stop - start
-        yield from (waveforms[:, :, row::size] for row in range(size))
-
-
 def _review(steps: Steps, evidence: float, penalised: bool) -> None:
     """Say what the test rests on, given the z of the tie that is left."""
     if steps.n_units < 2 or steps.n_effective < 1.5:
@@ -525,15 +466,3 @@ def _review(steps: Steps, evidence: float, penalised: bool) -> None:
             "Slow noise ties together even long stretches of these data, so p may be "
             f"too small. {first} a baseline, or use group_test over subjects."
         )
-
-
-def _decorrelated(shapes: Array, covariance: Array) -> Array:
-    """Recombine a term's columns at each time, so that no choice of basis matters."""
-    mixed = np.zeros_like(shapes)
-    spread = shapes @ covariance
-    floor = 1e-12 * np.sum(spread * shapes) / shapes[..., 0].size
-    for time, columns in enumerate(shapes.swapaxes(0, 1)):
-        variances, axes = linalg.eigh(spread[:, time] @ columns.T, driver="evd")
-        kept = variances > floor
-        mixed[kept, time] = (axes[:, kept] / np.sqrt(variances[kept])).T @ columns
-    return mixed

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...core.base.arithmetic import inverse_or_zero
+from ...core.base.parallel import map_on_cores
 from ...core.base.types import Array
 from .correction import maxima
 
@@ -14,6 +15,8 @@ from .correction import maxima
 _BATCH, _CACHED = 2**20, 2**17
 # Screening pays from this many tests, if it leaves at most this share of them.
 _WORTH_SCREENING, _MOST_LEFT = 2**10, 0.01
+# From this many multiplications, it is shared out among threads.
+_WORTH_THREADS = 2**30
 
 
 class Statistic(ABC):
@@ -153,13 +156,18 @@ class Sum(Statistic):
         """Get |T| / sqrt(1 + m) in single precision, shape (n_draws, n_tests)."""
         n_units, k, n_tests = self.shape
         signs, step = signs.astype(np.float32), max(_CACHED * 4 // (n_units * k), 1)
-        squares = np.empty((len(signs), n_tests), np.float32)
-        for start in range(0, n_tests, step):
-            part = self.values[..., start : start + step].astype(np.float32)
-            total = np.tensordot(signs, part, 1)
-            squares[:, start : start + step] = np.einsum("skn,skn->sn", total, total)
-        squares /= np.float32(1 + self.missing_in_null)
-        return np.sqrt(squares, out=squares)
+        variances = np.broadcast_to(np.float32(1 + self.missing_in_null), n_tests)
+        sizes = np.empty((len(signs), n_tests), np.float32)
+
+        def fill(start: int) -> None:
+            tests = slice(start, start + step)
+            total = np.tensordot(signs, self.values[..., tests].astype(np.float32), 1)
+            squares = np.einsum("skn,skn->sn", total, total)
+            sizes[:, tests] = np.sqrt(squares / variances[tests])
+
+        is_large = len(signs) * self.values.size > _WORTH_THREADS
+        list(map_on_cores(fill, range(0, n_tests, step), is_large))
+        return sizes
 
     def _size_at(self, signs: Array, draws: Array, tests: Array) -> Array:
         """Get |t| for pairs of a draw and a test."""
