@@ -40,6 +40,8 @@ class Scores(NamedTuple):
     gains_only : bool
         Whether only a mean above zero counts as an effect. So it is with held-out
         scores that fall below zero when a model is fitted to noise.
+    heard : list of int
+        The digests of any continuous stimulus, if subjects who share it share an error.
     """
 
     label: str
@@ -51,6 +53,7 @@ class Scores(NamedTuple):
     steps: Sequence[str] = ()
     sizes: Array | None = None
     gains_only: bool = False
+    heard: Sequence[int] = ()
 
     @classmethod
     def of_rows(

@@ -153,8 +153,8 @@ class Case(NamedTuple):
         return self.size * (first + respond(effects, copy, self.rate))
 
 
-#: The cases that get all the draws; the others get a fifth of them.
-MAIN = {
+#: The cases in which the effect is a copy of the reference.
+COPIES = {
     "Equal counts": Case(),
     "Rare reference, 1 in 6": Case(share=5 / 6),
     "Rare effect, 1 in 6": Case(share=1 / 6),
@@ -163,9 +163,6 @@ MAIN = {
     ),
     "Two intervals of one event": Case(design=two_intervals),
     "Two stimulus features": Case(design=two_features),
-}
-#: Those in which the effect is a copy of the reference.
-COPIES = MAIN | {
     "No difference": Case(1.0, 0.0),
     "Inverted, and 60 ms earlier": Case(-0.7, -0.06),
     "Events 0.5-0.7 s apart, 0.5-20 Hz": Case(band=(0.5, 20), waits=(0.5, 0.7)),
@@ -173,7 +170,7 @@ COPIES = MAIN | {
     "A window that cuts the P3": Case(options=(("tmin", 0.05), ("tmax", 0.4))),
     "Half the size, rare reference": Case(share=5 / 6, size=0.5),
 }
-#: Those that should draw a warning.
+#: Those that should draw a warning, and get a fifth of the draws.
 FAULTS = {
     "The P3 alone doubles": Case(1.0, 0.0, late=2.0),
     "The P3 alone vanishes": Case(1.0, 0.0, late=0.0),
@@ -204,11 +201,12 @@ def draw(case, seed):
         change.explained,
         "shapes of the responses differ" in said,
         "is mostly noise at" in said,
+        "the wrong peaks" in said,
     ]
 
 
 def row(name, case, results):
-    gain, latency, *covered, explained, shapes, noise = np.array(results, float).T
+    gain, latency, *covered, explained = np.array(results, float).T[:5]
     off, late = gain / case.gain - 1, (latency - case.latency) * case.rate
     cells = [
         f"{off.mean():+.1%} ({off.std():.0%})",
@@ -217,11 +215,12 @@ def row(name, case, results):
     ]
     cells = cells if name in COPIES else [""] * 4
     is_known = np.isfinite(explained).mean() > 0.5
-    cells += [
-        f"{np.nanmedian(explained):.0%}" if is_known else "",
-        f"{shapes.mean():.1%}",
-    ]
-    return f"| {name} | {' | '.join(cells)} | {noise.mean():.1%} |"
+    if is_known:
+        cells += ["{:.0%} ({:.0%})".format(*np.nanpercentile(explained, [50, 5]))]
+    else:
+        cells += [""]
+    cells += [f"{warned:.1%}" for warned in np.mean(results, 0)[5:]]
+    return f"| {name} | {' | '.join(cells)} |"
 
 
 def main():
@@ -233,12 +232,13 @@ def main():
     args = parser.parse_args()
     print(
         "| Case | Bias of the gain (SD) | Bias of the latency in samples (SD) | Gain "
-        "covered | Latency covered | Median explained | Shapes differ | Mostly noise |"
+        "covered | Latency covered | Median explained (5th percentile) | Shapes differ "
+        "| Mostly noise | Wrong peaks |"
     )
-    print("|---" * 8 + "|")
+    print("|---" * 9 + "|")
     for k, (name, case) in enumerate((COPIES | FAULTS).items()):
         if args.only in name:
-            seeds = range(args.draws if name in MAIN else args.draws // 5)
+            seeds = range(args.draws if name in COPIES else args.draws // 5)
             task = delayed(partial(draw, case))
             results = Parallel(args.jobs)(task([args.seed, k, n]) for n in seeds)
             print(row(name, case, results), flush=True)

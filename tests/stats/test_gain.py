@@ -1,5 +1,7 @@
 """The gain and the latency of one response against another."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -116,12 +118,43 @@ def test_warns_of_another_shape_and_explains_as_least_squares_does():
     assert_allclose(change.explained, expected, atol=0.02)
     late = mv.gain_and_latency(fit, raw, **B_AGAINST_A, tmin=0.34, baseline=(0, 0.04))
     assert_allclose(late.gain, 2, 0.02)
+    change.matches[0] = replace(change.matches[0], explained=0.0)
+    assert "no closer to the effect than the reference itself" in repr(change)
 
 
 def test_warns_of_a_peak_matched_to_a_trough():
     fit, raw = fitted(recording(copies(-1, 0.18), 0.02, n_events=50))
-    with pytest.warns(RuntimeWarning, match="negative only after a shift of 180 ms"):
+    with pytest.warns(RuntimeWarning, match="only the shift makes the gain negative"):
         mv.gain_and_latency(fit, raw, **B_AGAINST_A, margins=False)
+
+
+def test_a_rhythm_warns_of_the_match_half_a_cycle_away():
+    a, b = (np.sin(2 * np.pi * 5 * (TIMES - delay)) for delay in (0, 0.06))
+    fit, raw = fitted(recording({"a": a, "b": 1.5 * b}, 0.01, n_events=40))
+    with pytest.warns(RuntimeWarning, match=r"gain of 1.50 with a latency of \+60.0"):
+        change = mv.gain_and_latency(fit, raw, **B_AGAINST_A, margins=False)
+    assert_allclose([change.gain, change.latency], [-1.5, -0.04], 0.01)
+    assert change.to_data_frame().doubtful_peaks.all()
+
+
+def test_a_new_peak_does_not_pass_for_the_old_one_delayed():
+    old, new = (np.exp(-0.5 * ((TIMES - peak) / 0.03) ** 2) for peak in (0.2, 0.5))
+    fit, raw = fitted(recording({"a": old, "b": old + 3 * new}, 0.01, n_events=40))
+    for effect, other in ("ab", "ba"):
+        with pytest.warns(RuntimeWarning, match="a peak with nothing to compare it to"):
+            change = mv.gain_and_latency(
+                fit, raw, effect=effect, reference=other, margins=False
+            )
+    assert_allclose(change.explained, 1 - 15 * old[:15].var() / (9 * new @ new), 0.01)
+
+
+def test_a_shift_beyond_the_limit_leaves_the_gain_open():
+    a, b = (np.exp(-0.5 * ((TIMES - peak) / 0.04) ** 2) for peak in (0.3, 0.5))
+    fit, raw = fitted(recording({"a": a, "b": b}, 0.01, n_events=40))
+    with pytest.warns(RuntimeWarning) as caught:
+        change = mv.gain_and_latency(fit, raw, **B_AGAINST_A, tmin=0.16, tmax=0.46)
+    assert "latency of b cannot be determined" in str(caught[0].message)
+    assert np.isinf([change.gain_interval, change.latency_interval]).all()
 
 
 def test_warns_of_noise():
@@ -170,15 +203,21 @@ def test_recovery_curve_of_mixed_channels(tmp_path):
     plt.close("all")
 
 
-def test_stimulus_features():
-    rng = np.random.default_rng(0)
+def test_stimulus_features_and_listeners_who_share_them():
+    rng, changes = np.random.default_rng(0), []
     stimulus = dict(zip("ab", rng.standard_normal((2, 3000)), strict=True))
     data = sum(lfilter(shape, 1, stimulus[name]) for name, shape in copies().items())
-    raw = reference.make_raw(data + rng.standard_normal(3000), RATE)
-    fit = mv.fit_aespa(raw, stimulus, tmin=0, tmax=0.7, order=1, alpha=1e4)
-    change = mv.gain_and_latency(fit, raw, stimulus, **B_AGAINST_A)
+    raws = [reference.make_raw(data + e, RATE) for e in rng.standard_normal((6, 3000))]
+    fit = mv.fit_aespa(raws[0], stimulus, tmin=0, tmax=0.7, order=1, alpha=1e4)
+    for raw in raws:
+        changes += [
+            mv.gain_and_latency(fit, raw, stimulus, **B_AGAINST_A, margins=False)
+        ]
+    change = mv.gain_and_latency(fit, raws[0], stimulus, **B_AGAINST_A)
     assert_allclose([change.gain, 100 * change.latency], [1.5, 1.3], atol=0.15)
     assert len(change.add_to_report(mne.Report())) == 2
+    with pytest.warns(RuntimeWarning, match="holds for that stimulus only"):
+        mv.group_test(changes)
 
 
 def test_blocks():
@@ -222,6 +261,7 @@ def test_group(planted):
     ]
     plt.close("all")
     assert "total least squares" in test.methods()
+    assert "2 of 2 measures" in repr(test) and "channels" not in test.methods()
     with pytest.raises(ValueError, match="same fit or result"):
         mv.group_test([*changes, changes[0]])
     curve = mv.gain_and_latency(*planted, effect=["a", "b", "c"], reference="a")

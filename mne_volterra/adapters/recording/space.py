@@ -157,7 +157,10 @@ class Sensors:
 
     def tally(self) -> tuple[int, str]:
         """Give the number of channels, and that noun."""
-        return len(self.names), "region" if self.regions else "channel"
+        noun = "channel"
+        if set(self.unit_types) <= set(_SCORE_UNITS.values()):
+            noun = "measure"  # such as a gain and a latency
+        return len(self.names), "region" if self.regions else noun
 
     def describe(self) -> str:
         """Count the channels in words."""

@@ -333,6 +333,7 @@ def _of_scores(scores: Scores) -> Sample:
         scores.origin,
         Waveform(scores.values[:, None], 0, sfreq),
         sizes=scores.sizes,
+        heard=scores.heard,
         settings=scores.model,
         gains_only=scores.gains_only,
     )

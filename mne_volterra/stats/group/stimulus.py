@@ -130,6 +130,15 @@ def over_stretches(
     is_left = _excess(design.weights, heard.sum(1)) > _NOTABLE
     if anywhere <= _NOTABLE and not is_left:
         return None
+    if cohort.source == "scores":
+        if is_left:
+            warn(
+                "These subjects share a stimulus, and with it an error that this test "
+                "cannot allow for, so its result holds for that stimulus only. To see "
+                "whether the responses differ beyond that error, also give group_test "
+                "each subject's contrast_test of their difference."
+            )
+        return None
     kept = {name: sample.stretches for name, sample in cohort.samples.items()}
     if cohort.source == "fits":
         remedy = "Give each subject's contrast_test instead, which allows for that."

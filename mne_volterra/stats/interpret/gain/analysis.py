@@ -14,7 +14,7 @@ from ....core.base.checks import check_memory, check_option
 from ....core.base.journal import listing, note, warn
 from ....core.base.types import Array
 from ....core.effects.effect import Effect, as_effect
-from ....core.effects.mixing import Readout, readout
+from ....core.effects.mixing import Readout, readout, terms_of
 from ....core.effects.model import Solution
 from ....core.fitting.problem import Problem, Regression
 from ....core.folds.units import finest_units
@@ -96,7 +96,7 @@ def gain_and_latency(
     -----
     RuntimeWarning
         If the shapes differ, if the reference is mostly noise, if the latency cannot be
-        determined, or if the gain is negative only because of the shift.
+        determined, or if it may have paired the wrong peaks.
 
     Notes
     -----
@@ -118,15 +118,21 @@ def gain_and_latency(
     **Intervals.** The units' shares are carried through the estimate (a sandwich
     estimate). Both numbers are ratios, so their intervals are Fieller's (1954). That of
     the gain is unbounded if the reference could be zero, and that of the latency if
-    either response could be. They allow for noise, and not for a difference in shape.
+    either response could be. Both are if the latency reaches its limit. They allow for
+    noise, and not for a difference in shape or for a match to another peak.
 
     **The share explained** is 1 - |effect - gain · shifted reference|² / |effect -
-    reference|², after the power that noise adds is taken from both. It is kept between
-    0 and 1, and is NaN if the two responses do not differ beyond noise.
+    reference|², after the power that noise adds is taken from both. At times that the
+    shifted reference lacks, the effect's course about its mean there is unexplained.
+    The share is kept between 0 and 1, and is NaN if the two responses do not differ
+    beyond noise.
 
     **Warnings.** The shapes differ if the residual exceeds its noise at p ≤ 0.01 and
     less than 90% is explained. The reference is mostly noise if noise has over half of
-    its power, or could have all of it at p > 0.01, or if the gain is unbounded.
+    its power, or could have all of it at p > 0.01, or if it could be zero. The wrong
+    peaks may be paired if a gain of the opposite sign fits as well at another latency,
+    if only the shift makes the gain negative, or if the times that it leaves out hold a
+    quarter of the smaller response's power.
 
     References
     ----------
@@ -170,7 +176,6 @@ def gain_and_latency(
             both = _joined(each, [reading, readings[0]], scope, model.sfreq)
             pair = _estimate(regression, both, units, chosen.rows)
             matches.append(match(pair, model.sfreq))
-            _review_sign(each, pair, matches[-1])
             found.append(pair.curves[0])
             weights += channel_weights(pair) / len(effects)
         _review(effects, reference, matches)
@@ -178,6 +183,8 @@ def gain_and_latency(
         note("Compared", f"{chosen.space.describe()}, from {span}")
     curves = np.array([pair.curves[1], *found])
     origin = Origin.of_values(chosen.space, curves, summary.usage)
+    is_stimulus = any(each.stimulus for each in fit.origin.lineages)
+    terms = [term for each in every for term in terms_of(model, each)]
     return GainAndLatency(
         effects=list(map(str, effects)),
         reference=str(reference),
@@ -190,6 +197,7 @@ def gain_and_latency(
         unit=unit,
         baseline=None if baseline is None else list(baseline),
         account=regression.account,
+        heard=fit.origin.heard(terms) if is_stimulus else [],
         origin=replace(origin, quantity=fit.quantity, margins=bool(model.margins)),
         summary=summary,
     )
@@ -306,17 +314,6 @@ def _estimate(
     return Pair(curves, errors.reshape(-1, *curves.shape).swapaxes(0, 1), units.dof)
 
 
-def _review_sign(effect: Effect, pair: Pair, found: Match) -> None:
-    """Warn if only the shift makes a response the inverse of the reference."""
-    agree = np.vdot(*(pair.curves * channel_weights(pair)[:, None])) > 0
-    if agree and found.gain_interval[1] < 0:
-        warn(
-            f"The gain of {effect} is negative only after a shift of "
-            f"{1e3 * found.latency:.0f} ms, which may have matched a peak to a trough. "
-            "Look at the figure, and narrow tmin and tmax to one peak."
-        )
-
-
 def _review(effects: list[Effect], reference: Effect, matches: list[Match]) -> None:
     """Warn of whatever keeps the numbers from meaning what they seem to."""
     found = dict(zip(map(str, effects), matches, strict=True))
@@ -329,8 +326,16 @@ def _review(effects: list[Effect], reference: Effect, matches: list[Match]) -> N
     elif lost := [n for n, m in found.items() if np.isinf(m.latency_interval).any()]:
         warn(
             f"The latency of {enumerated(lost)} cannot be determined: the response is "
-            "mostly noise, or lies beyond these times. Check picks, tmin and tmax."
+            "mostly noise, or these times hold too little of it. Check picks, and "
+            "widen tmin and tmax."
         )
+    for name, each in found.items():
+        if each.doubt:
+            warn(
+                f"The latency of {name}, {1e3 * each.latency:+.1f} ms, may have paired "
+                f"the wrong peaks: {each.doubt}. Look at the figure, and set tmin and "
+                "tmax around one peak."
+            )
     if unlike := [
         f"{each.explained:.0%} for {name}"
         for name, each in found.items()

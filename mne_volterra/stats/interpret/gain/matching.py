@@ -34,6 +34,11 @@ _ROUNDING = 1e-12
 _LOST, _FEWEST_COSINES = 1e-3, 8
 # A cosine with this share of a strong one's power is no part of the response.
 _FAINT = 0.05
+# The opposite sign is tried from this share of the greatest cross-correlation. It fits
+# as well if it leaves no more than noise, or only this much more of the effect's power.
+_SECOND, _AS_WELL = 2 / 3, 0.02
+# What a shift leaves out matters from this share of the smaller response's power.
+_LEFT_OUT = 0.25
 
 
 class Pair(NamedTuple):
@@ -72,6 +77,8 @@ class Match:
         Whether the reference is mostly noise.
     highest : float
         The frequency in Hz above which both responses were smoothed.
+    doubt : str
+        Why the shift may have paired the wrong peaks, or ``""``.
     """
 
     gain: float
@@ -82,6 +89,7 @@ class Match:
     misfit_p: float
     weak_reference: bool
     highest: float
+    doubt: str
 
     @property
     def shapes_differ(self) -> bool:
@@ -107,7 +115,8 @@ def match(pair: Pair, sfreq: float) -> Match:
     weights = channel_weights(pair)[:, None]
     pair = Pair(pair.curves * weights, pair.errors * weights, pair.dof)
     view = _View(pair)
-    gain, shift, excess = view.search()
+    start, *others = view.starts()
+    gain, shift, excess = view.search(start)
     curves, errors = view.at(shift)
     residual, spread = curves[0] - gain * curves[1], errors[0] - gain * errors[1]
 
@@ -129,13 +138,18 @@ def match(pair: Pair, sfreq: float) -> Match:
     # The search can match noise to a response, so what may be all noise sets no limit.
     if signal_p > 1 - LEVEL:
         gains = np.array([-np.inf, np.inf])
+    is_weak |= np.isinf(gains).any()
+    if abs(shift) > 0.999 * view.longest:  # the match lies beyond, at an unknown gain
+        gains = np.array([-np.inf, np.inf])
     may_lack = view.beyond_noise(curves[0], errors[0])[1] > 1 - LEVEL
-    if may_lack or gains[0] <= 0 <= gains[1] or abs(shift) > 0.999 * view.longest:
+    if may_lack or gains[0] <= 0 <= gains[1]:
         shifts = np.array([-np.inf, np.inf])
 
     # The fit took up the noise along its two directions.
     spread = spread - (spread @ influence.T) @ (moving @ curves)
     left, misfit_p = view.beyond_noise(residual, spread)
+    # The view stretches the overlap over all times, and lacks the rest of the effect.
+    left = left * (1 - abs(shift) / (view.n_times - 1)) + view.left_out(0, shift)[0]
     curves, errors = view.at(0.0)
     apart, apart_p = view.beyond_noise(curves[0] - curves[1], errors[0] - errors[1])
     differ = apart_p <= 1 - LEVEL or (
@@ -149,9 +163,33 @@ def match(pair: Pair, sfreq: float) -> Match:
         shifts / sfreq,
         float(np.clip(1 - left / apart, 0, 1)) if differ else np.nan,
         misfit_p,
-        bool(is_weak or np.isinf(gains).any()),
+        bool(is_weak),
         min(view.cutoff / view.n_times, 1) * sfreq / 2,
+        _doubt(view, gain, shift, others, sfreq) if np.isfinite(shifts).all() else "",
     )
+
+
+def _doubt(
+    view: "_View", gain: float, shift: float, others: list[int], sfreq: float
+) -> str:
+    """Say why a shift may have paired the wrong peaks, if it may have."""
+    for start in others:
+        other_gain, other_shift, _ = view.search(start)
+        left, p = view.misfit(other_gain, other_shift)
+        allowed = view.misfit(gain, shift)[0] + _AS_WELL * view.misfit(0, shift)[0]
+        if other_gain * gain < 0 and (p > _ALPHA or left < allowed):
+            return (
+                f"a gain of {other_gain:.2f} with a latency of "
+                f"{1e3 * other_shift / sfreq:+.1f} ms fits about as well"
+            )
+    curves, errors = view.at(0.0)
+    if gain < 0 < curves[0] @ curves[1] - np.vdot(errors[0], errors[1]):
+        return "only the shift makes the gain negative"
+    smaller = min(view.beyond_noise(curves[k], errors[k])[0] for k in (0, 1))
+    for power, p in (view.left_out(0, shift), view.left_out(1, -shift)):
+        if p <= _ALPHA and power > _LEFT_OUT * smaller:
+            return "the shift leaves a peak with nothing to compare it to"
+    return ""
 
 
 class _View:
@@ -185,6 +223,8 @@ class _View:
             np.pi / 2 * np.minimum(inside / (1 + self.n_times / self.cutoff), 1)
         )
         self._smooth = (taper[:, None] * cosines * fade**2)[taper > 0]
+        step = min(self.n_times / (4 * self.cutoff), self.longest / 4)
+        self._grid = np.linspace(-1, 1, 2 * int(self.longest / step) + 1) * self.longest
 
     def _maps(self, shift: float, order: int = 0) -> Array:
         """Get what takes each response to its cosines, shape (2, n_times, k)."""
@@ -208,15 +248,23 @@ class _View:
     def _ratio(self, shift: float) -> float:
         return linalg.eigvalsh(*self._moments(shift))[0]
 
-    def search(self) -> tuple[float, float, float]:
+    def starts(self) -> list[int]:
+        """Find the cross-correlation's greatest peak, and any close one of other sign.
+
+        The least residual of all may lie where little of either response is left to
+        compare. So a search goes downhill from one of these points of the grid.
+        """
+        shared = np.array([np.subtract(*self._moments(d))[0, 1] for d in self._grid])
+        shared *= self.n_times - np.abs(self._grid)
+        best, other = sorted(
+            [shared.argmax(), shared.argmin()], key=lambda k: -abs(shared[k])
+        )
+        is_close = -shared[other] * shared[best] > _SECOND * shared[best] ** 2
+        return [int(best), int(other)] if is_close else [int(best)]
+
+    def search(self, start: int) -> tuple[float, float, float]:
         """Find the gain, the shift in samples, and λ."""
-        step = min(self.n_times / (4 * self.cutoff), self.longest / 4)
-        grid = np.linspace(-1, 1, 2 * int(self.longest / step) + 1) * self.longest
-        # The least residual of all may lie where little of either response is left to
-        # compare. So the search goes downhill from the greatest cross-correlation.
-        shared = [np.subtract(*self._moments(shift))[0, 1] for shift in grid]
-        best = np.argmax(np.abs(shared) * (self.n_times - np.abs(grid)))
-        _, ratio = _downhill(self._ratio, grid, int(best))
+        _, ratio = _downhill(self._ratio, self._grid, start)
         excess = float(np.interp(ratio, _RATIOS, _EXCESS))
 
         def corrected(shift: float) -> Array:
@@ -224,10 +272,24 @@ class _View:
             return total - excess * noise
 
         shift, _ = _downhill(
-            lambda d: linalg.eigvalsh(corrected(d))[0], grid, int(best)
+            lambda d: linalg.eigvalsh(corrected(d))[0], self._grid, start
         )
         effect, reference = linalg.eigh(corrected(shift))[1][:, 1]
         return float(effect / reference), shift, excess
+
+    def misfit(self, gain: float, shift: float) -> tuple[float, float]:
+        """Get the power beyond noise that a gain and a shift leave, and its p."""
+        return self.beyond_noise(*(x[0] - gain * x[1] for x in self.at(shift)))
+
+    def left_out(self, which: int, delay: float) -> tuple[float, float]:
+        """Get the same for a response's course where the other, delayed, has ended."""
+        source = np.arange(self.n_times) - delay
+        lacking = 1.0 * ((source < 0) | (source > self.n_times - 1))
+        centring = np.diag(lacking) - np.outer(lacking, lacking) / max(lacking.sum(), 1)
+        curves, errors = (
+            x[which] @ (centring @ self._smooth.T) for x in self._pair[:2]
+        )
+        return self.beyond_noise(curves.ravel(), errors.reshape(len(errors), -1))
 
     def beyond_noise(self, values: Array, errors: Array) -> tuple[float, float]:
         """Get the power of some values less that of their noise, and its p."""

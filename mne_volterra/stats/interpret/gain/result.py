@@ -75,7 +75,7 @@ class Along:
 _MATCH = layout(
     Match,
     "gain latency gain_interval latency_interval explained misfit_p weak_reference "
-    "highest",
+    "highest doubt",
 )
 
 
@@ -116,13 +116,14 @@ class GainAndLatency(Scored):
     unit: Unit
     baseline: list[float | None] | None
     account: str
+    heard: list[int]
     origin: Origin
     summary: Summary
 
     file_kind, section = "gain", "Gain and latency"
     file_layout = layout(
         dict,
-        "effects reference curves times weights baseline account",
+        "effects reference curves times weights baseline account heard",
         matches=list_of(_MATCH),
         along=layout(Along, "name label values"),
         channels=("space", CHANNELS),
@@ -211,9 +212,9 @@ class GainAndLatency(Scored):
         table : DataFrame
             With the columns ``effect``, ``reference``, ``gain``, ``gain_lower``,
             ``gain_upper``, ``latency``, ``latency_lower``, ``latency_upper`` (in
-            seconds), ``explained``, and the flags ``shapes_differ`` and
-            ``weak_reference``. If a list varies one predictor, ``predictor`` and
-            ``value`` follow.
+            seconds), ``explained``, and the flags ``shapes_differ``,
+            ``weak_reference`` and ``doubtful_peaks``. If a list varies one predictor,
+            ``predictor`` and ``value`` follow.
         """
         columns: dict[str, Any] = {
             "effect": list(map(as_text, self.effects)),
@@ -225,6 +226,7 @@ class GainAndLatency(Scored):
             columns |= {f"{name}_lower": lower, f"{name}_upper": upper}
         for name in ("explained", "shapes_differ", "weak_reference"):
             columns[name] = self._all(name)
+        columns["doubtful_peaks"] = self._all("doubt") != ""
         if self.along and self.along.name:
             columns["predictor"] = as_text(self.along.name)
             columns["value"] = [
@@ -261,6 +263,7 @@ class GainAndLatency(Scored):
             names,
             values,
             self.origin,
+            heard=self.heard,
             model=f"{self._span()}{self._baseline()}",
             steps=[
                 *self._estimation(list(found)),
@@ -306,9 +309,9 @@ class GainAndLatency(Scored):
     def _sentences(self) -> Iterator[str]:
         yield from self._estimation(self.effects)
         yield (
-            f"They were shared by {self.space.describe()}, whose responses were "
-            f"smoothed above {self._all('highest').min():.2g} Hz or more, where noise "
-            "exceeded them."
+            f"One gain and one latency were fitted to {self.space.describe()}. The "
+            "responses were smoothed at the frequencies where noise exceeded them, "
+            f"which kept those up to at least {self._all('highest').min():.3g} Hz."
         )
         yield (
             "The 95% intervals came from the scatter of trials or stretches of the "
@@ -324,13 +327,11 @@ class GainAndLatency(Scored):
 
     def _headline(self) -> str:
         lines = [
-            f"{name}: {_in_words(each)}"
+            f"{name} against {self.reference}: {_in_words(each)}"
             for name, each in zip(self.effects, self.matches, strict=True)
             if name != self.reference
         ]
-        return ("\n  " if self.along else " ").join(
-            [f"Against {self.reference},", *lines]
-        )
+        return "\n  ".join(lines)
 
 
 def _in_words(match: Match) -> str:
@@ -342,6 +343,11 @@ def _in_words(match: Match) -> str:
     share = f"These explain {match.explained:.0%} of the difference."
     if np.isnan(match.explained):
         share = "The two do not differ beyond noise."
+    elif match.explained == 0:
+        share = (
+            "These explain none of the difference: the scaled and shifted reference "
+            "is no closer to the effect than the reference itself."
+        )
     return (
         f"gain {match.gain:.2f} {limits(match.gain_interval, 2)}, latency "
         f"{1e3 * match.latency:+.1f} ms {limits(1e3 * match.latency_interval, 1)}. "
