@@ -9,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 from sklearn.linear_model import Ridge
 
 import mne_volterra as mv
@@ -52,7 +54,7 @@ def explain(runs, inputs, **options):
 def planted():
     x = stimuli()
     runs = record(lambda x: x**0.33, x)
-    return explain(runs, x), runs, x
+    return explain(runs, x, edges="zero"), runs, x
 
 
 def test_compression_is_named_with_its_exponent(planted):
@@ -68,6 +70,7 @@ def test_compression_is_named_with_its_exponent(planted):
     [
         (lambda x: x + 2 * rise(x), "onsets", "rise over 50 ms"),
         (adapted, "adaptation", "time constant of 0.3 s"),
+        (np.square, None, "The nearest is x to the power 2, which expands"),
         (lambda x: x, None, "no gain to explain"),
         (lambda x: (x - 1) * np.roll(x - 1, 2), None, "No form explains"),
     ],
@@ -86,7 +89,6 @@ def test_scores_equal_refits_of_the_features(planted):
     forms, runs, x = planted
     y = np.array([run.get_data().T for run in runs])
     lagged = np.stack(list(forms.features(x, "onsets").values()), axis=1)
-    lagged -= lagged.mean((0, 2), keepdims=True)
     delayed = [np.pad(lagged, [(0, 0), (0, 0), (k, 0)])[..., :SIZE] for k in range(4)]
     X = np.hstack(delayed).swapaxes(1, 2)
     X, y = (each - each.mean(1, keepdims=True) for each in (X, y))
@@ -99,10 +101,21 @@ def test_scores_equal_refits_of_the_features(planted):
     assert_allclose(forms.scores["onsets"], expected, rtol=1e-8)
 
 
+def test_the_shrunk_model_lies_between_the_other_two(planted):
+    _, runs, x = planted
+    y = runs[0].get_data()[0, 3:]
+    fits = [mv.fit_aespa(runs[1:], x[1:], order=k, **WINDOW) for k in (1, 2)]
+    linear, quadratic = (f.predict(runs[0], x[0]).get_data()[0, 3:] for f in fits)
+    expected = 1 - np.var(y - 0.9 * linear - 0.1 * quadratic) / np.var(y)
+    blocks = planted[0].blocks["shrunk"] - planted[0].blocks["linear"]
+    gain = expected - 1 + np.var(y - linear) / np.var(y)
+    assert 3 * blocks[:10, 0].sum() == pytest.approx(gain, rel=0.05)
+
+
 def test_no_fold_chooses_its_own_setting(planted):
     forms, runs, x = planted
     loud = record(lambda x: x**2, x)[0].apply_function(lambda y: 100 * y)
-    changed = explain([loud, *runs[1:]], x).fold_settings["compression"]
+    changed = explain([loud, *runs[1:]], x, edges="zero").fold_settings["compression"]
     assert changed[0] == forms.fold_settings["compression"][0]
     assert changed[1] != forms.fold_settings["compression"][1]
 
@@ -116,6 +129,24 @@ def test_margins_keep_a_long_response_from_passing_for_adaptation():
         for m in (True, False)
     )
     assert with_ < 0.005 < 0.05 < without
+
+
+def test_the_edges_of_epochs_do_not_pass_for_a_form():
+    rng = np.random.default_rng(0)
+    x = 5 + gaussian_filter1d(rng.standard_normal((30, 40)), 2)
+    y = lfilter([0.5, 1, -0.7, 1], 1, x) + 0.1 * rng.standard_normal(x.shape)
+    epochs = mne.EpochsArray(1e-6 * y[:, None], mne.create_info(1, RATE, "eeg"))
+    forms = explain(epochs, x, alpha=0)
+    assert forms.best is None
+    assert max(forms.gain.values()) < 0.01
+    with pytest.raises(ValueError, match="no longer than the window"):
+        explain(epochs.crop(0, 0.15), x[:, :4], alpha=0)
+
+
+def test_a_flat_channel_does_not_lower_the_gain(planted):
+    forms = planted[0]
+    blocks = {name: np.pad(b, [(0, 0), (0, 1)]) for name, b in forms.blocks.items()}
+    assert replace(forms, blocks=blocks).gain == pytest.approx(forms.gain)
 
 
 def test_a_short_stimulus_that_repeats_is_not_swamped_by_margins():
@@ -188,6 +219,11 @@ def test_ties_and_uneven_gains_are_told(planted):
     assert uneven.best == "compression"
     assert np.isnan(uneven.share["compression"])
     assert "too uncertain" in uneven.verdict
+    assert "a tenth of the way" in uneven.methods()
+    useless = uneven.blocks | {"shrunk": forms.blocks["linear"] - 1e-6}
+    assert replace(forms, blocks=useless).best is None
+    ruined = forms.blocks["onsets"] - 50 * (np.arange(30) == 4)[:, None]
+    assert replace(forms, blocks=forms.blocks | {"onsets": ruined}).tied == []
 
 
 def test_a_file_holds_everything(planted, tmp_path):
@@ -213,6 +249,8 @@ def test_subjects_are_pooled_by_their_gains(planted):
     gains = np.mean([list(each.gain.values()) for each in results], 0)
     assert_allclose(rows.estimate.data.ravel(), gains)
     assert channels.estimate.data.mean() == pytest.approx(gains[1] - gains[2])
+    signs = [results[0].as_scores(c).gains_only for c in (None, "left", contrast)]
+    assert signs == [True, True, False]
     with pytest.raises(ValueError, match="hold the gains"):
         mv.group_test(results, "share")
 
@@ -226,7 +264,7 @@ def test_bad_input(planted, erv_fit, erv_sim):
         mv.explain_quadratic(erv_fit, erv_sim.raw)
     with pytest.raises(ValueError, match="cv"):
         mv.explain_quadratic(fit, runs, x, cv=2)
-    with pytest.raises(ValueError, match="Each of 5 folds would hold 0.3 s"):
+    with pytest.raises(ValueError, match="Each of 5 folds would hold 0.25 s"):
         mv.explain_quadratic(fit, runs[0].copy().crop(0, 1.45), x[0][:30])
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +26,9 @@ from .candidates import FORMS, Form, candidates
 from .result import QuadraticForms
 from .rivals import Rivals
 from .tuning import choose, tuning_gains
+
+# The weight of the quadratic model's prediction in the "shrunk" one.
+_SHRUNK = 0.1
 
 
 def explain_quadratic(
@@ -87,17 +89,22 @@ def explain_quadratic(
     cross-validated ridge regression chooses each form's setting, and keeps x beside a
     compressed or adapted x if that raises the gain by a quarter. All models are then
     fitted with the fit's windows, penalty and noise model, but without any prior.
+    Samples whose window reaches beyond the known stimulus are left out, unless the fit
+    has ``edges="zero"``.
 
     **Statistic.** A gain is the rise in held-out R², averaged over channels. Margins
     are fitted anew in each held-out fold, and R² is of the variance that they leave.
-    A gain's 95%
-    interval is Student's, over about 32 blocks of the held-out data. A share's interval
-    holds the values s for which that of (form's gain - s × quadratic gain) holds zero,
-    which is Fieller's method. Two forms are told apart if the interval of their
-    difference lies above zero, and the quadratic term helps if that of its gain does.
-    If the leading form's interval lies above zero, the response is known not to be
-    linear. The term then also helps if it gains overall or in the median block, since a
-    few extreme values of the stimulus can spoil its sum. Shares are NaN in that case.
+    A gain's 95% interval is Student's, over about 32 blocks of the held-out data. A
+    share's interval holds the values s for which that of (form's gain - s × quadratic
+    gain) holds zero, which is Fieller's method. Two forms are told apart if the
+    interval of their difference lies above zero, and the quadratic term helps if that
+    of its gain does.
+
+    A quadratic kernel has so many coefficients that their noise can cancel its gain,
+    most of all at the extremes of a skewed stimulus. So if the leading form's interval
+    lies above zero, the term also counts as helping if it gains once it is shrunk: the
+    linear prediction is moved a tenth of the way to the quadratic one, which keeps a
+    hundredth of that noise's variance. Shares are NaN in that case.
 
     **Assumptions.** The blocks are independent. The intervals are approximate, since
     the folds train one another. The best form is the best of these three, and another
@@ -136,10 +143,7 @@ def explain_quadratic(
         involved = {n: rivals.runs[n] for term in model.pair_terms() for n in term}
         forms = candidates(involved, model.sfreq, model.edges == "zero")
         gains = tuning_gains(rivals, forms, folds)
-        errors = {
-            "linear": held_out.errors([None] * cv),
-            "quadratic": held_out.errors([None] * cv, quadratic=True),
-        }
+        power, errors = held_out.without_forms()
         chosen: dict[str, list[Form]] = {}
         for name in FORMS:
             errors[name] = errors["linear"]
@@ -147,7 +151,6 @@ def explain_quadratic(
                 tried = [forms[k] for k in own]
                 chosen[name] = [choose(tried, gains[own, :, k]) for k in range(cv + 1)]
                 errors[name] = held_out.errors(chosen[name][:-1])
-        power = held_out.power()
         weights = inverse_or_zero(power.sum(0))
         leader = min(chosen, key=lambda name: errors[name].sum(0) @ weights)
         errors["both"] = held_out.errors(chosen[leader][:-1], quadratic=True)
@@ -186,7 +189,7 @@ class _HeldOut:
         self, fit: AESPAFit, rivals: Rivals, cv: int, n_jobs: int | None
     ) -> None:
         self._fit, self._rivals, self._n_jobs = fit, rivals, n_jobs
-        whole = rivals.problem(None, quadratic=True)
+        self._whole = whole = rivals.problem(None, quadratic=True)
         folder, model = whole.folder, rivals.model
         size = folder.n_distinct(whole.rows) // cv
         # A block has to outlast the window, and a fold to outnumber its margins.
@@ -202,41 +205,54 @@ class _HeldOut:
             folder.blocks(test, n_blocks) for _, test in self.splits
         ]
 
-    def errors(self, forms: Sequence[Form | None], quadratic: bool = False) -> Array:
+    def errors(self, forms: Sequence[Form], quadratic: bool = False) -> Array:
         """Score each fold under its own form, shape (n_blocks, n_channels)."""
         errors: dict[int, Array] = {}
         for first, form in enumerate(forms):
-            if first in errors:
-                continue
-            problem = self._rivals.problem(form, quadratic)
-            problem.n_jobs = self._n_jobs
-            read_folds(self._fit, problem, [test for _, test in self.splits])
-            own = [k for k, other in enumerate(forms) if other == form]
-            tasks = [(self.splits[k], self._blocks[k]) for k in own]
-            found = over_problem(_errors, problem, tasks, "Comparing the forms")
-            errors.update(zip(own, found, strict=True))
+            if first not in errors:
+                problem = self._rivals.problem(form, quadratic)
+                own = [k for k, other in enumerate(forms) if other == form]
+                for k, coef in zip(own, self._fit_folds(problem, own), strict=True):
+                    errors[k] = self._score(problem, k, coef)
         return np.vstack([errors[k] for k in sorted(errors)])
 
-    def power(self) -> Array:
-        """Get the errors of predicting nothing, shape (n_blocks, n_channels)."""
-        problem = self._rivals.problem(None)
-        coef = np.zeros((problem.model.n_columns, problem.data.n_channels))
-        nothing = Solution(coef, coef[0])
-        tasks = zip(self.splits, self._blocks, strict=True)
-        return np.vstack([_errors(problem, task, nothing) for task in tasks])
+    def without_forms(self) -> tuple[Array, dict[str, Array]]:
+        """Score predicting nothing, and the linear, quadratic and shrunk models."""
+        folds, linear = range(len(self.splits)), self._rivals.problem(None)
+        small = self._fit_folds(linear, folds)
+        large = self._fit_folds(self._whole, folds)
+        shrunk = _SHRUNK * large
+        shrunk[:, : small.shape[1]] += (1 - _SHRUNK) * small
+
+        def errors(problem: Problem, coefs: Array) -> Array:
+            return np.vstack([self._score(problem, k, coefs[k]) for k in folds])
+
+        return errors(linear, 0 * small), {
+            "linear": errors(linear, small),
+            "quadratic": errors(self._whole, large),
+            "shrunk": errors(self._whole, shrunk),
+        }
+
+    def _fit_folds(self, problem: Problem, folds: Sequence[int]) -> Array:
+        """Fit without each fold in turn, shape (n_folds, n_columns, n_channels)."""
+        problem.n_jobs = self._n_jobs
+        read_folds(self._fit, problem, [test for _, test in self.splits])
+        trains = [self.splits[k][0] for k in folds]
+        return np.array(over_problem(_coef, problem, trains, "Comparing the forms"))
+
+    def _score(self, problem: Problem, fold: int, coef: Array) -> Array:
+        """Get the errors in a fold's blocks, once margins are fitted there.
+
+        Margins have no penalty, so those of the training set would mostly add noise.
+        """
+        moments = problem.moments([self.splits[fold][1]])[0]
+        margins = moments.background(coef, True).margins
+        solution = Solution(coef, np.zeros(coef.shape[1]), margins=margins)
+        return block_errors(problem, solution, self._blocks[fold])
 
 
-def _errors(
-    problem: Problem, task: tuple[Split, list[Rows]], solution: Solution | None = None
-) -> Array:
-    """Get the errors that are left in a fold's blocks once margins are fitted there.
-
-    Margins have no penalty, so those of the training set would mostly add noise.
-    """
-    (train, test), blocks = task
-    solution = solution or problem.solve(train)
-    margins = problem.moments([test])[0].background(solution.coef, True).margins
-    return block_errors(problem, replace(solution, margins=margins), blocks)
+def _coef(problem: Problem, train: list[Rows]) -> Array:
+    return problem.solve(train).coef
 
 
 def _time_constants(

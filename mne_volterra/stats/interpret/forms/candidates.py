@@ -75,6 +75,11 @@ class Form:
     scales: dict[str, float]
     beside: bool
 
+    @property
+    def expands(self) -> bool:
+        """Whether this is a power above 1, tried so that none passes for a form."""
+        return self.name == "compression" and self.value > 1 and not self.beside
+
     def label(self, feature: str) -> str:
         """Name what becomes of a feature, so that a window given for it still holds."""
         return f"{feature}{' ' if '/' in feature else '/'}{_SUFFIXES[self.name]}"
@@ -109,12 +114,14 @@ class Form:
             )
         elif self.value > 0:
             text = f"x to the power {self.value:g}"
-            text += ", which expands rather than compresses" * (self.value > 1)
+            text += ", which expands rather than compresses" * self.expands
         else:
             shifted = f"(x + {self.offset:g} × mean)"
             usual = {0.0: f"log{shifted}", -1.0: f"x / {shifted}"}
             text = usual.get(self.value, f"-1 / {shifted}^{-self.value:g}")
-        return text + ", beside the stimulus itself" * self.beside
+        text += ", beside the stimulus itself" * self.beside
+        free = self.beside and self.name == "compression"
+        return text + ", so that their sum may bend either way" * free
 
 
 def candidates(

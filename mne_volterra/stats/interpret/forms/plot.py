@@ -52,8 +52,9 @@ def draw_curve(ax: Axes, form: Form | None, by_fold: list[Form], named: bool) ->
     ax.legend(frameon=False, fontsize="small")
     shifted = any(levels.floor for levels in form.levels.values())
     what = "Stimulus above its minimum" if shifted else "Stimulus"
-    title = f"Compression: {str(form).partition(',')[0]}"
-    _label(ax, title, f"{what} (1 = its mean)", "Compressed stimulus")
+    kind = "Expansion" if form.expands else "Compression"
+    title = f"{kind}: {str(form).partition(',')[0]}"
+    _label(ax, title, f"{what} (1 = its mean)", "Transformed stimulus")
 
 
 def draw_time_constants(ax: Axes, tried: Array, form: Form, named: bool) -> None:

@@ -109,9 +109,10 @@ class QuadraticForms(Scored):
     def scores(self) -> dict[str, Array]:
         """Each model's held-out R², shape (n_channels,).
 
-        The models are ``"linear"``, ``"quadratic"``, the three forms, and ``"both"``,
-        which is the leading form with the quadratic term added. With margins, R² is of
-        the variance that they leave.
+        The models are ``"linear"``, ``"quadratic"``, the three forms, ``"both"``, which
+        is the leading form with the quadratic term added, and ``"shrunk"``, which lies
+        a tenth of the way from the linear model to the quadratic one. With margins, R²
+        is of the variance that they leave.
         """
         return {name: blocks.sum(0) for name, blocks in self.blocks.items()}
 
@@ -120,7 +121,7 @@ class QuadraticForms(Scored):
         """The rise in held-out R² over the linear model, averaged over channels.
 
         There is one for ``"quadratic"`` and for each form. ``"left"`` is what the
-        quadratic term still adds to the leading form.
+        quadratic term still adds to the leading form. Flat channels are left out.
         """
         return {name: float(self._pooled(name).sum()) for name in _GAINS}
 
@@ -131,14 +132,12 @@ class QuadraticForms(Scored):
 
     @property
     def helps(self) -> bool:
-        """Whether the quadratic model predicts better than the linear one.
+        """Whether the quadratic term improves the prediction of held-out data.
 
         Its gain must be clear, unless a form's clear gain already shows that the
-        response is not linear. It is then enough to gain overall, or in most blocks.
+        response is not linear. It is then enough that it gains once it is shrunk.
         """
-        blocks = self._pooled("quadratic")
-        # A parabola goes far astray at extreme values, which can spoil the sum.
-        gains = bool(max(blocks.sum(), np.median(blocks)) > _ROUNDING)
+        gains = bool(self._pooled("shrunk").sum() > _ROUNDING)
         return self._has_shares or (gains and _is_clear(self._pooled(self._leader)))
 
     @property
@@ -169,18 +168,24 @@ class QuadraticForms(Scored):
     def best(self) -> str | None:
         """The form of most gain.
 
-        None if the quadratic term does not help, or if no form has half of its gain.
+        None if the quadratic term does not help, if no form has half of its gain, or if
+        the best curve expands the stimulus.
         """
         gain, leader = self.gain, self._leader
         enough = gain[leader] >= _ENOUGH * gain["quadratic"]
-        return leader if self.helps and enough else None
+        named = self.helps and enough and not self.settings[leader].expands
+        return leader if named else None
 
     @property
     def tied(self) -> list[str]:
-        """The other forms that cannot be told from the ``best``."""
+        """The other forms that gain, and cannot be told from the ``best``."""
         if (best := self.best) is None:
             return []
-        others = (name for name in FORMS if name != best and name in self.settings)
+        others = (
+            name
+            for name in FORMS
+            if name != best and self.gain[name] > 0 and not self.settings[name].expands
+        )
         top = self._pooled(best)
         return [name for name in others if not _is_clear(top - self._pooled(name))]
 
@@ -244,7 +249,14 @@ class QuadraticForms(Scored):
             gains = list(self.gain.values())
             steps.append("Each gain was averaged over a subject's channels.")
             return Scores.of_rows(
-                label, "R²", _GAINS, gains, origin, model=model, steps=steps
+                label,
+                "R²",
+                _GAINS,
+                gains,
+                origin,
+                model=model,
+                steps=steps,
+                gains_only=True,
             )
         weights = {} if isinstance(contrast, tuple) else as_effect(contrast).weights
         if not weights or not set(map(str, weights)) <= set(_GAINS):
@@ -254,7 +266,10 @@ class QuadraticForms(Scored):
             )
         values = np.sum([w * self._gains(str(n)) for n, w in weights.items()], (0, 1))
         label += f" ({contrast_label(contrast)})"
-        return Scores(label, "R²", self.space, values, origin, model, steps, linear)
+        gains_only = min(weights.values()) >= 0  # a difference has a sign
+        return Scores(
+            label, "R²", self.space, values, origin, model, steps, linear, gains_only
+        )
 
     def plot(self, *, axes: Canvas = None, show: bool = True) -> Figure:
         """Plot the shares, the compression's curve and the adaptation's time constant.
@@ -338,7 +353,7 @@ class QuadraticForms(Scored):
         return self.blocks[name] - self.blocks["linear"]
 
     def _pooled(self, name: str) -> Array:
-        return self._gains(name).mean(1)
+        return self._gains(name)[:, self.blocks["linear"].any(0)].mean(1)  # not flat
 
     def _share(self, name: str) -> tuple[float, Interval]:
         if not self._has_shares:
@@ -359,7 +374,7 @@ class QuadraticForms(Scored):
                     "needs fewer data, does improve it."
                 )
             return
-        share = f", with {self.share[leader]:.0%} of the quadratic model's gain"
+        share = f", with {self.share[leader]:z.0%} of the quadratic model's gain"
         if not self._has_shares:
             share = ""
             yield (
@@ -367,7 +382,8 @@ class QuadraticForms(Scored):
                 "quadratic model's own gain is too uncertain to divide into shares."
             )
         if self.best is None:
-            yield f"No form explains the gain. The nearest is {leader}{share}."
+            nearest = self._setting(leader) if self.settings[leader].expands else leader
+            yield f"No form explains the gain. The nearest is {nearest}{share}."
             return
         yield f"The best form is {leader} ({self._setting(leader)}){share}."
         if self.tied:
@@ -382,17 +398,26 @@ class QuadraticForms(Scored):
 
     def _items(self) -> list[tuple[str, str]]:
         items = [("Verdict", self.verdict)]
+        topics = {
+            "quadratic": "Quadratic model",
+            "left": f"Quadratic term added to {self._leader}",
+        }
         for name, (low, high) in self.gain_interval.items():
-            text = f"held-out R² {self.gain[name]:+.3g} (95%: {low:.3g} to {high:.3g})"
+            text = (
+                f"changes held-out R² by {self.gain[name]:+.3g} "
+                f"(95% interval: {low:.3g} to {high:.3g})"
+            )
             if self._has_shares and name != "quadratic":
                 share, (low, high) = self._share(name)
-                text = f"share {share:.0%} (95%: {low:.0%} to {high:.0%})"
+                text = (
+                    f"{share:z.0%} of the quadratic model's gain "
+                    f"(95% interval: {low:z.0%} to {high:z.0%})"
+                )
             if name in self.settings:
                 text += f"; {self._setting(name)}"
             elif name in FORMS:
                 text = _IDLE[name]
-            topic = f"Left beside {self._leader}" if name == "left" else name.title()
-            items.append((topic, text))
+            items.append((topics.get(name, name.title()), text))
         return items + super()._items()
 
     def _procedure(self) -> Iterator[str]:
@@ -400,7 +425,8 @@ class QuadraticForms(Scored):
             "The quadratic model was compared with the linear one, and with linear "
             "models of the stimulus after compression (a power, a logarithm or a "
             "saturating curve), with its onsets (its half-wave rectified rise), and "
-            "after adaptation (division by its exponentially weighted recent mean)."
+            "after adaptation (division by its exponentially weighted recent mean). "
+            "Only samples whose stimulus was known over the whole window were used."
         )
         if self.margins:
             yield (
@@ -423,6 +449,12 @@ class QuadraticForms(Scored):
             f"from {len(self.blocks['linear'])} blocks of the held-out data, by "
             "Student's t for gains and by Fieller's method for shares."
         )
+        if self.helps and not self._has_shares:
+            yield (
+                "The quadratic model's gain was uncertain. It was taken to help "
+                "because a form's gain was clear, and moving the linear prediction a "
+                "tenth of the way to the quadratic one raised held-out R²."
+            )
 
     def _references(self) -> list[Reference]:
         return [_NESTED]

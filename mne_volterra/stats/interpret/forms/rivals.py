@@ -41,7 +41,17 @@ class Rivals:
         self._estimator.margins, self._estimator.solver = margins, "dense"
         self._estimator.alpha = in_effect(estimator.alpha, estimator.prior)
         self._estimator.prior = None
+        # A wrong guess at the stimulus beyond a run errs alike at every edge, and a
+        # nonlinear model can learn that error.
+        if estimator.edges == "mean":
+            self._estimator.edges = "drop"
         self.model = self._estimator.model_for(data)
+        if all(span.size < 2 for span in self.model.usable_rows(data)):
+            raise ValueError(
+                "The runs or epochs are no longer than the window, so the stimulus "
+                "behind their samples is partly unknown. Use longer ones or a shorter "
+                "window. If there was no stimulus between them, fit with edges='zero'."
+            )
         gaps = np.full(len(self.model.features), np.nan)
         read = [data.inputs.read(run, gaps) for run in all_rows(data.inputs.signals)]
         self.runs: dict[str, list[Array]] = {
