@@ -101,8 +101,8 @@ def split_estimate(
     pass for the contrast. Shrinking the contrast itself keeps it zero under the null,
     and the amount depends on the design alone.
 
-    ``may_round`` lets a large product run in single precision. It is not for channels
-    that will be mixed, since their rounding stays when what they share cancels.
+    ``may_round`` lets large shares be found and kept in single precision. It is not for
+    channels that will be mixed, whose rounding stays when what they share cancels.
     """
     moments = regression.moments
     xx, xy, yy = moments.equations(regression.centre)
@@ -133,11 +133,11 @@ def split_estimate(
     energy /= energy.sum()
     # Where the null model fits exactly, what is left is rounding error.
     floor = 1e-22 * variances.sum() * yy[channels] / moments.counts.sum()
-    power = np.einsum("urc,urc->c", shares, shares)
+    power = np.einsum("urc,urc->c", shares, shares, dtype=float)
     shares[..., power <= floor] = 0
     first, second = np.split(shares, 2, axis=2)
     if regression.design.margins:
-        _warn_if_lost(first.sum(0), estimate, np.split(power, 2)[1].sum())
+        _warn_if_lost(first.sum(0, float), estimate, np.split(power, 2)[1].sum())
     return Shares(
         first,
         second,
@@ -219,7 +219,7 @@ class _Pass:
         whole_model = np.arange(len(channels) // 2, len(channels))
         self.absorption = Absorption(moments, centre, whole_model)
         self._design, self._data, self._channels = design, data, channels
-        self._n_axes = len(influence)
+        self._n_axes, self._dtype = len(influence), influence.dtype
         self._remainders = Remainders(design, data, moments, centre, influence)
         # A probe is a fit to a channel of zeros.
         n_probes = (0, probes.shape[1])
@@ -231,7 +231,7 @@ class _Pass:
     def by_unit(self, units: list[Rows], cuts: Cuts | None) -> tuple[Array, ...]:
         """Get the shares, the probes' energy by unit and set, and the errors by set."""
         n_channels, n_sets = len(self._channels), cuts.n_sets if cuts else 0
-        shares = np.empty((len(units), self._n_axes, n_channels))
+        shares = np.empty((len(units), self._n_axes, n_channels), self._dtype)
         energy = np.zeros((len(units), max(n_sets, 1)))
         by_set = np.zeros((n_sets, self._n_axes, n_channels // 2))
 

@@ -61,7 +61,7 @@ class UnitWaveforms:
 
     def summed(self) -> Array:
         """Add the shares up, to shape (n_orientations, r, n_rows)."""
-        total = self.split.shares.sum(0)[None]
+        total = self.split.shares.sum(0, float)[None]
         return total if self.matrix is None else total @ self.matrix.swapaxes(1, 2)
 
     def stretches(self, read: Callable[[Array], Array]) -> Stretches | None:
