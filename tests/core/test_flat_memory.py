@@ -1,11 +1,12 @@
 """What is done in blocks, or kept in a file, equals what is done whole."""
 
+import io
 import tempfile
 import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.signal import find_peaks
 
@@ -97,6 +98,29 @@ def test_a_signal_that_is_kept_in_a_file_reads_as_before(monkeypatch):
     assert shelf.shelved([source.data])[0] is source.data
 
 
+@pytest.mark.parametrize("quota", [None, 0, 100, 160, 203])
+def test_what_a_folder_refuses_stays_in_memory(monkeypatch, tmp_path, quota):
+    """A quota is in bytes, and None stands for a folder that is read-only."""
+
+    class Limited(io.FileIO):
+        def write(self, data):
+            if self.tell() == quota:
+                raise OSError("Disk quota exceeded")
+            return super().write(bytes(data)[: quota - self.tell()])
+
+    def create(*_):
+        if quota is None:
+            raise PermissionError
+        return Limited(tmp_path / "shelf", "w+")
+
+    monkeypatch.setattr(shelf, "_IN_MEMORY", 0)
+    monkeypatch.setattr(tempfile, "TemporaryFile", create)
+    arrays = np.random.default_rng(0).standard_normal((4, 2, 5))
+    kept = shelf.shelved(arrays)
+    assert np.array_equal(kept, arrays)
+    assert sum(not array.flags.writeable for array in kept) == (quota or 0) // 80
+
+
 def test_a_map_does_not_depend_on_where_its_spectra_are_kept(monkeypatch):
     raws = [mv.simulate_orf(6, sfreq=100, random_state=k).raw for k in range(2)]
     held = mv.modulation_depth(raws, "touch", picks=["C3", "C4"])
@@ -111,6 +135,7 @@ def test_one_triangle_gives_the_quadratic_forms():
 
 
 @quick
+@example(0, 1, 1e-42)
 @given(seeds, st.integers(0, 8), st.sampled_from([1e-50, 1e-20, 1, 1e20, 1e50]))
 def test_a_rough_solution_is_close_or_else_withheld(seed, decades, scale):
     rng = np.random.default_rng(seed)

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 
@@ -27,24 +27,30 @@ def has_room(n_values: int) -> bool:
 def shelved(arrays: Iterable[Array]) -> list[Array]:
     """Take float arrays as they are made, and give them back for reading only.
 
-    All but the first few go to a temporary file, while there is room. The file has no
-    name, and the system frees it when the last of its arrays is dropped.
+    All but the first few go to a temporary file, for as long as it takes them. The file
+    has no name, and the system frees it when the last of its arrays is dropped.
     """
     kept: list[Array] = []
     places: dict[int, tuple[slice, tuple[int, ...]]] = {}
-    file, n_seen, n_written = None, 0, 0
+    file, n_seen, n_written, takes_more = None, 0, 0, True
     with ExitStack() as stack:
         for array in arrays:
-            n_seen += array.size
-            if n_seen > _IN_MEMORY and array.size and has_room(n_seen):
-                file = file or stack.enter_context(tempfile.TemporaryFile())
-                file.write(np.ascontiguousarray(array, float).data)
-                place = slice(n_written, n_written := n_written + array.size)
-                places[len(kept)], array = (place, array.shape), np.empty(0)
             kept.append(array)
-        if file:
-            file.flush()
-            values = np.asarray(np.memmap(file, float, "r"))
+            n_seen += array.size
+            if not (takes_more and n_seen > _IN_MEMORY and array.size):
+                continue
+            takes_more = False
+            # Free space tells nothing of a quota, or of a folder that is read-only.
+            with suppress(OSError):
+                if has_room(n_seen):
+                    file = file or stack.enter_context(tempfile.TemporaryFile("w+b", 0))
+                    n_bytes = file.write(np.ascontiguousarray(array, float).data)
+                    takes_more = n_bytes == 8 * array.size
+            if takes_more:
+                place = slice(n_written, n_written := n_written + array.size)
+                places[len(kept) - 1], kept[-1] = (place, array.shape), np.empty(0)
+        if file and places:
+            values = np.asarray(np.memmap(file, float, "r", shape=n_written))
             for k, (place, shape) in places.items():
                 kept[k] = values[place].reshape(shape)
     return kept

@@ -23,6 +23,8 @@ _LARGE, _BEYOND_CHANCE, _N_DRAWS = 0.25, 8.0, 16
 # From this many coefficients, a factorisation in single precision saves time. It rules
 # out a large leak if it finds less than this share of one's power.
 _MANY, _CLEARLY_LESS = 1000, 0.9
+# Much below this, single precision loses its digits without failing.
+_LEAST_POWER = 1e-30
 #: A leak is kept as this many signed projections, which can be averaged over subjects.
 N_SKETCHES = 8
 
@@ -144,6 +146,9 @@ def _solve_roughly(
 ) -> Array | None:
     """Solve in single precision, if that is quicker and good to a few digits."""
     if isinstance(xx, Gram) or len(xx) < _MANY:
+        return None
+    power = xx.diagonal()
+    if (power[power > 0] < _LEAST_POWER).any():
         return None
     try:
         with np.errstate(all="ignore"):  # what overflows is refused as singular
