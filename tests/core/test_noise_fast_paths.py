@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import fftconvolve
+from scipy.signal import fftconvolve, lfilter
 
 import mne_volterra as mv
 from mne_volterra.core.design.correlation import convolve
@@ -17,7 +17,7 @@ from mne_volterra.core.noise.whitened import whiten
 from mne_volterra.core.series.signals import ArraySignal, Dataset, Span
 
 from .. import reference
-from ..reference import assert_close
+from ..reference import assert_close, make_raw
 from .test_noise import WINDOWS, background, recording, whitening_matrix
 
 N_TIMES = 700
@@ -107,6 +107,16 @@ def test_a_fit_that_filters_no_channel_equals_one_that_does():
     problem = plain.under(fit.estimator.solution_.noise)
     assert_close(fit.estimator.coef_.T, problem.solve([problem.rows]).coef)
     assert not fit["a"].data[0].any()
+
+
+def test_a_drift_that_the_filter_removes_does_not_hide_a_leak():
+    rng = np.random.default_rng(300)
+    x = rng.exponential(size=8000) - 1
+    y = lfilter([1], [1, -0.8], rng.standard_normal((20, 8000)))
+    y[:2] += 0.3 * (x + x**2) + 300 * np.sin(np.arange(8000) / 300)
+    options = {"tmin": 0, "tmax": 0.05, "order": 2, "resolution": None}
+    with pytest.warns(RuntimeWarning, match=r"leaks part .* by about [78]\d%"):
+        mv.fit_aespa(make_raw(y), x, alpha=(0, 1e6), noise="ar", **options)
 
 
 @pytest.mark.parametrize("n_taps", [2, 17, 97, 200])

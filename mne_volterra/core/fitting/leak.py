@@ -75,6 +75,14 @@ def _curves(kernel: FittedKernel, size: int, seed: int) -> Array:
     return curves * inverse_or_zero(np.linalg.norm(curves, axis=0))
 
 
+def leak_terms(blocks: list[Block], alphas: Array) -> tuple[Array, Array]:
+    """Mark the kernels that a leak would bias, and the terms that it may come from."""
+    first = np.array([block.order == 1 for block in blocks])
+    if (first & (alphas == 0)).any():
+        first &= alphas == 0
+    return first, ~first & (alphas > 0) & np.isfinite(alphas)
+
+
 def warn_of_leak(
     problem: PenalisedProblem, solution: Solution, workings: NormalEquations
 ) -> None:
@@ -86,13 +94,11 @@ def warn_of_leak(
     assert solution.alphas is not None
     (moments, (xx, xy, yy), system), blocks = workings, problem.penalty.blocks
     alphas, power = np.median(solution.alphas, axis=1), xx.diagonal()
-    first = np.array([block.order == 1 for block in blocks])
-    if (first & (alphas == 0)).any():
-        first &= alphas == 0
+    first, penalised = leak_terms(blocks, alphas)
     slight = _SLIGHT * np.array(
         [power[b.columns].sum() / (b.trace or 1) for b in blocks]
     )
-    shrunk = ~first & (alphas > slight) & np.isfinite(alphas)
+    shrunk = penalised & (alphas > slight)
     # An estimator in scikit-learn's loops only predicts, which a leak does not harm.
     if not (is_open() and shrunk.any() and yy.any()):
         return

@@ -16,6 +16,7 @@ from ..noise.residuals import Pilot
 from ..noise.unfiltered import unfiltered_moments
 from ..noise.whitened import WhitenedDesign
 from ..series.signals import Rows, join, n_rows
+from .leak import leak_terms
 from .misfit import departure
 from .problem import Gains, Problem, Regression, Stage, StagedProblem
 from .ridge import RidgeProblem
@@ -25,6 +26,16 @@ def with_noise(problem: Problem, kind: Noise) -> Problem:
     """Fit a problem under one of ``NOISES``."""
     check_option("noise", kind, NOISES)
     return problem if kind == "ols" else NoiseProblem(problem, kind)
+
+
+def _needs_no_power(problem: Problem) -> bool:
+    """Tell whether a fit can do without Y'Y, for which the data have to be filtered.
+
+    A search compares errors, and the check for a leak weighs each channel by its power.
+    """
+    if not isinstance(problem, RidgeProblem) or problem.penalty.axes:
+        return False
+    return not leak_terms(problem.penalty.blocks, problem.penalty.fixed)[1].any()
 
 
 @dataclass(frozen=True)
@@ -49,10 +60,8 @@ class NoiseProblem(StagedProblem[_Stage]):
 
     def work(self, folds: list[Rows]) -> tuple[Solution, _Stage]:
         problem, noise, mixing = self._learn(folds)
-        # A search compares errors, for which the data themselves have to be filtered.
-        fixed = isinstance(problem, RidgeProblem) and not problem.penalty.axes
         if (
-            fixed
+            _needs_no_power(problem)
             and folds == [noise.rows]
             and (design := problem.design) is not self.design
         ):

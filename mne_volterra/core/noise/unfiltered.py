@@ -32,8 +32,8 @@ def unfiltered_moments(
 ) -> Moments | None:
     """Get the whitened moments of all rows, given the ``plain`` ones of those data.
 
-    All is exact but Y'Y, whose spread stays that of the plain data. The filter keeps a
-    typical channel's variance, so that serves as a scale, but not to score a fit.
+    All is exact but Y'Y, whose spread stays that of the plain data. That tells which
+    channels are flat, but can neither score a fit nor weigh channels against others.
     Gives None where this way is not open, or would save nothing.
     """
     whitener = design.whitener
