@@ -11,6 +11,7 @@ from ..design.remainders import Remainders
 from ..effects.kernels import Expansion, FittedKernel
 from ..effects.model import Solution
 from ..noise.residuals import Pilot, Residuals
+from ..solve.linalg import matmul
 from ..solve.penalty import Block
 from ..solve.ridge import RidgeSystem
 from .penalised import NormalEquations, PenalisedProblem
@@ -49,7 +50,8 @@ def measure_bias(
         curves = _curves(problem.model.kernel(block.term, solution), size, k)
         probes[block.columns, k] = curves[:, 0] / scale
         readers.append(scale * np.sqrt(size) * curves[:, 1:])
-    bias = workings.system.solve(xx @ probes) - probes
+    right = xx @ probes if isinstance(xx, Gram) else matmul(xx, probes)
+    bias = workings.system.solve(right) - probes
     leaks = [bias[b.columns].T @ r for b, r in zip(blocks, readers, strict=True)]
     lost = -np.sum(bias * probes, 0) * inverse_or_zero(np.sum(probes**2, 0))
     # A term without a penalty is recovered exactly, unless the design is singular.
