@@ -15,6 +15,7 @@ from mne_volterra.aespa.folds import landmarks, stretches
 from mne_volterra.aespa.folds.repeats import find_repeats
 from mne_volterra.core.base import shelf
 from mne_volterra.core.fitting import leak
+from mne_volterra.core.noise.model import NoiseModel
 from mne_volterra.core.series import signals
 from mne_volterra.core.series.resampling import ResampledSignal
 from mne_volterra.core.series.signals import ArraySignal, Span
@@ -161,3 +162,11 @@ def test_a_leak_is_named_after_a_rough_solution_too(monkeypatch):
     with pytest.warns(RuntimeWarning, match="leaks part of that response"):
         mv.fit_aespa(raw, x, alpha=(0, 1e6), **options)
     assert not mv.fit_aespa(raw, x, alpha=(0, 100), **options).summary.warnings
+
+
+def test_noise_without_weights_holds_nothing_for_each_sample():
+    rows = (Span(0, 5, 10**12), Span(1, 0, 7))
+    noise = NoiseModel(rows, 100.0, np.ones(1), np.empty((3, 0)))
+    assert noise.below(0.5) == ()
+    assert noise.below(2.0) == rows
+    assert noise.discounted == 0

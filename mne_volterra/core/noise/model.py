@@ -91,8 +91,9 @@ class NoiseModel:
 
     def course(self) -> list[tuple[int, Array, Array]]:
         """List each span's segment, its frames' edges, and their lowest weights."""
-        edges = self.frame_edges()
-        lowest = np.ones(edges[-1]) if self.weights is None else self.weights.min(1)
+        if self.weights is None:  # one frame will do for a span of any length
+            return [(k, np.array(ends), np.ones(1)) for k, *ends in self.rows]
+        edges, lowest = self.frame_edges(), self.weights.min(1)
         return [
             (segment, np.append(np.arange(start, stop, self.frame), stop), weights)
             for (segment, start, stop), weights in zip(
