@@ -164,7 +164,8 @@ def over_problem(
     label: str,
 ) -> list[Result]:
     """Call ``function(problem, item)`` for every item, in parallel."""
-    return run_tasks(partial(function, problem), items, problem.n_jobs, label)
+    with problem.suiting_threads():
+        return run_tasks(partial(function, problem), items, problem.n_jobs, label)
 
 
 def _score(problem: Problem, split: Split) -> Array:

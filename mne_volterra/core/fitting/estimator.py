@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Generic, Protocol, Self, TypeVar
@@ -14,7 +13,6 @@ from sklearn.base import BaseEstimator
 
 from ..base.checks import MAX_MEMORY
 from ..base.journal import listing, note, warn
-from ..base.parallel import cores_for_threads
 from ..base.types import Array, Term
 from ..effects.effect import Effect
 from ..effects.kernels import KernelArrays, Waveform
@@ -30,9 +28,6 @@ from .regressor import SeriesRegressor
 from .whitened import with_noise
 
 M = TypeVar("M", bound=Model)
-
-# With fewer columns, BLAS's threads cost more in waiting than they save.
-_SMALL = 800
 
 
 class Fitted(Protocol):
@@ -120,7 +115,7 @@ class VolterraEstimator(SeriesRegressor, Generic[M]):
         model = self.model_for(data)
         problem = self.problem_for(data, model)
         problem.n_jobs = self.n_jobs
-        with cores_for_threads() if model.n_columns < _SMALL else nullcontext():
+        with problem.suiting_threads():
             solution, workings = problem.work([problem.rows])
             gains = problem.review(solution, workings)
         details = solution.details | {

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -10,7 +11,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from ..base.arithmetic import pearson
-from ..base.parallel import n_cores, on_all_cores, run_tasks
+from ..base.parallel import cores_for_threads, n_cores, on_all_cores, run_tasks
 from ..base.types import Array, Term
 from ..design.matrix import Design
 from ..design.moments import Moments
@@ -25,6 +26,9 @@ from ..noise.residuals import Pilot
 from ..noise.whitened import whiten
 from ..series.signals import Dataset, Rows, block_size, in_blocks, n_rows
 from ..solve.solver import DenseSolver, Solver
+
+# With fewer columns, BLAS's threads cost more in waiting than they save.
+_SMALL = 800
 
 #: What a solver has in hand beside the solution, such as a factorisation.
 Workings = TypeVar("Workings")
@@ -207,6 +211,10 @@ class Problem(ABC, Generic[Workings]):
     def remember(self, rows: Rows, moments: Moments) -> None:
         """Take the moments of some rows, which were computed in another way."""
         self._moments[rows] = moments
+
+    def suiting_threads(self) -> AbstractContextManager[None]:
+        """Keep BLAS to one thread while a small model is solved."""
+        return cores_for_threads() if self.model.n_columns < _SMALL else nullcontext()
 
     def variance(self) -> Array:
         """Get each channel's variance, from the moments in hand if there are any."""
