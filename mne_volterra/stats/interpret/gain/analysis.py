@@ -121,8 +121,8 @@ def gain_and_latency(
     either response could be. Both are if the latency reaches its limit. They allow for
     noise, and not for a difference in shape or for a match to another peak.
 
-    **The share explained** is 1 - |effect - gain · shifted reference|² / |effect -
-    reference|², after the power that noise adds is taken from both. At times that the
+    **The share explained** is 1 - ‖effect - gain · shifted reference‖² / ‖effect -
+    reference‖², after the power that noise adds is taken from both. At times that the
     shifted reference lacks, the effect's course about its mean there is unexplained.
     The share is kept between 0 and 1, and is NaN if the two responses do not differ
     beyond noise.
